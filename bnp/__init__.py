@@ -1,0 +1,37 @@
+"""An exact solver for the electric autonomous dial-a-ride problem.
+
+    result = bnp.solve(bnp.read("example:town"), time_limit=60)
+
+The names in `__all__`, here and in `bnp.pricing` and `bnp.testing`, are the public API.
+"""
+
+from bnp.api import solve
+from bnp.instances.checker import Verdict, check
+from bnp.instances.errors import InputError
+from bnp.instances.generator import generate
+from bnp.instances.model import Instance, Node, Request, Station, Vehicle
+from bnp.instances.solution import Progress, Result, Route, Statistics, Status, Stop
+from bnp.storage import read, read_solution, write, write_solution
+
+__all__ = [
+    "InputError",
+    "Instance",
+    "Node",
+    "Progress",
+    "Request",
+    "Result",
+    "Route",
+    "Station",
+    "Statistics",
+    "Status",
+    "Stop",
+    "Vehicle",
+    "Verdict",
+    "check",
+    "generate",
+    "read",
+    "read_solution",
+    "solve",
+    "write",
+    "write_solution",
+]

@@ -1,0 +1,25 @@
+"""Hypothesis strategies, laws and slow reference answers for testing label logic.
+
+Install it with the `testing` extra; `docs/labels.md` shows its use.
+"""
+
+from bnp.testing.cases import Chain, PricedNetwork, Rivals, reachable_labels
+from bnp.testing.laws import check_chain, check_dominance, check_pricing
+from bnp.testing.reference import brute_force, route_lp
+from bnp.testing.strategies import chains, instances, priced_networks, rivals
+
+__all__ = [
+    "Chain",
+    "PricedNetwork",
+    "Rivals",
+    "brute_force",
+    "chains",
+    "check_chain",
+    "check_dominance",
+    "check_pricing",
+    "instances",
+    "priced_networks",
+    "reachable_labels",
+    "rivals",
+    "route_lp",
+]

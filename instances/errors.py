@@ -1,0 +1,12 @@
+"""The one exception for input that the user can correct."""
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place and the cause.
+
+    `field` is the attribute at fault, if any, so that a reader can point to its line.
+    """
+
+    def __init__(self, message: str, field: str | None = None) -> None:
+        super().__init__(message)
+        self.field = field

@@ -1,0 +1,123 @@
+"""What a solver returns: a plan, what is proven about it, and how long that took."""
+
+from enum import StrEnum
+
+from attrs import field, frozen
+
+from bnp.instances.model import as_tuple
+
+
+class Status(StrEnum):
+    """What is known about an instance."""
+
+    OPTIMAL = "optimal"
+    FEASIBLE = "feasible"
+    INFEASIBLE = "infeasible"
+    UNKNOWN = "unknown"
+
+
+@frozen(kw_only=True)
+class Stop:
+    """A visit to a node id. At a station, `start` is when charging begins."""
+
+    node: int
+    start: float
+    charge_time: float = 0.0
+
+
+@frozen(kw_only=True)
+class Route:
+    """The day of `instance.vehicles[vehicle]`, from its origin to a destination depot."""
+
+    vehicle: int
+    stops: tuple[Stop, ...] = field(converter=as_tuple)
+
+
+@frozen(kw_only=True)
+class Statistics:
+    """Measurements of a run; `None` where it did not get that far.
+
+    `seconds` covers all work on the instance, but not compiling or loading the kernels.
+    `stopped_by` is "time", "memory", "interrupt", "gap" or "numerics" if the run ended before its
+    proof.
+    """
+
+    seconds: float = 0.0
+    nodes: int = 0
+    root_bound: float | None = None
+    root_seconds: float | None = None
+    flow_bound: float | None = None
+    fragments: int | None = None
+    fragments_kept: int | None = None
+    columns: int = 0
+    pricing_rounds: int = 0
+    stopped_by: str | None = None
+
+
+@frozen(kw_only=True)
+class Settings:
+    """The rules and options that a result was computed under."""
+
+    method: str
+    station_visits: int | None
+    swap_time: float | None = None
+    time_limit: float | None = None
+    gap: float = 0.0
+    seed: int = 0
+
+
+def relative_gap(objective: float | None, lower_bound: float | None) -> float | None:
+    """How far the optimum may lie below the objective, as a fraction of the objective."""
+    if objective is None or lower_bound is None:
+        return None
+    if objective <= lower_bound:
+        return 0.0
+    # Shortcuts in a matrix can make excess ride times, and so either value, negative.
+    return (objective - lower_bound) / max(abs(objective), abs(lower_bound))
+
+
+@frozen(kw_only=True)
+class Result:
+    """A plan with one route per vehicle, if one was found, and what is proven about it."""
+
+    status: Status
+    objective: float | None = None
+    lower_bound: float | None = None
+    routes: tuple[Route, ...] = field(default=(), converter=as_tuple)
+    statistics: Statistics = field(factory=Statistics)
+    settings: Settings | None = None
+    message: str = ""
+
+    @property
+    def gap(self) -> float | None:
+        """`(objective - lower_bound) / objective`, where both are known."""
+        return relative_gap(self.objective, self.lower_bound)
+
+    def summary(self) -> str:
+        """The outcome in a line, then the message if there is one."""
+        parts = [str(self.status)]
+        if self.objective is not None:
+            parts.append(f"objective {self.objective:.4f}")
+        if self.lower_bound is not None:
+            parts.append(f"lower bound {self.lower_bound:.4f}")
+        if self.gap is not None:
+            parts.append(f"gap {self.gap:.3%}")
+        nodes = self.statistics.nodes
+        parts += [f"{nodes} node{'s' * (nodes != 1)}", f"{self.statistics.seconds:.2f} s"]
+        return f"{', '.join(parts)}\n{self.message}".rstrip()
+
+
+@frozen(kw_only=True)
+class Progress:
+    """The state of a running solve."""
+
+    seconds: float
+    phase: str
+    objective: float | None
+    lower_bound: float | None
+    nodes: int
+
+    @property
+    def gap(self) -> float | None:
+        """`(objective - lower_bound) / objective`, where both are known."""
+        return relative_gap(self.objective, self.lower_bound)

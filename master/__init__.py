@@ -1,0 +1,1 @@
+"""Everything that is a SCIP model or plugin."""

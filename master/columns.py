@@ -1,0 +1,65 @@
+"""Route columns, and the step from a choice of columns to a plan."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from attrs import frozen
+
+from bnp.instances.solution import Route
+from bnp.pricing.compiled import Floats, Ints, Mask
+from bnp.pricing.network import Network
+from bnp.pricing.route import schedule
+from bnp.pricing.rows import Rows
+from bnp.pricing.search import ArcPath
+
+
+@frozen(eq=False)
+class Column:
+    """A feasible route. There is one object per path, so columns compare by identity."""
+
+    arcs: Ints
+    cost: float
+    rows: Ints
+    counts: Floats
+
+
+class Pool:
+    """Every column priced so far over one complete network."""
+
+    def __init__(self, network: Network, rows: Rows) -> None:
+        self.network, self.rows = network, rows
+        self._known: dict[ArcPath, Column] = {}
+
+    def __len__(self) -> int:
+        return len(self._known)
+
+    def column(self, path: ArcPath) -> Column:
+        if path not in self._known:
+            arcs = np.array(path)
+            counts = self.rows.counts(arcs)
+            rows = counts.nonzero()[0]
+            cost = float(self.network.arcs.cost[arcs].sum())
+            self._known[path] = Column(arcs, cost, rows, counts[rows])
+        return self._known[path]
+
+    def plan(self, chosen: Iterable[Column]) -> list[Route]:
+        """Hand out vehicles and depots to the columns of a whole solution, and schedule them."""
+        network, routes = self.network, []
+        idle = {vertex: iter(team) for vertex, team in network.origins.items()}
+        free = {vertex: iter(yard) for vertex, yard in network.depots.items()}
+        for column in chosen:
+            origin, depot = network.arcs.tail[column.arcs[0]], network.arcs.head[column.arcs[-1]]
+            shuttle = network.groundwork.fleet[next(idle[origin])]
+            nodes = [shuttle.origin, *network.nodes(column.arcs)[1:-1], next(free[depot])]
+            route = schedule(network.tables, shuttle, nodes)
+            assert route is not None, "pricing returned a route that has no schedule"
+            routes.append(route)
+        return routes
+
+
+def within(columns: Sequence[Column], allowed: Mask) -> Mask:
+    """Which columns use only the allowed arc ids."""
+    if not columns:
+        return np.zeros(0, bool)
+    starts = np.cumsum([0] + [len(column.arcs) for column in columns[:-1]])
+    return np.logical_and.reduceat(allowed[np.concatenate([c.arcs for c in columns])], starts)

@@ -1,0 +1,158 @@
+"""The ways to split a subproblem so that its LP solution lies in neither half."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Protocol
+
+import numpy as np
+from attrs import frozen
+
+from bnp.master.columns import Pool
+from bnp.master.subproblem import INTEGRALITY, Subproblem
+from bnp.pricing.compiled import Ints, Mask
+from bnp.pricing.network import Network
+
+
+class Decision(Protocol):
+    def halves(self, part: Subproblem, network: Network) -> tuple[Subproblem, Subproblem]:
+        """Two children that together hold the best plan of `part`; `network` is complete."""
+        ...
+
+
+def _without(part: Subproblem, *removed: Mask) -> tuple[Subproblem, Subproblem]:
+    first, second = (part.child(allowed=part.allowed & ~arcs) for arcs in removed)
+    return first, second
+
+
+@frozen
+class Tally:
+    """A row counts at most `floor`, or more."""
+
+    row: int
+    floor: int
+
+    def halves(self, part: Subproblem, network: Network) -> tuple[Subproblem, Subproblem]:
+        lower, upper = part.lower.copy(), part.upper.copy()
+        upper[self.row], lower[self.row] = self.floor, self.floor + 1
+        return part.child(upper=upper), part.child(lower=lower)
+
+
+@frozen
+class Succession:
+    """One customer, origin or depot follows another, stations aside, or it does not."""
+
+    before: int
+    after: int
+
+    def arcs(self, network: Network) -> tuple[Mask, Mask]:
+        """The arcs that make this succession, and those that rule it out."""
+        arcs, vertices, fragments = network.arcs, network.vertices, network.groundwork.fragments
+        completes = (arcs.fragment < 0) & (vertices.source[arcs.head] == arcs.head)
+        leaves = completes & (vertices.source[arcs.tail] == self.before)
+        enters = completes & (arcs.head == self.after)
+        makes, breaks = leaves & enters, np.zeros(len(leaves), bool)
+        if vertices.copies[self.before] == 1:
+            breaks |= leaves & ~enters
+        if vertices.copies[self.after] == 1:
+            breaks |= enters & ~leaves
+        # The fragments' own stops, in one long row.
+        here, there = fragments.nodes[:-1] == self.before, fragments.nodes[1:] == self.after
+        for mask, pairs in ((makes, here & there), (breaks, here ^ there)):
+            pairs[fragments.starts[1:-1] - 1] = False
+            marked = np.zeros(len(fragments) + 1, bool)  # The last stands for the empty drives.
+            marked[np.searchsorted(fragments.starts, np.flatnonzero(pairs), "right") - 1] = True
+            mask |= marked[arcs.fragment]
+        return makes, breaks
+
+    def halves(self, part: Subproblem, network: Network) -> tuple[Subproblem, Subproblem]:
+        return _without(part, *self.arcs(network))
+
+
+@frozen
+class Fork:
+    """At a vertex that is passed once, the arc out (or in) is one of a kind, or it is not.
+
+    The kind is a single arc, or with `arc` at -1, any arc whose other end is a station.
+    """
+
+    vertex: int
+    outwards: bool
+    arc: int
+
+    def halves(self, part: Subproblem, network: Network) -> tuple[Subproblem, Subproblem]:
+        arcs = network.arcs
+        near, far = (arcs.tail, arcs.head) if self.outwards else (arcs.head, arcs.tail)
+        kind = arcs.id == self.arc if self.arc >= 0 else network.vertices.source[far] != far
+        return _without(part, (near == self.vertex) & kind, (near == self.vertex) & ~kind)
+
+
+def successions(part: Subproblem, network: Network) -> dict[tuple[int, int], float]:
+    """The flow of the LP solution between consecutive vertices, stations aside."""
+    assert part.solution is not None
+    arcs, source = network.arcs, network.vertices.source
+    flows: dict[tuple[int, int], float] = defaultdict(float)
+    for arc, flow in arc_flows(part).items():
+        if arcs.fragment[arc] >= 0:
+            for pair in pairwise(network.groundwork.fragments.path(arcs.fragment[arc]).tolist()):
+                flows[pair] += flow
+        elif source[arcs.head[arc]] == arcs.head[arc]:
+            flows[int(source[arcs.tail[arc]]), int(arcs.head[arc])] += flow
+    return flows
+
+
+def arc_flows(part: Subproblem) -> dict[int, float]:
+    assert part.solution is not None
+    flows: dict[int, float] = defaultdict(float)
+    for column, value in part.solution.items():
+        for arc in column.arcs.tolist():
+            flows[arc] += value
+    return flows
+
+
+def _tallies(part: Subproblem, pool: Pool) -> Iterator[tuple[Decision, float]]:
+    assert part.solution is not None
+    activity = np.zeros(len(part.lower))
+    for column, value in part.solution.items():
+        activity[column.rows] += value * column.counts
+    for row in np.flatnonzero(pool.rows.branchable).tolist():
+        share = activity[row] % 1
+        yield Tally(row, math.floor(activity[row])), min(share, 1 - share)
+
+
+def _successions(part: Subproblem, network: Network) -> Iterator[tuple[Decision, float]]:
+    customers = 2 * network.tables.requests
+    for (before, after), flow in successions(part, network).items():
+        if min(before, after) < customers or network.vertices.copies[before] == 1:
+            yield Succession(before, after), min(flow, 1 - flow)
+
+
+def _forks(part: Subproblem, network: Network, single: bool) -> Iterator[tuple[Decision, float]]:
+    flows = arc_flows(part)
+    used: Ints = np.array(list(flows))
+    values, arcs = np.array(list(flows.values())), network.arcs
+    for outwards, near, far in ((True, arcs.tail, arcs.head), (False, arcs.head, arcs.tail)):
+        totals = np.bincount(near[used], values)
+        if single:
+            kinds = zip(near[used].tolist(), used.tolist(), values.tolist(), strict=True)
+        else:
+            charging = np.bincount(
+                near[used], values * (network.vertices.source[far[used]] != far[used])
+            )
+            at = np.flatnonzero(charging)
+            kinds = zip(at.tolist(), [-1] * len(at), charging[at].tolist(), strict=True)
+        for vertex, arc, flow in kinds:
+            if network.passed_once[vertex]:
+                yield Fork(vertex, outwards, arc), min(flow, totals[vertex] - flow)
+
+
+def candidates(part: Subproblem, pool: Pool) -> list[tuple[Decision, float]]:
+    """Decisions, each with the flow that its gentler half cuts off.
+
+    If every vertex is passed once, there is one for each fractional solution.
+    """
+    network = pool.network
+    found = [*_tallies(part, pool), *_successions(part, network), *_forks(part, network, False)]
+    found = [entry for entry in found if entry[1] > INTEGRALITY]
+    return found or [entry for entry in _forks(part, network, True) if entry[1] > INTEGRALITY / 10]

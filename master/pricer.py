@@ -1,0 +1,75 @@
+"""The Pricer plugin: solves each node's LP by column generation, and hands SCIP the result."""
+
+from typing import Any
+
+from pyscipopt import SCIP_RESULT, Pricer
+
+from bnp.master.columns import Column
+from bnp.master.subproblem import Subproblem
+from bnp.master.tree import Tree, guarded
+from bnp.pricing.budget import Stopped
+
+
+class RoutePricer(Pricer):
+    """One call brings a node's LP to optimality, or its bound to the cutoff.
+
+    SCIP's LP then holds an optimal solution, under some of the rows. So its value is at most the
+    node's true bound, and a second call has nothing to add, whatever duals SCIP's LP picked.
+    """
+
+    def __init__(self, tree: Tree) -> None:
+        self.tree = tree
+        self.constraints: dict[int, Any] = {}
+        self.node = 0
+
+    def pricerinitsol(self) -> None:
+        transformed = self.model.getTransformedCons
+        self.constraints = {row: transformed(c) for row, c in self.tree.constraints.items()}
+
+    # Success without a column would tell SCIP that an interrupted node is solved.
+    @guarded({"result": SCIP_RESULT.DIDNOTRUN})
+    def pricerredcost(self) -> dict[str, Any]:
+        part, _ = self._solve_node()
+        closed = part.bound >= self.tree.generation.record.cutoff
+        bound = self.model.infinity() if closed else part.bound
+        return {"result": SCIP_RESULT.SUCCESS, "lowerbound": bound}
+
+    @guarded({"result": SCIP_RESULT.DIDNOTRUN})
+    def pricerfarkas(self) -> dict[str, Any]:
+        part, added = self._solve_node()
+        if not added and part.bound < self.tree.generation.record.cutoff:
+            raise Stopped("numerics", "two LP solvers disagree on the feasibility of a node")
+        return {"result": SCIP_RESULT.SUCCESS}
+
+    def _solve_node(self) -> tuple[Subproblem, int]:
+        tree, number = self.tree, self.model.getCurrentNode().getNumber()
+        generation, part = tree.generation, tree.current()
+        record = generation.record
+        if number == self.node:
+            return part, 0
+        self.node = number
+        record.statistics["nodes"] += 1
+        if part.solution is None:
+            generation.solve(part, on_bound=tree.publish if part is tree.root else lambda: None)
+        if part is tree.root and part.bound < float("inf"):
+            record.statistics.setdefault(
+                "root_bound", min(part.bound / record.scale, record.objective)
+            )
+            record.statistics.setdefault("root_seconds", generation.budget.elapsed)
+            record.phase = "branching"
+        tree.publish()
+        if part.bound >= record.cutoff:
+            return part, 0
+        assert part.solution is not None
+        new = [column for column in part.solution if column not in tree.variables]
+        for column in new:
+            self._add(column)
+        return part, len(new)
+
+    def _add(self, column: Column) -> None:
+        # No upper bound: its dual would hide a negative reduced cost.
+        variable = self.model.addVar(vtype="I", obj=column.cost, pricedVar=True)
+        for row, count in zip(column.rows.tolist(), column.counts.tolist(), strict=True):
+            if row in self.constraints:
+                self.model.addConsCoeff(self.constraints[row], variable, count)
+        self.tree.variables[column] = variable

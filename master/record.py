@@ -1,0 +1,64 @@
+"""What a run has found and proven so far. Whenever it stops, this is the answer."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from bnp.instances.checker import check
+from bnp.instances.model import Instance
+from bnp.instances.solution import Route, relative_gap
+from bnp.pricing.budget import Stopped
+from bnp.pricing.floor import nothing_driven
+
+
+class Record:
+    """The best plan and the best bound, in the instance's own units.
+
+    Solvers work on costs multiplied by `scale`, a power of two that brings a typical trip near 10,
+    so that their absolute tolerances mean the same on every instance.
+    """
+
+    def __init__(self, instance: Instance, gap: float = 0.0) -> None:
+        self.instance = instance
+        self.gap = gap
+        self.routes: tuple[Route, ...] = ()
+        self.objective = math.inf
+        self.bound = nothing_driven(instance)
+        self.phase = "preparing"
+        self.statistics: dict[str, Any] = {"nodes": 0, "columns": 0, "pricing_rounds": 0}
+        trips = [instance.travel(r.pickup, r.dropoff) for r in instance.requests]
+        trips += [
+            instance.travel(v.origin, d) for v in instance.vehicles for d in instance.depots[:1]
+        ]
+        typical = (instance.driving_weight + instance.ride_weight) * sum(trips) / max(len(trips), 1)
+        self.scale = 2.0 ** round(math.log2(10 / typical)) if typical > 1e-100 else 1.0
+        self.tolerance = max(1e-5, 1e-6 * len(instance.vehicles))
+
+    @property
+    def cutoff(self) -> float:
+        """The scaled cost that a plan must stay below to count as better."""
+        return self.objective * self.scale - self.tolerance
+
+    @property
+    def proven(self) -> bool:
+        """Whether no better plan exists; without a plan, whether none exists at all."""
+        return self.bound * self.scale >= self.cutoff
+
+    def offer(self, routes: Sequence[Route]) -> None:
+        """Keep a plan if it is the best so far. No plan gets past this unchecked."""
+        verdict = check(self.instance, routes)
+        if not verdict.feasible:
+            raise AssertionError(f"the solver built a plan that is wrong: {verdict.violations[0]}")
+        if verdict.objective < self.objective:
+            self.objective = verdict.objective
+            self.routes = tuple(sorted(routes, key=lambda route: route.vehicle))
+            self._stop_if_close()
+
+    def prove(self, scaled_bound: float) -> None:
+        """Note that no plan costs less than both this and the best one known."""
+        self.bound = max(self.bound, min(scaled_bound / self.scale, self.objective))
+        self._stop_if_close()
+
+    def _stop_if_close(self) -> None:
+        if self.gap and self.routes and (relative_gap(self.objective, self.bound) or 0) <= self.gap:
+            raise Stopped("gap")

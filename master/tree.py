@@ -1,0 +1,108 @@
+"""The state that the plugins of the route master share."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from pyscipopt import SCIP_PARAMSETTING, Expr, ExprCons, Model
+
+from bnp.master.columns import Column
+from bnp.master.stabilisation import ColumnGeneration
+from bnp.master.subproblem import Subproblem
+
+_Callback = TypeVar("_Callback", bound=Callable[..., Any])
+
+
+def guarded(fallback: Any) -> Callable[[_Callback], _Callback]:
+    """Make a plugin's callback keep its exception for later, and interrupt SCIP instead.
+
+    SCIP would replace it by "unspecified error". The fallback must claim nothing.
+    """
+
+    def decorate(callback: Callable[..., Any]) -> Any:
+        @functools.wraps(callback)
+        def wrapper(plugin: Any, *arguments: Any) -> Any:
+            if plugin.tree.error is None:
+                try:
+                    return callback(plugin, *arguments)
+                except BaseException as error:
+                    plugin.tree.error = error
+            plugin.model.interruptSolve()
+            return fallback
+
+        return wrapper
+
+    return decorate
+
+
+class Tree:
+    """SCIP's set-partitioning model, and the subproblem behind each of its open nodes.
+
+    The global bound is the least bound among `open`, from which only branching and a bound at the
+    cutoff remove a node. So no proof rests on how SCIP reads a callback's result.
+    """
+
+    def __init__(self, generation: ColumnGeneration, root: Subproblem) -> None:
+        self.generation, self.root = generation, root
+        self.open = {1: root}  # By SCIP's node number.
+        self.error: BaseException | None = None
+        self.variables: dict[Column, Any] = {}
+        self.model = _bare_model()
+        rows = generation.pool.rows
+        self.constraints = {
+            row: self.model.addCons(
+                _range(rows.lower[row], rows.upper[row]),
+                modifiable=True,
+                separate=False,
+                propagate=False,
+            )
+            for row in np.flatnonzero(np.isfinite(rows.upper)).tolist()
+        }
+        self._limit = math.inf
+
+    def current(self) -> Subproblem:
+        return self.open[self.model.getCurrentNode().getNumber()]
+
+    def bound(self) -> float:
+        return min((part.bound for part in self.open.values()), default=math.inf)
+
+    def publish(self) -> None:
+        """Tell the record the global bound, and SCIP the cutoff."""
+        record = self.generation.record
+        record.prove(self.bound())
+        if record.cutoff < self._limit:
+            self._limit = record.cutoff
+            self.model.setObjlimit(self._limit)
+
+
+def _range(lower: float, upper: float) -> Any:
+    return ExprCons(Expr(), lhs=None if lower == -math.inf else lower, rhs=upper)
+
+
+def _bare_model() -> Model:
+    """SCIP without the parts that reason from the columns it has seen so far."""
+    model = Model()
+    model.hideOutput()
+    model.setPresolve(SCIP_PARAMSETTING.OFF)
+    model.setSeparating(SCIP_PARAMSETTING.OFF)
+    model.setHeuristics(SCIP_PARAMSETTING.OFF)
+    model.disablePropagation()
+    model.setParams(
+        {
+            "conflict/enable": False,
+            "misc/catchctrlc": False,
+            "misc/scaleobj": False,
+            "misc/usesymmetry": 0,
+            "misc/allowstrongdualreds": False,
+            "misc/allowweakdualreds": False,
+            "nodeselection/bfs/stdpriority": 1_000_000,
+            "nodeselection/bfs/maxplungedepth": 0,
+            "propagating/redcost/freq": -1,
+            "propagating/rootredcost/freq": -1,
+            "propagating/pseudoobj/freq": -1,
+            "estimation/restarts/restartpolicy": "n",
+        }
+    )
+    return model

@@ -1,0 +1,66 @@
+"""Limits on a run. Kernels work in short slices, and their callers check the budget between."""
+
+import math
+import time
+from collections.abc import Callable
+
+GIGABYTE = 2**30
+
+
+class Stopped(Exception):
+    """The run must end now. `reason` becomes `Statistics.stopped_by`."""
+
+    def __init__(self, reason: str, detail: str = "") -> None:
+        super().__init__(detail or reason)
+        self.reason = reason
+        self.detail = detail
+
+
+class Budget:
+    """A clock with a limit, a memory allowance and a way to be interrupted.
+
+    `poll` is called at each check, and returns true to interrupt. The clock only ever stops a
+    run: it steers no decision, which keeps runs that finish reproducible.
+    """
+
+    def __init__(
+        self,
+        seconds: float = math.inf,
+        memory: float = 4 * GIGABYTE,
+        poll: Callable[[], bool] = lambda: False,
+    ) -> None:
+        self.seconds = seconds
+        self.memory = memory
+        self.poll = poll
+        self._started = time.perf_counter()
+        self._stopped: Stopped | None = None
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._started
+
+    @property
+    def remaining(self) -> float:
+        return max(0.0, self.seconds - self.elapsed)
+
+    def refund(self, seconds: float) -> None:
+        """Take time that was not spent on the instance off the clock."""
+        self._started += seconds
+
+    def check(self) -> None:
+        """Raise `Stopped` if the run must end, and from then on."""
+        if self._stopped is None:
+            if self.poll():
+                self._stopped = Stopped("interrupt")
+            elif self.elapsed >= self.seconds:
+                self._stopped = Stopped("time")
+        if self._stopped is not None:
+            raise self._stopped
+
+    def reserve(self, size: float, purpose: str) -> None:
+        """Raise `Stopped` if one structure of `size` bytes would take over half the allowance."""
+        if size > self.memory / 2:
+            raise Stopped(
+                "memory",
+                f"{purpose} would not fit in the memory limit of {self.memory / GIGABYTE:g} GB",
+            )

@@ -1,0 +1,190 @@
+"""The labeling search: best-first over reduced cost plus completion bound.
+
+Because of that order the first route found is a cheapest one, the head of the queue bounds all
+routes not found yet, and a label is rarely dominated by a later one, so only new labels are
+tested. The queue holds (label, arc) pairs, and a label is stored only once it is taken out.
+"""
+
+from typing import NamedTuple
+
+from bnp.pricing.compiled import TOLERANCE, Floats, Ints, inlined, kernel
+from bnp.pricing.graph import state_at, step_of
+from bnp.pricing.labels import Labels, Roads, extend_label, label_dominates
+from bnp.pricing.profile import CHARGE, READY, most_charge
+
+LABELS, QUEUED, FOUND, MOVES, WORK = range(5)
+"""The entries of `Search.counts`."""
+
+FINISHED, PAUSED, FULL = range(3)
+
+
+class Guide(NamedTuple):
+    """What steers the search."""
+
+    first_out: Ints
+    bounds: Floats  # By state.
+    promise: Floats  # By arc: its cost plus the best bound at its head.
+    threshold: float  # Only routes below this are wanted.
+    wanted: int
+    coarseness: float  # Above zero, dominance is sloppy by this share of the battery.
+
+
+class Search(NamedTuple):
+    """A search that can be paused. It needs one spare row in `labels`, to try extensions in."""
+
+    labels: Labels
+    parent: Ints
+    arc: Ints
+    rival: Ints  # The label stored before this one at its vertex, or -1.
+    newest: Ints  # By vertex.
+    keys: Floats  # A binary heap, with `entries`.
+    entries: Ints  # label << 32 | arc
+    found: Ints  # Labels at a depot, cheapest first.
+    moves: Ints  # If it has rows: each entry taken out, and the label that stands for it since.
+    counts: Ints
+
+
+@inlined
+def _push(search: Search, key: float, entry: int) -> None:
+    hole = search.counts[QUEUED]
+    search.counts[QUEUED] += 1
+    while hole and search.keys[(hole - 1) >> 1] > key:
+        above = (hole - 1) >> 1
+        search.keys[hole], search.entries[hole] = search.keys[above], search.entries[above]
+        hole = above
+    search.keys[hole], search.entries[hole] = key, entry
+
+
+@inlined
+def _pop(search: Search) -> int:
+    top = search.entries[0]
+    search.counts[QUEUED] -= 1
+    size, hole = search.counts[QUEUED], 0
+    key = search.keys[size]
+    while 2 * hole + 1 < size:
+        below = 2 * hole + 1
+        below += below + 1 < size and search.keys[below + 1] < search.keys[below]
+        if search.keys[below] >= key:
+            break
+        search.keys[hole], search.entries[hole] = search.keys[below], search.entries[below]
+        hole = below
+    search.keys[hole], search.entries[hole] = key, search.entries[size]
+    return top
+
+
+@kernel
+def expand(roads: Roads, guide: Guide, search: Search, label: int) -> None:
+    """Queue the extensions of a stored label that could still end below the threshold."""
+    labels, trial = search.labels, search.counts[LABELS]
+    vertex, ready = labels.vertex[label], labels.profile[label, READY]
+    allowance = guide.threshold - labels.cost[label]
+    search.counts[WORK] += (guide.first_out[vertex + 1] - guide.first_out[vertex]) >> 2
+    for arc in range(guide.first_out[vertex], guide.first_out[vertex + 1]):
+        if guide.promise[arc] >= allowance or ready > step_of(roads.arcs, arc).latest + TOLERANCE:
+            continue
+        search.counts[WORK] += 4
+        if extend_label(roads, labels, label, arc, trial):
+            state = state_at(roads.vertices, labels.vertex[trial], labels.profile[trial, READY])
+            key = labels.cost[trial] + guide.bounds[state]
+            if key < guide.threshold:
+                _push(search, key, label << 32 | arc)
+
+
+@inlined
+def _resembles(labels: Labels, margin: float, a: int, b: int) -> bool:
+    """A heuristic stand-in for dominance, blind to requests and to small differences in charge."""
+    return (
+        labels.cost[a] <= labels.cost[b] + TOLERANCE
+        and labels.profile[a, READY] <= labels.profile[b, READY] + TOLERANCE
+        and labels.profile[a, CHARGE] + margin >= labels.profile[b, CHARGE]
+        and most_charge(labels.profile[a]) + margin >= most_charge(labels.profile[b])
+    )
+
+
+@inlined
+def _dominator(roads: Roads, guide: Guide, search: Search, label: int) -> int:
+    """A stored label that makes this one needless, or -1."""
+    labels, margin = search.labels, guide.coarseness * roads.shuttle.battery
+    rival, tried = search.newest[labels.vertex[label]], 0
+    while rival >= 0 and not (
+        _resembles(labels, margin, rival, label)
+        if guide.coarseness
+        else label_dominates(labels, roads.tables.rates, rival, label)
+    ):
+        rival, tried = search.rival[rival], tried + 1
+    search.counts[WORK] += tried + 16
+    return rival
+
+
+@kernel
+def run(roads: Roads, guide: Guide, search: Search, until_work: int) -> int:
+    """Search on until FINISHED, PAUSED at `until_work`, or some array is FULL."""
+    counts, labels = search.counts, search.labels
+    while counts[QUEUED] and counts[FOUND] < guide.wanted:
+        if counts[WORK] >= until_work:
+            return PAUSED
+        new, head = counts[LABELS], roads.arcs.head[search.entries[0] & 0xFFFFFFFF]
+        if (
+            new + 2 > len(labels.cost)
+            or counts[QUEUED] + guide.first_out[head + 1] - guide.first_out[head] > len(search.keys)
+            or 0 < len(search.moves) == counts[MOVES]
+        ):
+            return FULL
+        entry = _pop(search)
+        extend_label(roads, labels, entry >> 32, entry & 0xFFFFFFFF, new)
+        at_depot = roads.vertices.node[head] >= roads.tables.first_depot
+        dominator = -1 if at_depot else _dominator(roads, guide, search, new)
+        if len(search.moves):
+            search.moves[counts[MOVES], 0] = entry
+            search.moves[counts[MOVES], 1] = new if dominator < 0 else dominator
+            counts[MOVES] += 1
+        if dominator >= 0:
+            continue
+        search.parent[new], search.arc[new] = entry >> 32, entry & 0xFFFFFFFF
+        search.rival[new], search.newest[head] = search.newest[head], new
+        counts[LABELS] += 1
+        if at_depot:
+            search.found[counts[FOUND]] = new
+            counts[FOUND] += 1
+        else:
+            expand(roads, guide, search, new)
+    return FINISHED
+
+
+@kernel
+def bound_arcs(roads: Roads, search: Search, through: Floats, least: Floats) -> None:
+    """Lower `least[arc]` to a bound on the routes through it that lie below the threshold.
+
+    Follow any such route through the recorded moves: each leads to a stored label that is at
+    least as good, and cheaper by a known amount. So its cost is that of the last label plus those
+    amounts, and a shortest path over the moves bounds it, battery and all. Where the search was
+    cut short, the keys left in the queue stand in. `through` starts as infinity.
+    """
+    labels, counts = search.labels, search.counts
+    for label in search.found[: counts[FOUND]]:
+        through[label] = labels.cost[label]
+    for slot in range(counts[QUEUED]):
+        label, arc = search.entries[slot] >> 32, search.entries[slot] & 0xFFFFFFFF
+        through[label] = min(through[label], search.keys[slot])
+        least[arc] = min(least[arc], search.keys[slot])
+    changed = True
+    while changed:
+        changed = False
+        for move in range(counts[MOVES] - 1, -1, -1):
+            label, arc = search.moves[move, 0] >> 32, search.moves[move, 0] & 0xFFFFFFFF
+            target = search.moves[move, 1]
+            dearer = max(labels.cost[label] + roads.costs[arc] - labels.cost[target], 0.0)
+            total = through[target] + dearer
+            least[arc] = min(least[arc], total)
+            if total < through[label]:
+                through[label], changed = total, True
+
+
+@kernel
+def weigh_arcs(roads: Roads, bounds: Floats, promise: Floats) -> None:
+    """Fill in `Guide.promise`."""
+    for arc in range(len(promise)):
+        step = step_of(roads.arcs, arc)
+        ready = max(roads.vertices.opens[roads.arcs.tail[arc]] - TOLERANCE, step.earliest)
+        state = state_at(roads.vertices, roads.arcs.head[arc], ready + step.duration)
+        promise[arc] = roads.costs[arc] + bounds[state]

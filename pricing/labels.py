@@ -1,0 +1,85 @@
+"""Labels: partial routes, as rows of a table, with their extension and dominance rules."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bnp.pricing.compiled import TIE, Bits, Floats, Ints, inlined
+from bnp.pricing.graph import Arcs, Vertices, state_at, step_of
+from bnp.pricing.profile import READY, SPARE, advance, covers, set_out
+from bnp.pricing.tables import Shuttle, Tables
+
+
+class Labels(NamedTuple):
+    vertex: Ints
+    cost: Floats
+    profile: Floats
+    closed: Bits  # Requests that are served or too late; counting both alike helps dominance.
+
+
+class Roads(NamedTuple):
+    """A network, priced, for one kind of vehicle."""
+
+    tables: Tables
+    vertices: Vertices
+    arcs: Arcs
+    costs: Floats
+    shuttle: Shuttle
+
+
+def label_table(tables: Tables, arcs: Arcs, rows: int) -> Labels:
+    return Labels(
+        vertex=np.zeros(rows, np.int64),
+        cost=np.zeros(rows),
+        profile=np.zeros((rows, SPARE + len(tables.rates))),
+        closed=np.zeros((rows, arcs.requests.shape[1]), np.uint64),
+    )
+
+
+@inlined
+def start_label(roads: Roads, origin: int, labels: Labels, new: int) -> None:
+    labels.vertex[new], labels.cost[new] = origin, 0.0
+    set_out(roads.tables, roads.shuttle, labels.profile[new])
+    state = state_at(roads.vertices, origin, labels.profile[new, READY])
+    for word in range(labels.closed.shape[1]):
+        labels.closed[new, word] = roads.vertices.unreachable[state, word]
+
+
+@inlined
+def extend_label(roads: Roads, labels: Labels, old: int, arc: int, new: int) -> bool:
+    """Write the extension of row `old` along `arc` into row `new`, if it is feasible."""
+    arcs, closed = roads.arcs, labels.closed
+    head = arcs.head[arc]
+    if head < roads.tables.requests and closed[old, head >> 6] >> np.uint64(head & 63) & np.uint64(
+        1
+    ):
+        return False
+    for word in range(closed.shape[1]):
+        if closed[old, word] & arcs.requests[arc, word]:
+            return False
+    if arcs.seats[arc] > roads.shuttle.seats or not advance(
+        roads.tables,
+        roads.shuttle,
+        labels.profile[old],
+        step_of(arcs, arc),
+        roads.vertices.node[head],
+        labels.profile[new],
+    ):
+        return False
+    labels.vertex[new], labels.cost[new] = head, labels.cost[old] + roads.costs[arc]
+    state = state_at(roads.vertices, head, labels.profile[new, READY])
+    for word in range(closed.shape[1]):
+        served = closed[old, word] | arcs.requests[arc, word]
+        closed[new, word] = served | roads.vertices.unreachable[state, word]
+    return True
+
+
+@inlined
+def label_dominates(labels: Labels, rates: Floats, a: int, b: int) -> bool:
+    """Whether row `a` can complete every route that row `b`, at its vertex, can at no more cost."""
+    if labels.cost[a] > labels.cost[b] + TIE:
+        return False
+    for word in range(labels.closed.shape[1]):
+        if labels.closed[a, word] & ~labels.closed[b, word]:
+            return False
+    return covers(labels.profile[a], labels.profile[b], rates)

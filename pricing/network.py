@@ -1,0 +1,254 @@
+"""Builds the pricing network: fragments, and the empty drives between them.
+
+Each drop-off and origin has its own copy of the stations, joined to each other. So chains of any
+length are paths, and yet every arc knows which customer its vehicle last served, which makes
+each branching decision and each reduced-cost fixing a plain removal of arcs.
+"""
+
+from collections.abc import Hashable, Iterable
+from functools import cached_property
+
+import attrs
+import numpy as np
+from attrs import frozen
+
+from bnp.instances.model import Instance
+from bnp.pricing.budget import Budget
+from bnp.pricing.compiled import TOLERANCE, Floats, Ints, Mask, kernel
+from bnp.pricing.completion import Edges, state_edges
+from bnp.pricing.enumeration import (
+    COST,
+    EARLIEST,
+    ENERGY,
+    PEAK_LOAD,
+    Fragments,
+    enumerate_fragments,
+    words_for,
+)
+from bnp.pricing.graph import BUCKETS, Arcs, Vertices
+from bnp.pricing.profile import empty_drive
+from bnp.pricing.tables import Shuttle, Tables, shuttles, tabulate
+from bnp.pricing.windows import shortest_times, tighten
+
+_BYTES_PER_DRIVE = 400
+
+
+@frozen(eq=False)
+class Groundwork:
+    """What every network of an instance is built from."""
+
+    tables: Tables  # With tightened windows.
+    shortest: Floats
+    fleet: list[Shuttle]
+    fragments: Fragments
+
+
+@frozen(eq=False)
+class Network:
+    """The graph whose feasible paths from an origin to a depot are the routes."""
+
+    groundwork: Groundwork
+    vertices: Vertices
+    arcs: Arcs
+    edges: Edges
+    origins: dict[int, list[int]]  # The vehicles that start at each origin vertex.
+    depots: dict[int, list[int]]  # The nodes that each depot vertex stands for.
+    passed_once: Mask  # By vertex: whether some optimal plan leaves it at most once.
+
+    @property
+    def tables(self) -> Tables:
+        return self.groundwork.tables
+
+    @cached_property
+    def first_out(self) -> Ints:
+        """The arcs out of vertex `v` are `first_out[v]` to `first_out[v + 1]`."""
+        return np.searchsorted(self.arcs.tail, np.arange(len(self.vertices.node) + 1))
+
+    def shuttle(self, origin: int) -> Shuttle:
+        """A vehicle that starts at this origin vertex."""
+        return self.groundwork.fleet[self.origins[origin][0]]
+
+    def restrict(self, keep: Mask) -> "Network":
+        """The network of the arcs that `keep` marks."""
+        arcs = self.arcs.take(np.flatnonzero(keep))
+        return attrs.evolve(self, arcs=arcs, edges=self.edges.restricted(keep))
+
+    def nodes(self, route: Iterable[int]) -> list[int]:
+        """The stops of a path of arcs, numbered as in `Tables`."""
+        stops: list[int] = []
+        for arc in route:
+            if not stops:
+                stops.append(int(self.vertices.node[self.arcs.tail[arc]]))
+            if self.arcs.fragment[arc] >= 0:
+                stops += self.groundwork.fragments.path(self.arcs.fragment[arc])[1:].tolist()
+            else:
+                stops.append(int(self.vertices.node[self.arcs.head[arc]]))
+        return stops
+
+
+def prepare(instance: Instance, budget: Budget, scale: float = 1.0) -> Groundwork:
+    """Tighten the windows and enumerate the fragments, with all costs multiplied by `scale`."""
+    count, stations = len(instance.requests), len(instance.stations)
+    sources, targets = count + len(instance.vehicles), count + len(instance.depots) + stations
+    budget.reserve(
+        _BYTES_PER_DRIVE * sources * (stations + 1) * targets,
+        f"the pricing network of {count:,} requests and {stations:,} stations",
+    )
+    tables = tabulate(instance, scale)
+    if not len(tables.travel_times):
+        ids = tables.ids.tolist()
+        tables = tables._replace(travel_times=instance.travel_matrix(ids, ids))
+    shortest = shortest_times(tables, budget)
+    tables, fleet = tighten(tables, shortest), shuttles(instance, tables)
+    return Groundwork(tables, shortest, fleet, enumerate_fragments(tables, shortest, fleet, budget))
+
+
+def _groups(keys: Iterable[Hashable]) -> list[list[int]]:
+    groups: dict[Hashable, list[int]] = {}
+    for index, key in enumerate(keys):
+        groups.setdefault(key, []).append(index)
+    return list(groups.values())
+
+
+def _place_key(tables: Tables, node: int) -> Hashable:
+    """Equal for two origins, or two depots, that no route can tell apart."""
+    is_origin = node < tables.first_depot
+    others = np.r_[: tables.first_origin, tables.first_depot : len(tables.ids)]
+    legs = [
+        (matrix[node, others] if is_origin else matrix[: tables.first_depot, node]).tobytes()
+        for matrix in (tables.travel_times, tables.energy_use)
+        if len(matrix)
+    ]
+    return tables.earliest[node], tables.latest[node], tables.service[node], *legs
+
+
+@kernel
+def _time_drives(tables: Tables, starts: Ints, ends: Ints, steps: Floats) -> None:
+    for arc in range(len(starts)):
+        step = empty_drive(tables, starts[arc], ends[arc])
+        steps[arc, 0], steps[arc, 1], steps[arc, 2], steps[arc, 3] = step
+
+
+def _pairs(tails: Ints, heads: Ints) -> Ints:
+    """Every tail with every head, along the last axes; any axes before them run in step."""
+    return np.stack(np.broadcast_arrays(tails[..., :, None], heads[..., None, :])).reshape(2, -1)
+
+
+def _vertices(work: Groundwork, node: Ints, source: Ints, copies: Ints) -> Vertices:
+    tables, count = work.tables, work.tables.requests
+    stay = np.where(node < count, 0.0, tables.service[node])
+    opens = tables.earliest[node] + stay
+    closes = np.where(node >= tables.first_origin, opens, tables.latest[node] + stay)
+    at_station = np.flatnonzero(source != np.arange(len(node)))
+    before = source[at_station]
+    way = work.shortest[node[before], node[at_station]] + stay[at_station]
+    opens[at_station] = np.maximum(opens[at_station], opens[before] + way)
+    closes[at_station] = closes[before] + way
+    per_minute = BUCKETS / np.maximum(closes - opens, 1e-3)
+    per_minute[node >= tables.first_depot] = 1e-12  # Time no longer matters there.
+
+    times = opens[:, None] + np.arange(BUCKETS) / per_minute[:, None]
+    deadline = tables.latest[:count] - work.shortest[node, :count] + 4 * TOLERANCE
+    late = np.zeros((len(node), BUCKETS, 64 * words_for(count)), bool)
+    late[:, :, :count] = times[:, :, None] > deadline[:, None, :]
+    unreachable = np.packbits(late, axis=2, bitorder="little").view(np.uint64)
+    return Vertices(node, source, copies, opens, per_minute, unreachable.reshape(times.size, -1))
+
+
+def _arcs(work: Groundwork, vertices: Vertices, drives: Ints) -> Arcs:
+    tables, fragments, node = work.tables, work.fragments, vertices.node
+    steps = np.zeros((drives.shape[1], 4))
+    _time_drives(tables, node[drives[0]], node[drives[1]], steps)
+    usable = (
+        (np.maximum(vertices.opens[drives[0]], steps[:, 0]) <= steps[:, 1] + 2 * TOLERANCE)
+        & (steps[:, 3] <= max(s.battery for s in work.fleet) + TOLERANCE)
+        & (node[drives[0]] != node[drives[1]])
+        & (
+            (drives[1] >= tables.requests)
+            | (vertices.source[drives[0]] != drives[1] + tables.requests)
+        )
+    )
+    (tail, head), steps = drives[:, usable], steps[usable]
+    values, none = fragments.values, np.zeros(len(tail), np.int64)
+    arcs = Arcs(
+        id=np.arange(len(values) + len(tail)),
+        tail=np.append(fragments.first, tail),
+        head=np.append(fragments.last, head),
+        cost=np.append(
+            values[:, COST],
+            tables.driving_weight * tables.travel_times[node[tail], node[head]],
+        ),
+        steps=np.vstack([values[:, EARLIEST : ENERGY + 1], steps]),
+        seats=np.append(values[:, PEAK_LOAD].astype(np.int64), none),
+        fragment=np.append(np.arange(len(values)), none - 1),
+        requests=np.pad(fragments.requests, ((0, len(tail)), (0, 0))),
+    )
+    return arcs.take(np.argsort(arcs.tail, kind="stable"))._replace(id=arcs.id)
+
+
+def connect(work: Groundwork, budget: Budget, refinement: int = 0) -> Network:
+    """The network over the fragments.
+
+    Every refinement has the same routes. At 0, identical vehicles share a vertex, and a station
+    vertex serves all places in a chain. Above 0, each vehicle has its own vertex, and so have the
+    first `refinement` places of a chain, which lets branching tell more routes apart.
+    """
+    tables, fleet, count = work.tables, work.fleet, work.tables.requests
+    teams = _groups(
+        (s if refinement else s._replace(origin=0), _place_key(tables, s.origin)) for s in fleet
+    )
+    depot_nodes = np.arange(tables.first_depot, len(tables.ids))
+    yards = [
+        depot_nodes[g].tolist()
+        for g in _groups(_place_key(tables, d) for d in depot_nodes.tolist())
+    ]
+    origins = 2 * count + np.arange(len(teams))
+    depots = 2 * count + len(teams) + np.arange(len(yards))
+    named = np.array(
+        [*range(2 * count), *(fleet[t[0]].origin for t in teams), *(y[0] for y in yards)]
+    )
+    sources = np.append(np.arange(count, 2 * count), origins)
+    targets = np.append(np.arange(count), depots)
+    stations = np.arange(2 * count, tables.first_origin)
+    shape = (len(sources), refinement + 1, len(stations))
+    budget.reserve(
+        _BYTES_PER_DRIVE * int(np.prod(shape)) * (len(targets) + len(stations)),
+        "the pricing network",
+    )
+    stops = len(named) + np.arange(np.prod(shape)).reshape(shape)
+    copies = np.ones(len(named) + stops.size, np.int64)
+    copies[2 * count : len(named)] = [len(group) for group in teams + yards]
+    vertices = _vertices(
+        work,
+        node=np.append(named, np.broadcast_to(stations, shape)),
+        source=np.append(np.arange(len(named)), np.broadcast_to(sources[:, None, None], shape)),
+        copies=copies,
+    )
+    drives = np.hstack(
+        [
+            _pairs(np.append(sources, stops), targets),
+            _pairs(sources[:, None], stops[:, 0]),
+            _pairs(stops[:, :-1], stops[:, 1:]),
+            _pairs(stops[:, -1], stops[:, -1]),
+        ]
+    )
+    budget.check()
+    arcs = _arcs(work, vertices, drives)
+    passed_once = copies[vertices.source] == 1
+    # A chain gains from returning to a station only if a faster one lies between the visits.
+    passed_once[stops[:, -1]] &= len(set(tables.rate_rank[stations])) <= 1
+    return Network(
+        groundwork=work,
+        vertices=vertices,
+        arcs=arcs,
+        edges=state_edges(vertices, arcs, budget),
+        origins=dict(zip(origins.tolist(), teams, strict=True)),
+        depots=dict(zip(depots.tolist(), yards, strict=True)),
+        passed_once=passed_once,
+    )
+
+
+def build_network(instance: Instance) -> Network:
+    """The pricing network of an instance."""
+    budget = Budget(memory=np.inf)
+    return connect(prepare(instance, budget), budget)

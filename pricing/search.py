@@ -1,0 +1,172 @@
+"""Runs the labeling search over a priced network, for every kind of vehicle."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from attrs import frozen
+
+from bnp.pricing.budget import Budget
+from bnp.pricing.compiled import Floats, grown
+from bnp.pricing.completion import sweep
+from bnp.pricing.graph import BUCKETS
+from bnp.pricing.labeling import (
+    FINISHED,
+    FOUND,
+    FULL,
+    LABELS,
+    MOVES,
+    QUEUED,
+    WORK,
+    Guide,
+    Search,
+    bound_arcs,
+    expand,
+    run,
+    weigh_arcs,
+)
+from bnp.pricing.labels import Labels, Roads, label_table, start_label
+from bnp.pricing.network import Network
+
+ArcPath = tuple[int, ...]
+"""A route as arc ids."""
+
+_SLICE = 2_000_000
+_ENDLESS = 2**62
+
+
+@frozen
+class Priced:
+    """Routes below the threshold, cheapest first, and a bound on the cost of every route."""
+
+    routes: list[ArcPath]
+    costs: list[float]
+    least: float  # Never above the threshold; minus infinity after a heuristic search.
+    complete: bool  # Whether no search ran out of work before it found a route or proved none.
+    work: int
+
+
+def completion_bounds(network: Network, costs: Floats) -> Floats:
+    """By state, a lower bound on the cost of reaching a depot."""
+    bounds = np.full((len(network.vertices.node), BUCKETS), np.inf)
+    bounds[list(network.depots)] = 0.0
+    sweep(network.edges, network.arcs, np.append(costs, 0.0), bounds.ravel())
+    return bounds.ravel()
+
+
+class Pricing:
+    """A network under one set of arc costs. Drives between stations must not cost below zero."""
+
+    def __init__(self, network: Network, costs: Floats, budget: Budget) -> None:
+        self.network, self.budget = network, budget
+        self.kinds: dict[tuple[int, float, float], list[int]] = {}
+        for origin in network.origins:
+            self.kinds.setdefault(network.shuttle(origin).kind, []).append(origin)
+        any_shuttle = network.groundwork.fleet[0]
+        self.roads = Roads(network.tables, network.vertices, network.arcs, costs, any_shuttle)
+        self.bounds = completion_bounds(network, costs)
+        self.promise = np.zeros(len(costs))
+        weigh_arcs(self.roads, self.bounds, self.promise)
+
+    def cheapest(
+        self,
+        threshold: float = 0.0,
+        wanted: int = 1,
+        coarseness: float = 0.0,
+        work: int = _ENDLESS,
+    ) -> Priced:
+        """Up to `wanted` routes per kind of vehicle. The search is exact at coarseness zero."""
+        guide = Guide(
+            self.network.first_out, self.bounds, self.promise, threshold, wanted, coarseness
+        )
+        found: list[tuple[float, ArcPath]] = []
+        least, complete, spent = threshold, True, 0
+        for roads, search in self._starts(guide, record=False):
+            search = self._advance(roads, guide._replace(wanted=1), search, work)
+            if search.counts[FOUND]:  # Further routes are a bonus, worth only so much more work.
+                search = self._advance(roads, guide, search, 2 * search.counts[WORK] + 50_000)
+            elif search.counts[QUEUED]:
+                least, complete = min(least, search.keys[0]), False
+            for label in search.found[: search.counts[FOUND]].tolist():
+                found.append((float(search.labels.cost[label]), self._path(search, label)))
+            spent += int(search.counts[WORK])
+        found.sort()
+        costs = [cost for cost, _ in found]
+        least = -math.inf if coarseness else float(min([least, *costs]))
+        return Priced([route for _, route in found], costs, least, complete, spent)
+
+    def least_through_arcs(self, threshold: float, work: int = _ENDLESS) -> Floats:
+        """By arc, a bound on the routes that use it; infinity if none is below the threshold."""
+        guide = Guide(self.network.first_out, self.bounds, self.promise, threshold, _ENDLESS, 0.0)
+        least = np.full(len(self.promise), np.inf)
+        for roads, search in self._starts(guide, record=True):
+            search = self._advance(roads, guide, search, work)
+            if search.counts[QUEUED]:  # Any arc may lie beyond what is still in the queue.
+                np.minimum(least, search.keys[0], out=least)
+            bound_arcs(roads, search, np.full(search.counts[LABELS], np.inf), least)
+        return least
+
+    def _starts(self, guide: Guide, record: bool) -> Iterator[tuple[Roads, Search]]:
+        network = self.network
+        for origins in self.kinds.values():
+            rows = len(origins) + 1024
+            slots = int(sum(np.diff(network.first_out)[origins])) + 8192
+            search = Search(
+                label_table(network.tables, network.arcs, rows),
+                parent=np.zeros(rows, np.int64),
+                arc=np.zeros(rows, np.int64),
+                rival=np.zeros(rows, np.int64),
+                newest=np.full(len(network.vertices.node), -1),
+                keys=np.empty(slots),
+                entries=np.empty(slots, np.int64),
+                found=np.zeros(rows, np.int64),
+                moves=np.zeros((rows if record else 0, 2), np.int64),
+                counts=np.zeros(5, np.int64),
+            )
+            for label, origin in enumerate(origins):
+                roads = self.roads._replace(shuttle=network.shuttle(origin))
+                start_label(roads, origin, search.labels, label)
+                search.parent[label] = -1
+                search.counts[LABELS] += 1
+                expand(roads, guide, search, label)
+            yield roads, search
+
+    def _advance(self, roads: Roads, guide: Guide, search: Search, work: int) -> Search:
+        while search.counts[WORK] < work:
+            self.budget.check()
+            state = run(roads, guide, search, min(work, search.counts[WORK] + _SLICE))
+            if state == FINISHED:
+                break
+            if state == FULL:
+                search = self._enlarged(search)
+        return search
+
+    def _enlarged(self, search: Search) -> Search:
+        def room(array_length: int, needed: int) -> int:
+            return array_length if needed < array_length else 2 * int(needed)
+
+        counts = search.counts
+        rows = room(len(search.parent), counts[LABELS] + 2)
+        slots = room(len(search.keys), counts[QUEUED] + np.diff(self.network.first_out).max())
+        moves = room(len(search.moves), counts[MOVES]) if len(search.moves) else 0
+        per_label = sum(column[0].nbytes for column in search.labels) + 32
+        self.budget.reserve(
+            1.5 * (rows * per_label + 16 * (slots + moves)), f"over {counts[LABELS]:,} labels"
+        )
+        return search._replace(
+            labels=Labels(*(grown(column, rows) for column in search.labels)),
+            parent=grown(search.parent, rows),
+            arc=grown(search.arc, rows),
+            rival=grown(search.rival, rows),
+            found=grown(search.found, rows),
+            keys=grown(search.keys, slots),
+            entries=grown(search.entries, slots),
+            moves=grown(search.moves, moves),
+        )
+
+    def _path(self, search: Search, label: int) -> ArcPath:
+        arcs = []
+        while search.parent[label] >= 0:
+            arcs.append(search.arc[label])
+            label = search.parent[label]
+        return tuple(self.network.arcs.id[arcs[::-1]].tolist())

@@ -1,0 +1,54 @@
+"""Shortest travel times, and the tighter time windows that they imply."""
+
+import numpy as np
+
+from bnp.pricing.budget import Budget
+from bnp.pricing.compiled import TOLERANCE, Floats
+from bnp.pricing.tables import Tables
+
+
+def shortest_times(tables: Tables, budget: Budget) -> Floats:
+    """The least time from leaving one node to reaching another, by any detour.
+
+    A matrix may break the triangle inequality, so only these times are safe to prune with.
+    """
+    shortest = tables.travel_times.copy()
+    np.fill_diagonal(shortest, 0.0)
+    for via in range(tables.first_origin):
+        budget.check()
+        np.minimum(
+            shortest, shortest[:, via, None] + (tables.service[via] + shortest[via]), out=shortest
+        )
+    return shortest
+
+
+def tighten(tables: Tables, shortest: Floats) -> Tables:
+    """Narrow the customers' windows without losing a feasible schedule.
+
+    The window of a request that cannot be served may come out reversed.
+    """
+    count, service = tables.requests, tables.service
+    pickups, dropoffs = np.arange(count), np.arange(count, 2 * count)
+    origins = slice(tables.first_origin, tables.first_depot)
+    depots = slice(tables.first_depot, None)
+    earliest, latest = tables.earliest.copy(), tables.latest.copy()
+    quickest = service[pickups] + shortest[pickups, dropoffs]
+    slowest = service[pickups] + tables.max_ride
+
+    arrivals = (earliest + service)[origins, None] + shortest[origins, pickups]
+    departures = latest[None, depots] - shortest[dropoffs, depots]
+    earliest[pickups] = np.maximum.reduce(
+        [earliest[pickups], arrivals.min(axis=0), earliest[dropoffs] - slowest]
+    )
+    latest[dropoffs] = np.minimum.reduce(
+        [
+            latest[dropoffs],
+            departures.max(axis=1, initial=-1e18) - service[dropoffs],
+            latest[pickups] + slowest,
+        ]
+    )
+    earliest[dropoffs] = np.maximum(earliest[dropoffs], earliest[pickups] + quickest)
+    latest[pickups] = np.minimum(latest[pickups], latest[dropoffs] - quickest)
+    # Rounding must not reverse a window that is a single instant.
+    latest = np.where(earliest <= latest + TOLERANCE, np.maximum(earliest, latest), latest)
+    return tables._replace(earliest=earliest, latest=latest)

@@ -49,7 +49,7 @@ def _search(tree: Tree) -> None:
         tree.publish()
         model.optimize()
     finally:
-        tree.generation.record.statistics["columns"] += len(tree.generation.pool)
+        tree.generation.record.statistics["columns"] += tree.generation.pool.created
         model.free()
     tree.generation.record.prove(tree.bound())
     if tree.error is not None:

@@ -1,6 +1,7 @@
 """Route columns, and the step from a choice of columns to a plan."""
 
 from collections.abc import Iterable, Sequence
+from weakref import WeakValueDictionary
 
 import numpy as np
 from attrs import frozen
@@ -19,28 +20,27 @@ class Column:
 
     arcs: Ints
     cost: float
-    rows: Ints
-    counts: Floats
+    entries: list[tuple[int, float]]  # Row and coefficient.
 
 
 class Pool:
-    """Every column priced so far over one complete network."""
+    """The columns in use over one complete network."""
 
     def __init__(self, network: Network, rows: Rows) -> None:
         self.network, self.rows = network, rows
-        self._known: dict[ArcPath, Column] = {}
-
-    def __len__(self) -> int:
-        return len(self._known)
+        self.created = 0
+        self._known: WeakValueDictionary[ArcPath, Column] = WeakValueDictionary()
 
     def column(self, path: ArcPath) -> Column:
-        if path not in self._known:
+        column = self._known.get(path)
+        if column is None:
             arcs = np.array(path)
             counts = self.rows.counts(arcs)
             rows = counts.nonzero()[0]
-            cost = float(self.network.arcs.cost[arcs].sum())
-            self._known[path] = Column(arcs, cost, rows, counts[rows])
-        return self._known[path]
+            entries = list(zip(rows.tolist(), counts[rows].tolist(), strict=True))
+            self._known[path] = column = Column(arcs, float(self.network.arcs.cost[arcs].sum()), entries)
+            self.created += 1
+        return column
 
     def plan(self, chosen: Iterable[Column]) -> list[Route]:
         """Hand out vehicles and depots to the columns of a whole solution, and schedule them."""

@@ -21,9 +21,10 @@ class Decision(Protocol):
         ...
 
 
-def _without(part: Subproblem, *removed: Mask) -> tuple[Subproblem, Subproblem]:
-    first, second = (part.child(allowed=part.allowed & ~arcs) for arcs in removed)
-    return first, second
+def without(part: Subproblem, arcs: Ints | Mask) -> Subproblem:
+    allowed = part.allowed.copy()
+    allowed[arcs] = False
+    return part.child(allowed=allowed)
 
 
 @frozen
@@ -46,28 +47,20 @@ class Succession:
     before: int
     after: int
 
-    def arcs(self, network: Network) -> tuple[Mask, Mask]:
+    def arcs(self, network: Network) -> tuple[Ints, Ints]:
         """The arcs that make this succession, and those that rule it out."""
-        arcs, vertices, fragments = network.arcs, network.vertices, network.groundwork.fragments
-        completes = (arcs.fragment < 0) & (vertices.source[arcs.head] == arcs.head)
-        leaves = completes & (vertices.source[arcs.tail] == self.before)
-        enters = completes & (arcs.head == self.after)
-        makes, breaks = leaves & enters, np.zeros(len(leaves), bool)
-        if vertices.copies[self.before] == 1:
-            breaks |= leaves & ~enters
-        if vertices.copies[self.after] == 1:
-            breaks |= enters & ~leaves
-        # The fragments' own stops, in one long row.
-        here, there = fragments.nodes[:-1] == self.before, fragments.nodes[1:] == self.after
-        for mask, pairs in ((makes, here & there), (breaks, here ^ there)):
-            pairs[fragments.starts[1:-1] - 1] = False
-            marked = np.zeros(len(fragments) + 1, bool)  # The last stands for the empty drives.
-            marked[np.searchsorted(fragments.starts, np.flatnonzero(pairs), "right") - 1] = True
-            mask |= marked[arcs.fragment]
-        return makes, breaks
+        leaving, following = network.leaving[self.before]
+        entering, preceding = network.entering[self.after]
+        single = network.vertices.copies[[self.before, self.after]] == 1
+        breaks = np.append(
+            leaving[(following != self.after) & single[0]],
+            entering[(preceding != self.before) & single[1]],
+        )
+        return leaving[following == self.after], breaks
 
     def halves(self, part: Subproblem, network: Network) -> tuple[Subproblem, Subproblem]:
-        return _without(part, *self.arcs(network))
+        makes, breaks = self.arcs(network)
+        return without(part, makes), without(part, breaks)
 
 
 @frozen
@@ -85,7 +78,8 @@ class Fork:
         arcs = network.arcs
         near, far = (arcs.tail, arcs.head) if self.outwards else (arcs.head, arcs.tail)
         kind = arcs.id == self.arc if self.arc >= 0 else network.vertices.source[far] != far
-        return _without(part, (near == self.vertex) & kind, (near == self.vertex) & ~kind)
+        here = near == self.vertex
+        return without(part, here & kind), without(part, here & ~kind)
 
 
 def successions(part: Subproblem, network: Network) -> dict[tuple[int, int], float]:
@@ -115,7 +109,7 @@ def _tallies(part: Subproblem, pool: Pool) -> Iterator[tuple[Decision, float]]:
     assert part.solution is not None
     activity = np.zeros(len(part.lower))
     for column, value in part.solution.items():
-        activity[column.rows] += value * column.counts
+        activity += value * pool.rows.counts(column.arcs)
     for row in np.flatnonzero(pool.rows.branchable).tolist():
         share = activity[row] % 1
         yield Tally(row, math.floor(activity[row])), min(share, 1 - share)

@@ -28,7 +28,7 @@ def _next_steps(generation: ColumnGeneration, part: Subproblem) -> list[Subprobl
     allowed = forced.allowed.copy()
     for (before, after), flow in flows.items():
         if flow >= _SURE and min(before, after) < 2 * network.tables.requests:
-            allowed &= ~Succession(before, after).arcs(network)[1]
+            allowed[Succession(before, after).arcs(network)[1]] = False
     return [part.child(allowed), forced, without]
 
 

@@ -69,7 +69,7 @@ class RoutePricer(Pricer):
     def _add(self, column: Column) -> None:
         # No upper bound: its dual would hide a negative reduced cost.
         variable = self.model.addVar(vtype="I", obj=column.cost, pricedVar=True)
-        for row, count in zip(column.rows.tolist(), column.counts.tolist(), strict=True):
+        for row, count in column.entries:
             if row in self.constraints:
                 self.model.addConsCoeff(self.constraints[row], variable, count)
         self.tree.variables[column] = variable

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 
+from bnp.master.boxed import BoxedLP
 from bnp.master.decisions import Decision, Tally, candidates
 from bnp.master.stabilisation import ColumnGeneration, P
 from bnp.master.subproblem import Subproblem
@@ -34,14 +35,20 @@ class Selector:
                 chosen[decision] = share
         chosen.update(known[: _SCREENED - len(chosen) + _SCREENED // 2])
         trials = {decision: decision.halves(part, pool.network) for decision in chosen}
-        scores = {}
-        for rounds, keep in ((P("SROUNDS", 0), _PROBED), (_PROBE_ROUNDS, 1)):
+        generation, scores = self.generation, {}
+        lp = BoxedLP(part, pool)
+        generation.guess(part, lp)
+        basis = lp.lp.getBase()
+        for rounds, keep in ((0, _PROBED), (_PROBE_ROUNDS, 1)):
             if len(trials) <= keep:
                 continue
             for decision, halves in trials.items():
                 for half in halves:
-                    if half.solution is None:
-                        self.generation.solve(half, rounds)
+                    lp.turn_to(half, basis)
+                    if rounds:
+                        generation.solve(half, lp, rounds)
+                    else:
+                        generation.guess(half, lp)
                 scores[decision] = self._score(part, halves)
             best = sorted(trials, key=lambda decision: -scores[decision])[:keep]
             trials = {decision: trials[decision] for decision in best}

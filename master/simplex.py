@@ -6,6 +6,9 @@ from pyscipopt import LP, SCIP_LPPARAM
 
 from bnp.pricing.budget import Budget, Stopped
 
+import os
+def P(name, default):
+    return type(default)(os.environ.get(name, default))
 _PIVOTS_PER_SLICE = 2000
 _MOST_SLICES = 500
 
@@ -18,6 +21,7 @@ def new_lp(lower: Iterable[float], upper: Iterable[float]) -> LP:
     lp.setIntParam(SCIP_LPPARAM.PRESOLVING, 0)
     lp.setIntParam(SCIP_LPPARAM.SCALING, 0)
     lp.setIntParam(SCIP_LPPARAM.LPITLIM, _PIVOTS_PER_SLICE)
+    lp.setIntParam(SCIP_LPPARAM.PRICING, P("PRICING", 0))
     huge = lp.infinity()
     lhss, rhss = [max(side, -huge) for side in lower], [min(side, huge) for side in upper]
     lp.addRows([[] for _ in lhss], lhss, rhss)

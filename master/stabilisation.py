@@ -14,7 +14,8 @@ import numpy as np
 
 from bnp.master.columns import Column, Pool
 from bnp.master.record import Record
-from bnp.master.simplex import new_lp, solve_lp
+from bnp.master.simplex import P
+from bnp.master.boxed import UNUSED, BoxedLP
 from bnp.master.subproblem import Subproblem
 from bnp.pricing.budget import Budget, Stopped
 from bnp.pricing.compiled import Floats
@@ -22,89 +23,14 @@ from bnp.pricing.network import Network
 from bnp.pricing.search import Priced, Pricing
 
 
-def P(name: str, default: Any) -> Any:
-    return type(default)(os.environ.get(name, default))
-
-
 _NEGATIVE = -1e-7
-_UNUSED = 1e-9
 _ROOT_BOX = P("RBOX", 0.5)
 _NODE_BOX = P("NBOX", 0.5)
 _SUSPICIOUS_BOX = 200.0
 _ABSURD_BOX = 1e12
 _SMOOTHING = P("ALPHA", 0.5)
 _ROUTES_PER_ROUND = P("WANT", 20)
-_QUICK_WORK = P("QUICK", 100_000)
-_KEPT_PER_ROW = P("KEPT", 4)
-
-
-class BoxedLP:
-    """The restricted master, with slack columns that keep its duals within a box."""
-
-    def __init__(self, part: Subproblem, pool: Pool, weight: float) -> None:
-        self.part, self.weight = part, weight
-        self.limited = np.flatnonzero(np.isfinite(part.lower) | np.isfinite(part.upper))
-        self.position = np.full(len(part.lower), -1)
-        self.position[self.limited] = np.arange(len(self.limited))
-        self.lp = new_lp(part.lower[self.limited], part.upper[self.limited])
-        # Origins get no floor: their duals can always fall far enough to pay for every route.
-        floored = np.isfinite(part.upper)
-        floored[pool.rows.origins] = False
-        self.slack_rows = np.append(
-            np.flatnonzero(np.isfinite(part.lower)), np.flatnonzero(floored)
-        )
-        self.slack_signs = np.ones(len(self.slack_rows))
-        self.slack_signs[len(self.slack_rows) - floored.sum() :] = -1
-        slacks = zip(
-            self.position[self.slack_rows].tolist(), self.slack_signs.tolist(), strict=True
-        )
-        self.lp.addCols([[entry] for entry in slacks])
-        self.columns: dict[Column, None] = {}
-        self.warm = False
-
-    def set_box(self, centre: Floats, radius: float) -> None:
-        for slack, cost in enumerate(
-            (self.slack_signs * centre[self.slack_rows] + radius).tolist()
-        ):
-            self.lp.chgObj(slack, cost)
-
-    def add(self, columns: list[Column]) -> int:
-        """Add those that are new, and count them."""
-        new = [column for column in columns if column not in self.columns]
-        entries = [
-            [
-                e
-                for e in zip(self.position[c.rows].tolist(), c.counts.tolist(), strict=True)
-                if e[0] >= 0
-            ]
-            for c in new
-        ]
-        if new:
-            self.lp.addCols(entries, [self.weight * column.cost for column in new])
-            self.columns.update(dict.fromkeys(new))
-        return len(new)
-
-    def solve(self, budget: Budget) -> tuple[float, Floats]:
-        value = solve_lp(self.lp, budget, dual=P("DUAL", 0) or not self.warm)
-        self.warm = True
-        duals = np.zeros(len(self.position))
-        duals[self.limited] = self.lp.getDual()
-        return value, self.part.signed(duals)
-
-    def solution(self) -> dict[Column, float] | None:
-        """The columns in use, unless a slack is in use too."""
-        values, slacks = self.lp.getPrimal(), len(self.slack_rows)
-        if max(values[:slacks]) > 10 * _UNUSED:
-            return None
-        return {c: v for c, v in zip(self.columns, values[slacks:], strict=True) if v > _UNUSED}
-
-    def promising(self) -> list[Column]:
-        """The columns worth handing on: those of least reduced cost."""
-        columns = list(self.columns)
-        reduced = np.array(self.lp.getRedcost()[len(self.slack_rows) :])
-        reduced -= np.array(self.lp.getPrimal()[len(self.slack_rows) :])
-        best = np.argsort(reduced, kind="stable")[: _KEPT_PER_ROW * len(self.limited)]
-        return [columns[index] for index in best]
+_QUICK_WORK = P("QUICK", 2_000_000)
 
 
 class ColumnGeneration:
@@ -115,6 +41,7 @@ class ColumnGeneration:
         self.network = pool.network  # Shrinks as arcs are fixed for the whole tree.
         self.fleet = len(record.instance.vehicles)
         self.work = 0
+        self.plain_failures = 0
 
     def network_of(self, part: Subproblem) -> Network:
         return self.network.restrict(part.allowed[self.network.arcs.id])
@@ -125,17 +52,17 @@ class ColumnGeneration:
     def solve(
         self,
         part: Subproblem,
+        lp: BoxedLP | None = None,
         rounds: float = math.inf,
         on_bound: Callable[[], None] = lambda: None,
     ) -> None:
         """Raise `part.bound` until it reaches the cutoff or `part.solution` is optimal.
 
         With a limit on the rounds it may end before either, and `part.estimate` is a guess at the
-        final bound.
+        final bound. `lp`, if given, must be turned to `part`.
         """
         network = self.network_of(part)
-        lp = BoxedLP(part, self.pool, 1.0)
-        lp.add(part.usable_columns())
+        lp = lp or BoxedLP(part, self.pool)
         radius, feasible = _NODE_BOX if part.depth else _ROOT_BOX, False
         lp.set_box(part.duals, radius)
         while part.bound < self.record.cutoff:
@@ -163,6 +90,11 @@ class ColumnGeneration:
             if part.solution is not None and (routes := part.whole_routes()) is not None:
                 self.record.offer(self.pool.plan(routes))
 
+    def guess(self, part: Subproblem, lp: BoxedLP) -> None:
+        """Set `part.estimate` from the columns at hand."""
+        lp.set_box(part.duals, P("GBOX", 0.5))
+        part.estimate, _ = lp.solve(self.budget)
+
     def _price_between(
         self, part: Subproblem, network: Network, lp: BoxedLP, outer: Floats
     ) -> bool:
@@ -189,25 +121,32 @@ class ColumnGeneration:
         self.record.statistics["pricing_rounds"] += 1
         pricing = self.pricing(network, duals, weight)
         self.work += len(network.edges.arc) + 100_000
-        for coarseness, work in (
-            (0.0, _QUICK_WORK),
-            (P("COARSE", 0.1), 30 * _QUICK_WORK),
-            (0.0, 2**62),
-        ):
-            priced = pricing.cheapest(_NEGATIVE, _ROUTES_PER_ROUND, coarseness, work)
-            self.work += priced.work
+        if self.plain_failures % 8 < 2:  # After two failures in a row, try only now and then.
+            priced = self._counted(pricing.cheapest(_NEGATIVE, _ROUTES_PER_ROUND, 0.0, pricing.sharpening_work))
+            if priced.routes or priced.complete:
+                self.plain_failures = 0
+                return priced
+        self.plain_failures += 1
+        pricing.sharpen()
+        self.work += pricing.sharpening_work
+        for coarseness, work in ((0.0, _QUICK_WORK), (P("COARSE", 0.1), 10 * _QUICK_WORK), (0.0, 2**62)):
+            priced = self._counted(pricing.cheapest(_NEGATIVE, _ROUTES_PER_ROUND, coarseness, work))
             if priced.routes or (priced.complete and not coarseness):
                 break
+        return priced
+
+    def _counted(self, priced: Priced) -> Priced:
+        self.work += priced.work
         return priced
 
     def _make_feasible(self, part: Subproblem, network: Network, target: BoxedLP) -> bool:
         """Farkas pricing: give `target` columns that satisfy the rows, or prove there are none."""
         lp = BoxedLP(part, self.pool, 0.0)
         lp.set_box(np.zeros(len(part.lower)), 1.0)
-        lp.add(list(target.columns))
+        lp.add(target.promising())
         while True:
             shortfall, duals = lp.solve(self.budget)
-            if shortfall < 10 * _UNUSED:
+            if shortfall < UNUSED:
                 break
             priced = self._price(network, duals, 0.0)
             if part.worth(duals) + self.fleet * priced.least > 1e-6:
@@ -223,6 +162,8 @@ class ColumnGeneration:
         if room == math.inf:
             return
         network = self.network_of(part)
-        least = self.pricing(network, part.duals).least_through_arcs(room, work)
+        pricing = self.pricing(network, part.duals)
+        pricing.sharpen()
+        least = pricing.least_through_arcs(room, work)
         part.allowed = np.zeros_like(part.allowed)
         part.allowed[network.arcs.id[least < room]] = True

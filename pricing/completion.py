@@ -15,7 +15,8 @@ from bnp.pricing.graph import BUCKETS, Arcs, Vertices, state_at, state_time, ste
 WAIT = -1
 """The arc of an edge to the next bucket. Cost arrays end with a zero for it."""
 
-_PATIENCE = 25
+PATIENCE = 25
+"""Bounds that still fall after this many sweeps of a component are taken to be on a negative cycle."""
 
 
 class Edges(NamedTuple):
@@ -112,25 +113,30 @@ def state_edges(vertices: Vertices, arcs: Arcs, budget: Budget) -> Edges:
 
 
 @inlined
+def cycle_end(edges: Edges, start: int) -> int:
+    """Where the edges of a component end; an edge on no cycle stands alone."""
+    end = start + 1
+    while end < len(edges.cycle) and 0 <= edges.cycle[start] == edges.cycle[end]:
+        end += 1
+    return end
+
+
+@inlined
 def _settle_cycle(edges: Edges, start: int, costs: Floats, floor: float, bounds: Floats) -> int:
     """Relax one component's edges until nothing changes, and return where they end."""
-    end = start
-    while end < len(edges.cycle) and edges.cycle[end] == edges.cycle[start]:
-        end += 1
-    sweeps, changed = 0, True
+    end, sweeps, changed = cycle_end(edges, start), 0, True
     while changed:
         sweeps, changed = sweeps + 1, False
         for edge in range(start, end):
             through = max(costs[edges.arc[edge]] + bounds[edges.head[edge]], floor)
             if through < bounds[edges.tail[edge]] - TIE:
-                # What still falls after many sweeps is on a negative cycle.
-                bounds[edges.tail[edge]] = through if sweeps < _PATIENCE else floor
+                bounds[edges.tail[edge]] = through if sweeps < PATIENCE else floor
                 changed = True
     return end
 
 
 @inlined
-def _cheapest_tour(arcs: Arcs, costs: Floats) -> float:
+def cheapest_tour(arcs: Arcs, costs: Floats) -> float:
     """A cost below every path: only drives between stations can leave a vertex twice."""
     total = least = 0.0
     for arc in range(len(arcs.tail)):
@@ -143,7 +149,7 @@ def _cheapest_tour(arcs: Arcs, costs: Floats) -> float:
 @kernel
 def sweep(edges: Edges, arcs: Arcs, costs: Floats, bounds: Floats) -> None:
     """Fill in `bounds`, which starts as zero at the depots and infinity elsewhere."""
-    floor = _cheapest_tour(arcs, costs)
+    floor = cheapest_tour(arcs, costs)
     edge = 0
     while edge < len(edges.tail):
         if edges.cycle[edge] >= 0:

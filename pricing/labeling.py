@@ -7,6 +7,7 @@ tested. The queue holds (label, arc) pairs, and a label is stored only once it i
 
 from typing import NamedTuple
 
+from bnp.pricing.charge_bounds import ChargeBounds, charge_bound
 from bnp.pricing.compiled import TOLERANCE, Floats, Ints, inlined, kernel
 from bnp.pricing.graph import state_at, step_of
 from bnp.pricing.labels import Labels, Roads, extend_label, label_dominates
@@ -23,6 +24,7 @@ class Guide(NamedTuple):
 
     first_out: Ints
     bounds: Floats  # By state.
+    charge_bounds: ChargeBounds
     promise: Floats  # By arc: its cost plus the best bound at its head.
     threshold: float  # Only routes below this are wanted.
     wanted: int
@@ -84,8 +86,11 @@ def expand(roads: Roads, guide: Guide, search: Search, label: int) -> None:
             continue
         search.counts[WORK] += 4
         if extend_label(roads, labels, label, arc, trial):
-            state = state_at(roads.vertices, labels.vertex[trial], labels.profile[trial, READY])
-            key = labels.cost[trial] + guide.bounds[state]
+            head, profile = labels.vertex[trial], labels.profile[trial]
+            rest = guide.bounds[state_at(roads.vertices, head, profile[READY])]
+            if len(guide.charge_bounds.plain):
+                rest = max(rest, charge_bound(roads, guide.charge_bounds, head, profile))
+            key = labels.cost[trial] + rest
             if key < guide.threshold:
                 _push(search, key, label << 32 | arc)
 
@@ -188,3 +193,13 @@ def weigh_arcs(roads: Roads, bounds: Floats, promise: Floats) -> None:
         ready = max(roads.vertices.opens[roads.arcs.tail[arc]] - TOLERANCE, step.earliest)
         state = state_at(roads.vertices, roads.arcs.head[arc], ready + step.duration)
         promise[arc] = roads.costs[arc] + bounds[state]
+
+
+@kernel
+def trace_path(parent: Ints, arc: Ints, label: int, path: Ints) -> int:
+    """Write a label's arcs into the end of `path`, and return where they begin."""
+    first = len(path)
+    while parent[label] >= 0:
+        first -= 1
+        path[first], label = arc[label], parent[label]
+    return first

@@ -64,6 +64,32 @@ class Network:
         """The arcs out of vertex `v` are `first_out[v]` to `first_out[v + 1]`."""
         return np.searchsorted(self.arcs.tail, np.arange(len(self.vertices.node) + 1))
 
+    @cached_property
+    def _successions(self) -> tuple[Ints, Ints, Ints]:
+        """Each arc with each pair of consecutive vertices that it completes, stations aside."""
+        arcs, source, fragments = self.arcs, self.vertices.source, self.groundwork.fragments
+        drives = np.flatnonzero((arcs.fragment < 0) & (source[arcs.head] == arcs.head))
+        carriers = np.flatnonzero(arcs.fragment >= 0)
+        starts, legs = fragments.starts[arcs.fragment[carriers]], np.diff(fragments.starts)[arcs.fragment[carriers]] - 1
+        stops = np.repeat(starts - (np.cumsum(legs) - legs), legs) + np.arange(legs.sum())
+        return (
+            np.append(drives, np.repeat(carriers, legs)),
+            np.append(source[arcs.tail[drives]], fragments.nodes[stops]),
+            np.append(arcs.head[drives], fragments.nodes[stops + 1]),
+        )
+
+    @cached_property
+    def leaving(self) -> list[tuple[Ints, Ints]]:
+        """By customer or origin: the arcs that decide what comes next, and what that is."""
+        arcs, before, after = self._successions
+        return [(arcs[rows], after[rows]) for rows in _rows_by(before, len(self.vertices.node))]
+
+    @cached_property
+    def entering(self) -> list[tuple[Ints, Ints]]:
+        """By customer or depot: the arcs that decide what came before, and what that is."""
+        arcs, before, after = self._successions
+        return [(arcs[rows], before[rows]) for rows in _rows_by(after, len(self.vertices.node))]
+
     def shuttle(self, origin: int) -> Shuttle:
         """A vehicle that starts at this origin vertex."""
         return self.groundwork.fleet[self.origins[origin][0]]
@@ -84,6 +110,11 @@ class Network:
             else:
                 stops.append(int(self.vertices.node[self.arcs.head[arc]]))
         return stops
+
+
+def _rows_by(keys: Ints, count: int) -> list[Ints]:
+    order = np.argsort(keys, kind="stable")
+    return np.split(order, np.searchsorted(keys[order], np.arange(1, count)))
 
 
 def prepare(instance: Instance, budget: Budget, scale: float = 1.0) -> Groundwork:

@@ -7,6 +7,7 @@ import numpy as np
 from attrs import frozen
 
 from bnp.pricing.budget import Budget
+from bnp.pricing.charge_bounds import LEVELS, NO_CHARGE_BOUNDS, charge_bounds
 from bnp.pricing.compiled import Floats, grown
 from bnp.pricing.completion import sweep
 from bnp.pricing.graph import BUCKETS
@@ -23,6 +24,7 @@ from bnp.pricing.labeling import (
     bound_arcs,
     expand,
     run,
+    trace_path,
     weigh_arcs,
 )
 from bnp.pricing.labels import Labels, Roads, label_table, start_label
@@ -65,8 +67,21 @@ class Pricing:
         any_shuttle = network.groundwork.fleet[0]
         self.roads = Roads(network.tables, network.vertices, network.arcs, costs, any_shuttle)
         self.bounds = completion_bounds(network, costs)
+        self.charge_bounds = dict.fromkeys(self.kinds, NO_CHARGE_BOUNDS)
         self.promise = np.zeros(len(costs))
         weigh_arcs(self.roads, self.bounds, self.promise)
+
+    def sharpen(self) -> None:
+        """Compute bounds that know the battery, at about `sharpening_work`, if they fit."""
+        if 16 * LEVELS * len(self.bounds) * len(self.kinds) < self.budget.memory:
+            for kind, origins in self.kinds.items():
+                self.budget.check()
+                roads = self.roads._replace(shuttle=self.network.shuttle(origins[0]))
+                self.charge_bounds[kind] = charge_bounds(roads, self.network.edges, self.bounds)
+
+    @property
+    def sharpening_work(self) -> int:
+        return 4 * (len(self.network.edges.arc) + len(self.bounds))
 
     def cheapest(
         self,
@@ -76,12 +91,9 @@ class Pricing:
         work: int = _ENDLESS,
     ) -> Priced:
         """Up to `wanted` routes per kind of vehicle. The search is exact at coarseness zero."""
-        guide = Guide(
-            self.network.first_out, self.bounds, self.promise, threshold, wanted, coarseness
-        )
         found: list[tuple[float, ArcPath]] = []
         least, complete, spent = threshold, True, 0
-        for roads, search in self._starts(guide, record=False):
+        for roads, guide, search in self._starts(threshold, wanted, coarseness, record=False):
             search = self._advance(roads, guide._replace(wanted=1), search, work)
             if search.counts[FOUND]:  # Further routes are a bonus, worth only so much more work.
                 search = self._advance(roads, guide, search, 2 * search.counts[WORK] + 50_000)
@@ -97,18 +109,18 @@ class Pricing:
 
     def least_through_arcs(self, threshold: float, work: int = _ENDLESS) -> Floats:
         """By arc, a bound on the routes that use it; infinity if none is below the threshold."""
-        guide = Guide(self.network.first_out, self.bounds, self.promise, threshold, _ENDLESS, 0.0)
         least = np.full(len(self.promise), np.inf)
-        for roads, search in self._starts(guide, record=True):
+        for roads, guide, search in self._starts(threshold, _ENDLESS, 0.0, record=True):
             search = self._advance(roads, guide, search, work)
             if search.counts[QUEUED]:  # Any arc may lie beyond what is still in the queue.
                 np.minimum(least, search.keys[0], out=least)
             bound_arcs(roads, search, np.full(search.counts[LABELS], np.inf), least)
         return least
 
-    def _starts(self, guide: Guide, record: bool) -> Iterator[tuple[Roads, Search]]:
+    def _starts(self, threshold: float, wanted: int, coarseness: float, record: bool) -> Iterator[tuple[Roads, Guide, Search]]:
         network = self.network
-        for origins in self.kinds.values():
+        for kind, origins in self.kinds.items():
+            guide = Guide(network.first_out, self.bounds, self.charge_bounds[kind], self.promise, threshold, wanted, coarseness)
             rows = len(origins) + 1024
             slots = int(sum(np.diff(network.first_out)[origins])) + 8192
             search = Search(
@@ -129,7 +141,7 @@ class Pricing:
                 search.parent[label] = -1
                 search.counts[LABELS] += 1
                 expand(roads, guide, search, label)
-            yield roads, search
+            yield roads, guide, search
 
     def _advance(self, roads: Roads, guide: Guide, search: Search, work: int) -> Search:
         while search.counts[WORK] < work:
@@ -165,8 +177,6 @@ class Pricing:
         )
 
     def _path(self, search: Search, label: int) -> ArcPath:
-        arcs = []
-        while search.parent[label] >= 0:
-            arcs.append(search.arc[label])
-            label = search.parent[label]
-        return tuple(self.network.arcs.id[arcs[::-1]].tolist())
+        path = np.empty(search.counts[LABELS], np.int64)
+        first = trace_path(search.parent, search.arc, label, path)
+        return tuple(self.network.arcs.id[path[first:]].tolist())

@@ -1,0 +1,88 @@
+"""The restricted master LP, with slack columns that keep its duals within a box."""
+
+import numpy as np
+from pyscipopt import SCIP_BASESTAT
+
+from bnp.master.columns import Column, Pool
+from bnp.master.simplex import P, new_lp, solve_lp
+from bnp.master.subproblem import Subproblem
+from bnp.pricing.budget import Budget
+from bnp.pricing.compiled import Floats
+
+UNUSED = 1e-8
+_KEPT_PER_ROW = P("KEPT", 4)
+
+Basis = tuple[list[int], list[int]]
+
+
+class BoxedLP:
+    """Starts on one subproblem, and can turn to any of its restrictions with a warm basis.
+
+    With `weight` zero the routes cost nothing, which makes it a test of feasibility.
+    """
+
+    def __init__(self, part: Subproblem, pool: Pool, weight: float = 1.0) -> None:
+        self.part, self.weight = part, weight
+        self.lp = new_lp(part.lower, part.upper)
+        rows = np.arange(len(part.lower))
+        # Origins get no floor: their duals can always fall far enough to pay for every route.
+        self.slack_rows = np.append(rows, np.delete(rows, pool.rows.origins))
+        self.slack_signs = np.where(np.arange(len(self.slack_rows)) < len(rows), 1.0, -1.0)
+        self.slack_costs = np.zeros(len(self.slack_rows))
+        slacks = zip(self.slack_rows.tolist(), self.slack_signs.tolist(), strict=True)
+        self.lp.addCols([[entry] for entry in slacks])
+        self.columns: dict[Column, None] = {}
+        self.usable = np.zeros(0, bool)
+        self._arcs, self._owners = np.zeros(0, np.int64), np.zeros(0, np.int64)
+        self._use_dual_simplex = True
+        self.add(part.usable_columns())
+
+    def add(self, columns: list[Column]) -> int:
+        """Add those that are new, and count them."""
+        new = [column for column in columns if column not in self.columns]
+        if new:
+            self.lp.addCols([c.entries for c in new], [self.weight * c.cost for c in new])
+            owners = np.arange(len(new)) + len(self.columns)
+            self._owners = np.append(self._owners, np.repeat(owners, [len(c.arcs) for c in new]))
+            self._arcs = np.concatenate([self._arcs, *(column.arcs for column in new)])
+            self.usable = np.append(self.usable, np.ones(len(new), bool))
+            self.columns.update(dict.fromkeys(new))
+        return len(new)
+
+    def turn_to(self, part: Subproblem, basis: Basis | None = None) -> None:
+        usable, huge = np.ones(len(self.columns), bool), self.lp.infinity()
+        usable[self._owners[~part.allowed[self._arcs]]] = False
+        for index in np.flatnonzero(usable != self.usable).tolist():
+            self.lp.chgBound(len(self.slack_rows) + index, 0.0, huge if usable[index] else 0.0)
+        for row in np.flatnonzero((part.lower != self.part.lower) | (part.upper != self.part.upper)):
+            self.lp.chgSide(row, max(part.lower[row], -huge), min(part.upper[row], huge))
+        self.part, self.usable, self._use_dual_simplex = part, usable, True
+        if basis is not None:
+            columns, rows = basis
+            self.lp.setBase(columns + [SCIP_BASESTAT.LOWER] * (self.lp.ncols() - len(columns)), rows)
+
+    def set_box(self, centre: Floats, radius: float) -> None:
+        costs = self.slack_signs * centre[self.slack_rows] + radius
+        for slack in np.flatnonzero(costs != self.slack_costs).tolist():
+            self.lp.chgObj(slack, costs[slack])
+        self.slack_costs = costs
+
+    def solve(self, budget: Budget) -> tuple[float, Floats]:
+        """The optimal value and duals."""
+        value = solve_lp(self.lp, budget, self._use_dual_simplex or P("DUAL", 0))
+        self._use_dual_simplex = False
+        return value, self.part.signed(np.array(self.lp.getDual()))
+
+    def solution(self) -> dict[Column, float] | None:
+        """The columns in use, unless a slack is in use too."""
+        values, slacks = self.lp.getPrimal(), len(self.slack_rows)
+        if max(values[:slacks]) > UNUSED:
+            return None
+        return {c: v for c, v in zip(self.columns, values[slacks:], strict=True) if v > UNUSED}
+
+    def promising(self) -> list[Column]:
+        """The columns worth handing on: those in use, then those of least reduced cost."""
+        merit = (np.array(self.lp.getRedcost()) - self.lp.getPrimal())[len(self.slack_rows) :]
+        order = np.argsort(merit, kind="stable")
+        columns = list(self.columns)
+        return [columns[i] for i in order[self.usable[order]][: _KEPT_PER_ROW * len(self.part.lower)]]

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from bnp.master.record import Record
     from bnp.pricing.budget import Stopped
 
-METHODS = ("auto", "branch-and-price")
+METHODS = ("auto", "branch-and-price", "annealing", "lns")
 
 _WHY = {
     "time": "stopped at the time limit",
@@ -30,6 +30,7 @@ def solve(
     time_limit: float | None = None,
     gap: float = 0.0,
     seed: int = 0,
+    iterations: int | None = None,
     start: Result | Iterable[Route] | None = None,
     memory_limit: float = 4.0,
     on_progress: Callable[[Progress], None] | None = None,
@@ -40,7 +41,8 @@ def solve(
     `time_limit` is in seconds and `memory_limit` in GB. The run also ends once the relative gap is
     at most `gap`, on Ctrl-C, or when `should_stop` returns true; each returns the best plan and a
     valid bound. The result is never worse than the plan `start`. `on_progress` is called about ten
-    times a second, and for each better plan.
+    times a second, and for each better plan. `iterations` limits the heuristics, and makes their
+    runs reproducible.
     """
     if not isinstance(instance, Instance):
         raise InputError("solve takes an Instance; bnp.read(path) gives one")
@@ -51,13 +53,26 @@ def solve(
             raise InputError(f"the {name} must be a number of 0 or more, not {value!r}")
     if not isinstance(seed, Integral) or not 0 <= seed < 2**31:
         raise InputError(f"the seed must be a whole number from 0 to {2**31 - 1}, not {seed!r}")
+    if iterations is not None and not (isinstance(iterations, Integral) and iterations >= 0):
+        raise InputError(f"iterations must be a whole number of 0 or more, not {iterations!r}")
+    if iterations is not None and method not in ("auto", "annealing", "lns"):
+        raise InputError(f"the method {method} has no iterations; annealing and lns have")
+    settings = Settings(
+        method=method,
+        station_visits=instance.station_visits,
+        swap_time=instance.swap_time,
+        time_limit=None if time_limit in (None, math.inf) else time_limit,
+        gap=min(gap, 2.0),
+        seed=int(seed),
+        iterations=None if iterations is None else int(iterations),
+    )
     first_plan = None if start is None else _checked_start(instance, start)
 
     # Loading numba and SCIP is slow, so only now.
-    from bnp.master.branch_and_price import branch_and_price
     from bnp.master.record import Record
+    from bnp.methods import RUN
     from bnp.pricing.budget import GIGABYTE, Budget, Stopped
-    from bnp.pricing.floor import nearest_neighbour_bound
+    from bnp.pricing.floor import quick_bound
     from bnp.supervision import supervised
 
     budget = Budget(math.inf if time_limit is None else time_limit, memory_limit * GIGABYTE)
@@ -65,19 +80,11 @@ def solve(
     with supervised(record, budget, on_progress, should_stop):
         try:
             if first_plan is not None:
-                record.offer(first_plan)
-            record.prove(record.scale * nearest_neighbour_bound(instance, budget))
-            branch_and_price(record, budget)
+                record.offer(first_plan, "start")
+            record.prove(record.scale * quick_bound(instance, budget), "quick")
+            RUN[method](record, budget, settings)
         except Stopped as stop:
             stopped = stop
-    settings = Settings(
-        method="branch-and-price",
-        station_visits=instance.station_visits,
-        swap_time=instance.swap_time,
-        time_limit=None if time_limit in (None, math.inf) else time_limit,
-        gap=min(gap, 2.0),
-        seed=int(seed),
-    )
     return _result(record, budget.elapsed, stopped, settings)
 
 
@@ -99,6 +106,16 @@ def _result(
     else:
         status = Status.FEASIBLE if record.routes else Status.UNKNOWN
         bound = record.bound
+    unserved = record.unserved if status == Status.UNKNOWN else ()
+    notes = [] if stopped is None else [_WHY.get(stopped.reason, f"no proof: {stopped.detail}")]
+    if unserved:
+        listed = ", ".join(str(index + 1) for index in unserved[:20]) + ", ..." * (
+            len(unserved) > 20
+        )
+        notes.append(f"the best attempt left out request{'s' * (len(unserved) > 1)} {listed}")
+    if status == Status.FEASIBLE:
+        by = record.statistics
+        notes.append(f"plan by {by['plan_by']}, bound by {by.get('bound_by', 'quick')}")
     return Result(
         status=status,
         objective=objective,
@@ -108,5 +125,6 @@ def _result(
             seconds=seconds, stopped_by=stopped.reason if stopped else None, **record.statistics
         ),
         settings=settings,
-        message="" if stopped is None else _WHY.get(stopped.reason, f"stopped: {stopped.detail}"),
+        message="; ".join(notes),
+        unserved=unserved,
     )

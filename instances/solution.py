@@ -39,7 +39,7 @@ class Statistics:
 
     `seconds` covers all work on the instance, but not compiling or loading the kernels.
     `stopped_by` is "time", "memory", "interrupt", "gap" or "numerics" if the run ended before its
-    proof.
+    proof. `plan_by` and `bound_by` name the methods that found the plan and the bound.
     """
 
     seconds: float = 0.0
@@ -51,6 +51,9 @@ class Statistics:
     fragments_kept: int | None = None
     columns: int = 0
     pricing_rounds: int = 0
+    iterations: int = 0
+    plan_by: str | None = None
+    bound_by: str | None = None
     stopped_by: str | None = None
 
 
@@ -64,6 +67,7 @@ class Settings:
     time_limit: float | None = None
     gap: float = 0.0
     seed: int = 0
+    iterations: int | None = None
 
 
 def relative_gap(objective: float | None, lower_bound: float | None) -> float | None:
@@ -78,7 +82,10 @@ def relative_gap(objective: float | None, lower_bound: float | None) -> float | 
 
 @frozen(kw_only=True)
 class Result:
-    """A plan with one route per vehicle, if one was found, and what is proven about it."""
+    """A plan with one route per vehicle, if one was found, and what is proven about it.
+
+    If a heuristic found no plan, `unserved` indexes the requests that its best attempt left out.
+    """
 
     status: Status
     objective: float | None = None
@@ -87,6 +94,7 @@ class Result:
     statistics: Statistics = field(factory=Statistics)
     settings: Settings | None = None
     message: str = ""
+    unserved: tuple[int, ...] = field(default=(), converter=as_tuple)
 
     @property
     def gap(self) -> float | None:

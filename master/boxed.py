@@ -8,6 +8,7 @@ from bnp.master.simplex import P, new_lp, solve_lp
 from bnp.master.subproblem import Subproblem
 from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import Floats
+from bnp.pricing.cuts import coefficients, cut_table
 
 UNUSED = 1e-8
 _KEPT_PER_ROW = P("KEPT", 4)
@@ -23,6 +24,7 @@ class BoxedLP:
 
     def __init__(self, part: Subproblem, pool: Pool, weight: float = 1.0) -> None:
         self.part, self.weight = part, weight
+        self.arcs, self.cuts = pool.network.arcs, cut_table(part.cuts, pool.network.arcs)
         self.lp = new_lp(part.lower, part.upper)
         rows = np.arange(len(part.lower))
         # Origins get no floor: their duals can always fall far enough to pay for every route.
@@ -41,7 +43,7 @@ class BoxedLP:
         """Add those that are new, and count them."""
         new = [column for column in columns if column not in self.columns]
         if new:
-            self.lp.addCols([c.entries for c in new], [self.weight * c.cost for c in new])
+            self.lp.addCols(list(map(self._entries, new)), [self.weight * c.cost for c in new])
             owners = np.arange(len(new)) + len(self.columns)
             self._owners = np.append(self._owners, np.repeat(owners, [len(c.arcs) for c in new]))
             self._arcs = np.concatenate([self._arcs, *(column.arcs for column in new)])
@@ -49,17 +51,30 @@ class BoxedLP:
             self.columns.update(dict.fromkeys(new))
         return len(new)
 
+    def _entries(self, column: Column) -> list[tuple[int, float]]:
+        if not self.part.cuts:
+            return column.entries
+        counts = np.empty(len(self.part.cuts))
+        coefficients(self.cuts, self.arcs.fragment, self.arcs.requests, column.arcs, counts)
+        cuts = counts.nonzero()[0]
+        rows = cuts + (len(self.part.lower) - len(counts))
+        return [*column.entries, *zip(rows.tolist(), counts[cuts].tolist(), strict=True)]
+
     def turn_to(self, part: Subproblem, basis: Basis | None = None) -> None:
         usable, huge = np.ones(len(self.columns), bool), self.lp.infinity()
         usable[self._owners[~part.allowed[self._arcs]]] = False
         for index in np.flatnonzero(usable != self.usable).tolist():
             self.lp.chgBound(len(self.slack_rows) + index, 0.0, huge if usable[index] else 0.0)
-        for row in np.flatnonzero((part.lower != self.part.lower) | (part.upper != self.part.upper)):
+        for row in np.flatnonzero(
+            (part.lower != self.part.lower) | (part.upper != self.part.upper)
+        ):
             self.lp.chgSide(row, max(part.lower[row], -huge), min(part.upper[row], huge))
         self.part, self.usable, self._use_dual_simplex = part, usable, True
         if basis is not None:
             columns, rows = basis
-            self.lp.setBase(columns + [SCIP_BASESTAT.LOWER] * (self.lp.ncols() - len(columns)), rows)
+            self.lp.setBase(
+                columns + [SCIP_BASESTAT.LOWER] * (self.lp.ncols() - len(columns)), rows
+            )
 
     def set_box(self, centre: Floats, radius: float) -> None:
         costs = self.slack_signs * centre[self.slack_rows] + radius
@@ -69,7 +84,7 @@ class BoxedLP:
 
     def solve(self, budget: Budget) -> tuple[float, Floats]:
         """The optimal value and duals."""
-        value = solve_lp(self.lp, budget, self._use_dual_simplex or P("DUAL", 0))
+        value = solve_lp(self.lp, budget, self._use_dual_simplex or P("DUAL", 1))
         self._use_dual_simplex = False
         return value, self.part.signed(np.array(self.lp.getDual()))
 
@@ -85,4 +100,6 @@ class BoxedLP:
         merit = (np.array(self.lp.getRedcost()) - self.lp.getPrimal())[len(self.slack_rows) :]
         order = np.argsort(merit, kind="stable")
         columns = list(self.columns)
-        return [columns[i] for i in order[self.usable[order]][: _KEPT_PER_ROW * len(self.part.lower)]]
+        return [
+            columns[i] for i in order[self.usable[order]][: _KEPT_PER_ROW * len(self.part.lower)]
+        ]

@@ -31,7 +31,7 @@ def root_of(network: Network, record: Record, budget: Budget) -> tuple[Pool, Sub
     rows = master_rows(network, record.instance.station_visits)
     flow = solve_flow(network, rows, budget)
     record.statistics["flow_bound"] = flow.bound / record.scale
-    record.prove(flow.bound)
+    record.prove(flow.bound, "flow")
     record.phase = "root"
     allowed = np.ones(len(network.arcs.id), bool)
     return Pool(network, rows), Subproblem(allowed, rows.lower, rows.upper, flow.duals, flow.bound)
@@ -51,7 +51,7 @@ def _search(tree: Tree) -> None:
     finally:
         tree.generation.record.statistics["columns"] += tree.generation.pool.created
         model.free()
-    tree.generation.record.prove(tree.bound())
+    tree.generation.record.prove(tree.bound(), "branch-and-price")
     if tree.error is not None:
         raise tree.error
 

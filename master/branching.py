@@ -7,6 +7,7 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT, Branchrule, Eventhdlr
 
 from bnp.master.columns import within
 from bnp.master.selection import Selector
+from bnp.master.separation import violated_cuts
 from bnp.master.stabilisation import P
 from bnp.master.subproblem import Subproblem
 from bnp.master.tree import Tree, guarded
@@ -42,6 +43,35 @@ class RouteBranching(Branchrule):
         if part.bound >= record.cutoff:
             return {"result": SCIP_RESULT.CUTOFF}
         self._fix_arcs(part)
+        for _ in range(P("RCUT", 10) if part is tree.root else P("NCUT", 3)):
+            if len(part.cuts) > P("MAXCUT", 150) or not (
+                cuts := violated_cuts(part, generation.pool.network)
+            ):
+                break
+            before, rounds, work = (
+                part.bound,
+                record.statistics["pricing_rounds"],
+                generation.budget.work,
+            )
+            part.renew_cuts(cuts)
+            generation.solve(part)
+            if P("LOG", 0):
+                print(
+                    part.depth,
+                    len(part.cuts),
+                    int((part.duals[-len(part.cuts) :] < 0).sum()),
+                    part.bound / record.scale,
+                    record.objective,
+                    part.allowed.sum(),
+                    record.statistics["pricing_rounds"] - rounds,
+                    generation.budget.work - work,
+                    generation.budget.elapsed,
+                )
+            if part.bound >= record.cutoff:
+                return {"result": SCIP_RESULT.CUTOFF}
+            self._fix_arcs(part)
+            if part.bound - before < P("TAIL", 0.05) * min(record.cutoff - before, 0.01 * before):
+                break
         halves = self.selector.split(part)
         if halves is None:
             raise TooCoarse
@@ -61,9 +91,11 @@ class RouteBranching(Branchrule):
             self.fixed_for = cutoff
             generation.fix_arcs(root, _ROOT_FIXING_WORK)
             generation.network = generation.network_of(root)
-        if part is not root:
+        if True:
             part.allowed = part.allowed & root.allowed
             generation.fix_arcs(part, _NODE_FIXING_WORK)
+        if part is root:
+            generation.network = generation.network_of(root)
 
 
 class ColumnFixer(Eventhdlr):

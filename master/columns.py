@@ -7,7 +7,7 @@ import numpy as np
 from attrs import frozen
 
 from bnp.instances.solution import Route
-from bnp.pricing.compiled import Floats, Ints, Mask
+from bnp.pricing.compiled import Ints, Mask
 from bnp.pricing.network import Network
 from bnp.pricing.route import schedule
 from bnp.pricing.rows import Rows
@@ -38,7 +38,9 @@ class Pool:
             counts = self.rows.counts(arcs)
             rows = counts.nonzero()[0]
             entries = list(zip(rows.tolist(), counts[rows].tolist(), strict=True))
-            self._known[path] = column = Column(arcs, float(self.network.arcs.cost[arcs].sum()), entries)
+            self._known[path] = column = Column(
+                arcs, float(self.network.arcs.cost[arcs].sum()), entries
+            )
             self.created += 1
         return column
 

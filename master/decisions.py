@@ -107,7 +107,7 @@ def arc_flows(part: Subproblem) -> dict[int, float]:
 
 def _tallies(part: Subproblem, pool: Pool) -> Iterator[tuple[Decision, float]]:
     assert part.solution is not None
-    activity = np.zeros(len(part.lower))
+    activity = np.zeros(len(pool.rows.lower))
     for column, value in part.solution.items():
         activity += value * pool.rows.counts(column.arcs)
     for row in np.flatnonzero(pool.rows.branchable).tolist():

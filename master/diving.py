@@ -61,12 +61,12 @@ class Diver(Heur):
         if (
             part.solution is None
             or part.bound >= record.cutoff
-            or self.work > share * generation.work
+            or self.work > share * generation.budget.work
         ):
             return {"result": SCIP_RESULT.DIDNOTRUN}
-        before = generation.work
+        before = generation.budget.work
         dive(generation, part, retries=2 if record.routes else 6)
-        self.work += generation.work - before
+        self.work += generation.budget.work - before
         self.tree.publish()
         # SCIP learns of a new plan through its objective limit.
         return {"result": SCIP_RESULT.DIDNOTFIND}

@@ -24,6 +24,9 @@ class Record:
         self.routes: tuple[Route, ...] = ()
         self.objective = math.inf
         self.bound = nothing_driven(instance)
+        self.unserved: tuple[
+            int, ...
+        ] = ()  # What the best attempt left out, while there is no plan.
         self.phase = "preparing"
         self.statistics: dict[str, Any] = {"nodes": 0, "columns": 0, "pricing_rounds": 0}
         trips = [instance.travel(r.pickup, r.dropoff) for r in instance.requests]
@@ -44,19 +47,21 @@ class Record:
         """Whether no better plan exists; without a plan, whether none exists at all."""
         return self.bound * self.scale >= self.cutoff
 
-    def offer(self, routes: Sequence[Route]) -> None:
+    def offer(self, routes: Sequence[Route], method: str) -> None:
         """Keep a plan if it is the best so far. No plan gets past this unchecked."""
         verdict = check(self.instance, routes)
         if not verdict.feasible:
             raise AssertionError(f"the solver built a plan that is wrong: {verdict.violations[0]}")
         if verdict.objective < self.objective:
-            self.objective = verdict.objective
+            self.objective, self.statistics["plan_by"] = verdict.objective, method
             self.routes = tuple(sorted(routes, key=lambda route: route.vehicle))
             self._stop_if_close()
 
-    def prove(self, scaled_bound: float) -> None:
+    def prove(self, scaled_bound: float, method: str) -> None:
         """Note that no plan costs less than both this and the best one known."""
-        self.bound = max(self.bound, min(scaled_bound / self.scale, self.objective))
+        bound = min(scaled_bound / self.scale, self.objective)
+        if bound > self.bound:
+            self.bound, self.statistics["bound_by"] = bound, method
         self._stop_if_close()
 
     def _stop_if_close(self) -> None:

@@ -8,8 +8,8 @@ from bnp.master.decisions import Decision, Tally, candidates
 from bnp.master.stabilisation import ColumnGeneration, P
 from bnp.master.subproblem import Subproblem
 
-_SCREENED = P("SCREEN", 12)
-_PROBED = P("PROBED", 3)
+_SCREENED = P("SCREEN", 16)
+_PROBED = P("PROBED", 1)
 _PROBE_ROUNDS = P("PROUNDS", 8)
 
 

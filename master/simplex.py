@@ -1,14 +1,17 @@
 """SoPlex, as SCIP ships it, for the LPs that are solved beside SCIP's own."""
 
+import os
 from collections.abc import Iterable
 
 from pyscipopt import LP, SCIP_LPPARAM
 
 from bnp.pricing.budget import Budget, Stopped
 
-import os
+
 def P(name, default):
     return type(default)(os.environ.get(name, default))
+
+
 _PIVOTS_PER_SLICE = 2000
 _MOST_SLICES = 500
 

@@ -6,22 +6,20 @@ change costs during a solve, so the boxed LP is a separate one, and SCIP gets it
 """
 
 import math
-import os
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from bnp.master.columns import Column, Pool
+from bnp.master.boxed import UNUSED, BoxedLP
+from bnp.master.columns import Pool
 from bnp.master.record import Record
 from bnp.master.simplex import P
-from bnp.master.boxed import UNUSED, BoxedLP
 from bnp.master.subproblem import Subproblem
 from bnp.pricing.budget import Budget, Stopped
 from bnp.pricing.compiled import Floats
+from bnp.pricing.cuts import CutTable, cut_table, penalise
 from bnp.pricing.network import Network
 from bnp.pricing.search import Priced, Pricing
-
 
 _NEGATIVE = -1e-7
 _ROOT_BOX = P("RBOX", 0.5)
@@ -40,14 +38,17 @@ class ColumnGeneration:
         self.pool, self.record, self.budget = pool, record, budget
         self.network = pool.network  # Shrinks as arcs are fixed for the whole tree.
         self.fleet = len(record.instance.vehicles)
-        self.work = 0
         self.plain_failures = 0
 
     def network_of(self, part: Subproblem) -> Network:
         return self.network.restrict(part.allowed[self.network.arcs.id])
 
-    def pricing(self, network: Network, duals: Floats, weight: float = 1.0) -> Pricing:
-        return Pricing(network, self.pool.rows.arc_costs(network, duals, weight), self.budget)
+    def pricing(
+        self, network: Network, cuts: CutTable, duals: Floats, weight: float = 1.0
+    ) -> Pricing:
+        costs = self.pool.rows.arc_costs(network, duals, weight)
+        penalties = penalise(cuts, duals[len(self.pool.rows.lower) :], network.arcs, costs)
+        return Pricing(network, costs, self.budget, penalties)
 
     def solve(
         self,
@@ -88,7 +89,7 @@ class ColumnGeneration:
         if part.bound < self.record.cutoff:
             part.columns = lp.promising()
             if part.solution is not None and (routes := part.whole_routes()) is not None:
-                self.record.offer(self.pool.plan(routes))
+                self.record.offer(self.pool.plan(routes), "branch-and-price")
 
     def guess(self, part: Subproblem, lp: BoxedLP) -> None:
         """Set `part.estimate` from the columns at hand."""
@@ -99,11 +100,11 @@ class ColumnGeneration:
         self, part: Subproblem, network: Network, lp: BoxedLP, outer: Floats
     ) -> bool:
         """Add columns that price out at `outer`, the LP's duals; false if there are none."""
-        for share in (_SMOOTHING, 0.0):
+        for share in (P("NALPHA", 0.0) if part.depth or part.cuts else _SMOOTHING, 0.0):
             if part.estimate - part.worth(part.duals) < 1e-3:
                 share = 0.0
             duals = share * part.duals + (1 - share) * outer
-            priced = self._price(network, duals, 1.0)
+            priced = self._price(network, lp, duals)
             if priced.least > -math.inf:
                 duals[self.pool.rows.origins] += priced.least
                 if (worth := part.worth(duals)) >= part.worth(part.duals) - 1e-6:
@@ -116,27 +117,33 @@ class ColumnGeneration:
                 break
         return False
 
-    def _price(self, network: Network, duals: Floats, weight: float) -> Priced:
+    def _price(self, network: Network, lp: BoxedLP, duals: Floats) -> Priced:
         """Routes of negative reduced cost. It returns none only after an exact search."""
         self.record.statistics["pricing_rounds"] += 1
-        pricing = self.pricing(network, duals, weight)
-        self.work += len(network.edges.arc) + 100_000
+        pricing = self.pricing(network, lp.cuts, duals, lp.weight)
+        self.budget.spend(len(network.edges.arc) + 100_000)
         if self.plain_failures % 8 < 2:  # After two failures in a row, try only now and then.
-            priced = self._counted(pricing.cheapest(_NEGATIVE, _ROUTES_PER_ROUND, 0.0, pricing.sharpening_work))
+            priced = self._counted(
+                pricing.cheapest(_NEGATIVE, _ROUTES_PER_ROUND, 0.0, pricing.sharpening_work)
+            )
             if priced.routes or priced.complete:
                 self.plain_failures = 0
                 return priced
         self.plain_failures += 1
         pricing.sharpen()
-        self.work += pricing.sharpening_work
-        for coarseness, work in ((0.0, _QUICK_WORK), (P("COARSE", 0.1), 10 * _QUICK_WORK), (0.0, 2**62)):
+        self.budget.spend(pricing.sharpening_work)
+        for coarseness, work in (
+            (0.0, _QUICK_WORK),
+            (P("COARSE", 0.1), 10 * _QUICK_WORK),
+            (0.0, 2**62),
+        ):
             priced = self._counted(pricing.cheapest(_NEGATIVE, _ROUTES_PER_ROUND, coarseness, work))
             if priced.routes or (priced.complete and not coarseness):
                 break
         return priced
 
     def _counted(self, priced: Priced) -> Priced:
-        self.work += priced.work
+        self.budget.spend(priced.work)
         return priced
 
     def _make_feasible(self, part: Subproblem, network: Network, target: BoxedLP) -> bool:
@@ -148,7 +155,7 @@ class ColumnGeneration:
             shortfall, duals = lp.solve(self.budget)
             if shortfall < UNUSED:
                 break
-            priced = self._price(network, duals, 0.0)
+            priced = self._price(network, lp, duals)
             if part.worth(duals) + self.fleet * priced.least > 1e-6:
                 return False
             if not lp.add([self.pool.column(route) for route in priced.routes]):
@@ -162,7 +169,7 @@ class ColumnGeneration:
         if room == math.inf:
             return
         network = self.network_of(part)
-        pricing = self.pricing(network, part.duals)
+        pricing = self.pricing(network, cut_table(part.cuts, network.arcs), part.duals)
         pricing.sharpen()
         least = pricing.least_through_arcs(room, work)
         part.allowed = np.zeros_like(part.allowed)

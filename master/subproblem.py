@@ -1,5 +1,6 @@
 """A part of the solution space, and what is known about it."""
 
+import itertools
 import math
 
 import attrs
@@ -8,6 +9,7 @@ from attrs import define, field
 
 from bnp.master.columns import Column, within
 from bnp.pricing.compiled import Floats, Mask
+from bnp.pricing.cuts import Cut
 
 INTEGRALITY = 1e-6
 
@@ -26,6 +28,7 @@ class Subproblem:
     duals: Floats
     bound: float
     columns: list[Column] = field(factory=list)
+    cuts: tuple[Cut, ...] = ()  # Their rows come last.
     depth: int = 0
     estimate: float = -math.inf  # The last LP value; no bound.
     solution: dict[Column, float] | None = None  # An optimal LP solution, once it is solved.
@@ -42,6 +45,16 @@ class Subproblem:
             depth=self.depth + 1,
             solution=None,
         )
+
+    def renew_cuts(self, new: list[Cut]) -> None:
+        """Add cuts, and drop those that have no dual."""
+        first = len(self.lower) - len(self.cuts)
+        kept = (np.arange(len(self.lower)) < first) | (self.duals < 0)
+        self.cuts = (*itertools.compress(self.cuts, kept[first:]), *new)
+        self.lower = np.append(self.lower[kept], [-np.inf] * len(new))
+        self.upper = np.append(self.upper[kept], [1.0] * len(new))
+        self.duals = np.append(self.duals[kept], [0.0] * len(new))
+        self.solution = None
 
     def usable_columns(self) -> list[Column]:
         usable = within(self.columns, self.allowed)

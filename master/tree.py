@@ -71,7 +71,7 @@ class Tree:
     def publish(self) -> None:
         """Tell the record the global bound, and SCIP the cutoff."""
         record = self.generation.record
-        record.prove(self.bound())
+        record.prove(self.bound(), "branch-and-price")
         if record.cutoff < self._limit:
             self._limit = record.cutoff
             self.model.setObjlimit(self._limit)

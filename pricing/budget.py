@@ -19,8 +19,8 @@ class Stopped(Exception):
 class Budget:
     """A clock with a limit, a memory allowance and a way to be interrupted.
 
-    `poll` is called at each check, and returns true to interrupt. The clock only ever stops a
-    run: it steers no decision, which keeps runs that finish reproducible.
+    `poll` is called at each check, and returns true to interrupt. The exact methods let the
+    clock stop them but never steer them, which keeps runs that finish reproducible.
     """
 
     def __init__(
@@ -32,6 +32,8 @@ class Budget:
         self.seconds = seconds
         self.memory = memory
         self.poll = poll
+        self.work = 0
+        self.on_work: Callable[[], None] = lambda: None
         self._started = time.perf_counter()
         self._stopped: Stopped | None = None
 
@@ -56,6 +58,11 @@ class Budget:
                 self._stopped = Stopped("time")
         if self._stopped is not None:
             raise self._stopped
+
+    def spend(self, work: int) -> None:
+        """Count work in a way that does not depend on the machine; 30 million is about a second."""
+        self.work += work
+        self.on_work()
 
     def reserve(self, size: float, purpose: str) -> None:
         """Raise `Stopped` if one structure of `size` bytes would take over half the allowance."""

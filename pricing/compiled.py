@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 import platformdirs
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -35,15 +36,21 @@ def _fingerprint(module: str) -> str:
     spec = find_spec(module)
     assert spec is not None and spec.origin is not None
     source = Path(spec.origin).read_text(encoding="utf-8")
-    imports = re.findall(r"^from (bnp\.(?!instances)\w+\.[\w.]+) import", source, re.MULTILINE)
+    imports = re.findall(
+        r"^from (bnp\.(?:pricing|heuristics|master\.btsff)\.\w+) import", source, re.MULTILINE
+    )
     return hashlib.sha256("".join([source, *map(_fingerprint, imports)]).encode()).hexdigest()
 
 
-def _compile(function: _Function, inline: bool) -> _Function:
-    # Kernels never allocate, so reference counting is off: it would cost more than their work.
-    compiled = numba.njit(function, nogil=True, _nrt=False, error_model="numpy", forceinline=inline)
+# Kernels never allocate, so reference counting is off: it would cost more than their work.
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that Python calls. It works on arrays which its caller owns."""
     if numba.config.DISABLE_JIT:
         return function
+    compiled = numba.njit(function, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
     # numba keeps a cached caller when a kernel in another file changes. A folder per fingerprint
     # keeps an edited or upgraded rule from running beside stale copies of itself.
     default = numba.config.CACHE_DIR
@@ -58,14 +65,23 @@ def _compile(function: _Function, inline: bool) -> _Function:
     return compiled
 
 
-def kernel(function: _Function) -> _Function:
-    """Compile a function that works on arrays which its caller owns."""
-    return _compile(function, inline=False)
+def helper(function: _Function) -> _Function:
+    """Compile a function along with the kernels that call it. From Python it runs as Python."""
+    return register_jitable(**_OPTIONS)(function)
 
 
 def inlined(function: _Function) -> _Function:
-    """Like `kernel`, for small functions in hot loops."""
-    return _compile(function, inline=True)
+    """A `helper` that is small and sits in a hot loop."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
+
+
+def pasted(function: _Function) -> _Function:
+    """A helper whose code is pasted into its callers before they compile.
+
+    That lets it return part of an array. It also saves compile time for a thin layer over a large
+    kernel, since numba optimises a callee anew within every function above it.
+    """
+    return numba.njit(function, inline="always")
 
 
 def grown(array: NDArray[Any], length: int) -> NDArray[Any]:

@@ -135,7 +135,7 @@ def _settle_cycle(edges: Edges, start: int, costs: Floats, floor: float, bounds:
     return end
 
 
-@inlined
+@kernel
 def cheapest_tour(arcs: Arcs, costs: Floats) -> float:
     """A cost below every path: only drives between stations can leave a vertex twice."""
     total = least = 0.0

@@ -257,6 +257,7 @@ def enumerate_fragments(
             found = found._replace(nodes=grown(found.nodes, 2 * len(found.nodes) + 64 * size))
         _explore(tables, shortest, largest, path, work, found)
         count = int(path.state[_COUNT])
+        budget.spend(_SLICE)
     values = found.values[:count]
     # Loads that fit every vehicle are no reason to keep a fragment.
     values[:, PEAK_LOAD] = np.maximum(values[:, PEAK_LOAD], min(s.seats for s in fleet))

@@ -1,4 +1,4 @@
-"""A weak lower bound that needs no fragments, for runs that end before they have a better one."""
+"""Weak lower bounds that need no fragments, for runs that never get a better one."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from bnp.instances.model import Instance
 from bnp.pricing.budget import Budget
 
 _CELLS_PER_SLICE = 2_000_000
+_MOST_REQUESTS_FOR_NEIGHBOURS = 1500
 
 
 def nothing_driven(instance: Instance) -> float:
@@ -16,7 +17,7 @@ def nothing_driven(instance: Instance) -> float:
     return -instance.ride_weight * direct
 
 
-def nearest_neighbour_bound(instance: Instance, budget: Budget) -> float:
+def _nearest_neighbours(instance: Instance, budget: Budget) -> float:
     """Every pickup and drop-off is reached from somewhere, at best from the nearest node."""
     ends = [node for r in instance.requests for node in (r.pickup, r.dropoff)]
     starts = [*ends, *(s.node for s in instance.stations), *(v.origin for v in instance.vehicles)]
@@ -27,3 +28,28 @@ def nearest_neighbour_bound(instance: Instance, budget: Budget) -> float:
         np.fill_diagonal(times[first:], np.inf)
         driving += times.min(axis=0).sum()
     return nothing_driven(instance) + instance.driving_weight * float(driving)
+
+
+def _best_sharing(instance: Instance) -> float:
+    """What each request costs at least, in a fragment of the size that suits it best.
+
+    A fragment of m requests drives at least their direct times over min(m, seats), and makes
+    2m - 2 stops that delay someone on board. Both need the triangle inequality.
+    """
+    requests, seats = instance.requests, max(1, *(vehicle.seats for vehicle in instance.vehicles))
+    direct = np.array([instance.travel(r.pickup, r.dropoff) for r in requests])
+    stops = [instance.node(node) for r in requests for node in (r.pickup, r.dropoff)]
+    delay = instance.ride_weight * min((stop.service for stop in stops), default=0.0)
+    least = instance.driving_weight * direct
+    for size in range(2, min(seats, len(requests)) + 1):
+        least = np.minimum(least, instance.driving_weight * direct / size + delay * (2 - 2 / size))
+    return float(least.sum())
+
+
+def quick_bound(instance: Instance, budget: Budget) -> float:
+    """The best bound that takes at most about a second."""
+    euclidean = instance.travel_times is None
+    bound = _best_sharing(instance) if euclidean else nothing_driven(instance)
+    if not euclidean or len(instance.requests) <= _MOST_REQUESTS_FOR_NEIGHBOURS:
+        bound = max(bound, _nearest_neighbours(instance, budget))
+    return bound

@@ -9,7 +9,7 @@ from attrs import field, frozen
 from bnp.instances.errors import InputError
 from bnp.instances.model import as_tuple
 from bnp.pricing.budget import Budget
-from bnp.pricing.compiled import Floats
+from bnp.pricing.compiled import Floats, kernel
 from bnp.pricing.graph import state_at
 from bnp.pricing.labels import (
     Labels,
@@ -22,6 +22,9 @@ from bnp.pricing.labels import (
 from bnp.pricing.network import Network
 from bnp.pricing.rows import master_rows
 from bnp.pricing.search import Pricing, completion_bounds
+
+_extend_label = kernel(extend_label)
+_label_dominates = kernel(label_dominates)
 
 
 def _as_set(requests: Iterable[int]) -> frozenset[int]:
@@ -179,7 +182,7 @@ def extend(network: Network, label: Label, arc: Arc, costs: Floats | None = None
     if not (0 <= arc.index < len(network.arcs.id) and network.arcs.tail[arc.index] == label.vertex):
         raise InputError(f"arc {arc.index} does not leave vertex {label.vertex}")
     table = _table(network, label)
-    feasible = extend_label(_roads(network, label.vehicle, costs), table, 0, arc.index, 1)
+    feasible = _extend_label(_roads(network, label.vehicle, costs), table, 0, arc.index, 1)
     return _label(table, 1, label.vehicle) if feasible else None
 
 
@@ -193,7 +196,7 @@ def dominates(network: Network, a: Label, b: Label) -> bool:
     kinds = {network.groundwork.fleet[label.vehicle].kind for label in (a, b)}
     if a.vertex != b.vertex or len(kinds) > 1:
         return False
-    return label_dominates(_table(network, a, b), network.tables.rates, 0, 1)
+    return _label_dominates(_roads(network, a.vehicle, None), _table(network, a, b), 0, 1)
 
 
 def completion_bound(network: Network, label: Label, costs: Floats | None = None) -> float:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 from bnp.pricing.charge_bounds import ChargeBounds, charge_bound
 from bnp.pricing.compiled import TOLERANCE, Floats, Ints, inlined, kernel
 from bnp.pricing.graph import state_at, step_of
-from bnp.pricing.labels import Labels, Roads, extend_label, label_dominates
+from bnp.pricing.heap import pop, push
+from bnp.pricing.labels import Labels, Roads, extend_label, label_dominates, lead
 from bnp.pricing.profile import CHARGE, READY, most_charge
 
 LABELS, QUEUED, FOUND, MOVES, WORK = range(5)
@@ -43,35 +44,8 @@ class Search(NamedTuple):
     entries: Ints  # label << 32 | arc
     found: Ints  # Labels at a depot, cheapest first.
     moves: Ints  # If it has rows: each entry taken out, and the label that stands for it since.
+    leads: Floats  # By move: how much cheaper that label is.
     counts: Ints
-
-
-@inlined
-def _push(search: Search, key: float, entry: int) -> None:
-    hole = search.counts[QUEUED]
-    search.counts[QUEUED] += 1
-    while hole and search.keys[(hole - 1) >> 1] > key:
-        above = (hole - 1) >> 1
-        search.keys[hole], search.entries[hole] = search.keys[above], search.entries[above]
-        hole = above
-    search.keys[hole], search.entries[hole] = key, entry
-
-
-@inlined
-def _pop(search: Search) -> int:
-    top = search.entries[0]
-    search.counts[QUEUED] -= 1
-    size, hole = search.counts[QUEUED], 0
-    key = search.keys[size]
-    while 2 * hole + 1 < size:
-        below = 2 * hole + 1
-        below += below + 1 < size and search.keys[below + 1] < search.keys[below]
-        if search.keys[below] >= key:
-            break
-        search.keys[hole], search.entries[hole] = search.keys[below], search.entries[below]
-        hole = below
-    search.keys[hole], search.entries[hole] = key, search.entries[size]
-    return top
 
 
 @kernel
@@ -92,7 +66,8 @@ def expand(roads: Roads, guide: Guide, search: Search, label: int) -> None:
                 rest = max(rest, charge_bound(roads, guide.charge_bounds, head, profile))
             key = labels.cost[trial] + rest
             if key < guide.threshold:
-                _push(search, key, label << 32 | arc)
+                push(search.keys, search.entries, search.counts[QUEUED], key, label << 32 | arc)
+                search.counts[QUEUED] += 1
 
 
 @inlined
@@ -114,7 +89,7 @@ def _dominator(roads: Roads, guide: Guide, search: Search, label: int) -> int:
     while rival >= 0 and not (
         _resembles(labels, margin, rival, label)
         if guide.coarseness
-        else label_dominates(labels, roads.tables.rates, rival, label)
+        else label_dominates(roads, labels, rival, label)
     ):
         rival, tried = search.rival[rival], tried + 1
     search.counts[WORK] += tried + 16
@@ -135,13 +110,17 @@ def run(roads: Roads, guide: Guide, search: Search, until_work: int) -> int:
             or 0 < len(search.moves) == counts[MOVES]
         ):
             return FULL
-        entry = _pop(search)
+        entry = pop(search.keys, search.entries, counts[QUEUED])
+        counts[QUEUED] -= 1
         extend_label(roads, labels, entry >> 32, entry & 0xFFFFFFFF, new)
         at_depot = roads.vertices.node[head] >= roads.tables.first_depot
         dominator = -1 if at_depot else _dominator(roads, guide, search, new)
         if len(search.moves):
             search.moves[counts[MOVES], 0] = entry
             search.moves[counts[MOVES], 1] = new if dominator < 0 else dominator
+            search.leads[counts[MOVES]] = (
+                0.0 if dominator < 0 else lead(roads, labels, dominator, new)
+            )
             counts[MOVES] += 1
         if dominator >= 0:
             continue
@@ -157,7 +136,7 @@ def run(roads: Roads, guide: Guide, search: Search, until_work: int) -> int:
 
 
 @kernel
-def bound_arcs(roads: Roads, search: Search, through: Floats, least: Floats) -> None:
+def bound_arcs(search: Search, through: Floats, least: Floats) -> None:
     """Lower `least[arc]` to a bound on the routes through it that lie below the threshold.
 
     Follow any such route through the recorded moves: each leads to a stored label that is at
@@ -177,9 +156,7 @@ def bound_arcs(roads: Roads, search: Search, through: Floats, least: Floats) -> 
         changed = False
         for move in range(counts[MOVES] - 1, -1, -1):
             label, arc = search.moves[move, 0] >> 32, search.moves[move, 0] & 0xFFFFFFFF
-            target = search.moves[move, 1]
-            dearer = max(labels.cost[label] + roads.costs[arc] - labels.cost[target], 0.0)
-            total = through[target] + dearer
+            total = through[search.moves[move, 1]] + max(search.leads[move], 0.0)
             least[arc] = min(least[arc], total)
             if total < through[label]:
                 through[label], changed = total, True

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.pricing.compiled import TIE, Bits, Floats, Ints, inlined
+from bnp.pricing.compiled import TIE, Bits, Floats, Ints, inlined, kernel
+from bnp.pricing.cuts import NO_PENALTIES, Penalties, total
 from bnp.pricing.graph import Arcs, Vertices, state_at, step_of
 from bnp.pricing.profile import READY, SPARE, advance, covers, set_out
 from bnp.pricing.tables import Shuttle, Tables
@@ -15,6 +16,7 @@ class Labels(NamedTuple):
     cost: Floats
     profile: Floats
     closed: Bits  # Requests that are served or too late; counting both alike helps dominance.
+    odd: Bits  # The bits of `Penalties`.
 
 
 class Roads(NamedTuple):
@@ -25,18 +27,20 @@ class Roads(NamedTuple):
     arcs: Arcs
     costs: Floats
     shuttle: Shuttle
+    penalties: Penalties = NO_PENALTIES
 
 
-def label_table(tables: Tables, arcs: Arcs, rows: int) -> Labels:
+def label_table(tables: Tables, arcs: Arcs, rows: int, cut_words: int = 0) -> Labels:
     return Labels(
         vertex=np.zeros(rows, np.int64),
         cost=np.zeros(rows),
         profile=np.zeros((rows, SPARE + len(tables.rates))),
         closed=np.zeros((rows, arcs.requests.shape[1]), np.uint64),
+        odd=np.zeros((rows, cut_words), np.uint64),
     )
 
 
-@inlined
+@kernel
 def start_label(roads: Roads, origin: int, labels: Labels, new: int) -> None:
     labels.vertex[new], labels.cost[new] = origin, 0.0
     set_out(roads.tables, roads.shuttle, labels.profile[new])
@@ -71,15 +75,31 @@ def extend_label(roads: Roads, labels: Labels, old: int, arc: int, new: int) -> 
     for word in range(closed.shape[1]):
         served = closed[old, word] | arcs.requests[arc, word]
         closed[new, word] = served | roads.vertices.unreachable[state, word]
+    for word in range(labels.odd.shape[1]):
+        odd, flips = labels.odd[old, word], roads.penalties.flips[arc, word]
+        labels.cost[new] += total(roads.penalties, word, odd & flips)
+        labels.odd[new, word] = odd & roads.penalties.keeps[arc, word] ^ flips
     return True
 
 
 @inlined
-def label_dominates(labels: Labels, rates: Floats, a: int, b: int) -> bool:
+def lead(roads: Roads, labels: Labels, a: int, b: int) -> float:
+    """By how much row `a` is cheaper than row `b`, even if it pays every penalty that `b` cannot."""
+    amount = labels.cost[b] - labels.cost[a]
+    for word in range(labels.odd.shape[1]):
+        amount -= total(roads.penalties, word, labels.odd[a, word] & ~labels.odd[b, word])
+    return amount
+
+
+@inlined
+def label_dominates(roads: Roads, labels: Labels, a: int, b: int) -> bool:
     """Whether row `a` can complete every route that row `b`, at its vertex, can at no more cost."""
     if labels.cost[a] > labels.cost[b] + TIE:
         return False
     for word in range(labels.closed.shape[1]):
         if labels.closed[a, word] & ~labels.closed[b, word]:
             return False
-    return covers(labels.profile[a], labels.profile[b], rates)
+    return (
+        covers(labels.profile[a], labels.profile[b], roads.tables.rates)
+        and lead(roads, labels, a, b) >= -TIE
+    )

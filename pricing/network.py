@@ -5,7 +5,7 @@ length are paths, and yet every arc knows which customer its vehicle last served
 each branching decision and each reduced-cost fixing a plain removal of arcs.
 """
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from functools import cached_property
 
 import attrs
@@ -27,7 +27,7 @@ from bnp.pricing.enumeration import (
 )
 from bnp.pricing.graph import BUCKETS, Arcs, Vertices
 from bnp.pricing.profile import empty_drive
-from bnp.pricing.tables import Shuttle, Tables, shuttles, tabulate
+from bnp.pricing.tables import Shuttle, Tables, groups, place_key, shuttles, tabulate
 from bnp.pricing.windows import shortest_times, tighten
 
 _BYTES_PER_DRIVE = 400
@@ -70,7 +70,10 @@ class Network:
         arcs, source, fragments = self.arcs, self.vertices.source, self.groundwork.fragments
         drives = np.flatnonzero((arcs.fragment < 0) & (source[arcs.head] == arcs.head))
         carriers = np.flatnonzero(arcs.fragment >= 0)
-        starts, legs = fragments.starts[arcs.fragment[carriers]], np.diff(fragments.starts)[arcs.fragment[carriers]] - 1
+        starts, legs = (
+            fragments.starts[arcs.fragment[carriers]],
+            np.diff(fragments.starts)[arcs.fragment[carriers]] - 1,
+        )
         stops = np.repeat(starts - (np.cumsum(legs) - legs), legs) + np.arange(legs.sum())
         return (
             np.append(drives, np.repeat(carriers, legs)),
@@ -117,14 +120,19 @@ def _rows_by(keys: Ints, count: int) -> list[Ints]:
     return np.split(order, np.searchsorted(keys[order], np.arange(1, count)))
 
 
-def prepare(instance: Instance, budget: Budget, scale: float = 1.0) -> Groundwork:
-    """Tighten the windows and enumerate the fragments, with all costs multiplied by `scale`."""
+def reserve_drives(instance: Instance, budget: Budget) -> None:
+    """Stop at once if the empty drives alone would not fit in memory."""
     count, stations = len(instance.requests), len(instance.stations)
     sources, targets = count + len(instance.vehicles), count + len(instance.depots) + stations
     budget.reserve(
         _BYTES_PER_DRIVE * sources * (stations + 1) * targets,
         f"the pricing network of {count:,} requests and {stations:,} stations",
     )
+
+
+def prepare(instance: Instance, budget: Budget, scale: float = 1.0) -> Groundwork:
+    """Tighten the windows and enumerate the fragments, with all costs multiplied by `scale`."""
+    reserve_drives(instance, budget)
     tables = tabulate(instance, scale)
     if not len(tables.travel_times):
         ids = tables.ids.tolist()
@@ -132,25 +140,6 @@ def prepare(instance: Instance, budget: Budget, scale: float = 1.0) -> Groundwor
     shortest = shortest_times(tables, budget)
     tables, fleet = tighten(tables, shortest), shuttles(instance, tables)
     return Groundwork(tables, shortest, fleet, enumerate_fragments(tables, shortest, fleet, budget))
-
-
-def _groups(keys: Iterable[Hashable]) -> list[list[int]]:
-    groups: dict[Hashable, list[int]] = {}
-    for index, key in enumerate(keys):
-        groups.setdefault(key, []).append(index)
-    return list(groups.values())
-
-
-def _place_key(tables: Tables, node: int) -> Hashable:
-    """Equal for two origins, or two depots, that no route can tell apart."""
-    is_origin = node < tables.first_depot
-    others = np.r_[: tables.first_origin, tables.first_depot : len(tables.ids)]
-    legs = [
-        (matrix[node, others] if is_origin else matrix[: tables.first_depot, node]).tobytes()
-        for matrix in (tables.travel_times, tables.energy_use)
-        if len(matrix)
-    ]
-    return tables.earliest[node], tables.latest[node], tables.service[node], *legs
 
 
 @kernel
@@ -225,13 +214,12 @@ def connect(work: Groundwork, budget: Budget, refinement: int = 0) -> Network:
     first `refinement` places of a chain, which lets branching tell more routes apart.
     """
     tables, fleet, count = work.tables, work.fleet, work.tables.requests
-    teams = _groups(
-        (s if refinement else s._replace(origin=0), _place_key(tables, s.origin)) for s in fleet
+    teams = groups(
+        (s if refinement else s._replace(origin=0), place_key(tables, s.origin)) for s in fleet
     )
     depot_nodes = np.arange(tables.first_depot, len(tables.ids))
     yards = [
-        depot_nodes[g].tolist()
-        for g in _groups(_place_key(tables, d) for d in depot_nodes.tolist())
+        depot_nodes[g].tolist() for g in groups(place_key(tables, d) for d in depot_nodes.tolist())
     ]
     origins = 2 * count + np.arange(len(teams))
     depots = 2 * count + len(teams) + np.arange(len(yards))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.pricing.compiled import TOLERANCE, Floats, Ints, inlined, kernel
+from bnp.pricing.compiled import TOLERANCE, Floats, Ints, helper, inlined, kernel
 from bnp.pricing.profile import Step
 from bnp.pricing.tables import Tables, energy, travel
 
@@ -134,7 +134,7 @@ def _nearest_pickup(work: Scratch, size: int, source: int) -> int:
     return u
 
 
-@kernel
+@helper
 def _shorten_rides(work: Scratch, length: int, high: float) -> None:
     """Turn feasible shifts into ones with the least total waiting on board.
 

@@ -10,6 +10,7 @@ from bnp.pricing.budget import Budget
 from bnp.pricing.charge_bounds import LEVELS, NO_CHARGE_BOUNDS, charge_bounds
 from bnp.pricing.compiled import Floats, grown
 from bnp.pricing.completion import sweep
+from bnp.pricing.cuts import NO_PENALTIES, Penalties
 from bnp.pricing.graph import BUCKETS
 from bnp.pricing.labeling import (
     FINISHED,
@@ -59,13 +60,17 @@ def completion_bounds(network: Network, costs: Floats) -> Floats:
 class Pricing:
     """A network under one set of arc costs. Drives between stations must not cost below zero."""
 
-    def __init__(self, network: Network, costs: Floats, budget: Budget) -> None:
+    def __init__(
+        self, network: Network, costs: Floats, budget: Budget, penalties: Penalties = NO_PENALTIES
+    ) -> None:
         self.network, self.budget = network, budget
         self.kinds: dict[tuple[int, float, float], list[int]] = {}
         for origin in network.origins:
             self.kinds.setdefault(network.shuttle(origin).kind, []).append(origin)
         any_shuttle = network.groundwork.fleet[0]
-        self.roads = Roads(network.tables, network.vertices, network.arcs, costs, any_shuttle)
+        self.roads = Roads(
+            network.tables, network.vertices, network.arcs, costs, any_shuttle, penalties
+        )
         self.bounds = completion_bounds(network, costs)
         self.charge_bounds = dict.fromkeys(self.kinds, NO_CHARGE_BOUNDS)
         self.promise = np.zeros(len(costs))
@@ -114,17 +119,29 @@ class Pricing:
             search = self._advance(roads, guide, search, work)
             if search.counts[QUEUED]:  # Any arc may lie beyond what is still in the queue.
                 np.minimum(least, search.keys[0], out=least)
-            bound_arcs(roads, search, np.full(search.counts[LABELS], np.inf), least)
+            bound_arcs(search, np.full(search.counts[LABELS], np.inf), least)
         return least
 
-    def _starts(self, threshold: float, wanted: int, coarseness: float, record: bool) -> Iterator[tuple[Roads, Guide, Search]]:
+    def _starts(
+        self, threshold: float, wanted: int, coarseness: float, record: bool
+    ) -> Iterator[tuple[Roads, Guide, Search]]:
         network = self.network
         for kind, origins in self.kinds.items():
-            guide = Guide(network.first_out, self.bounds, self.charge_bounds[kind], self.promise, threshold, wanted, coarseness)
+            guide = Guide(
+                network.first_out,
+                self.bounds,
+                self.charge_bounds[kind],
+                self.promise,
+                threshold,
+                wanted,
+                coarseness,
+            )
             rows = len(origins) + 1024
             slots = int(sum(np.diff(network.first_out)[origins])) + 8192
             search = Search(
-                label_table(network.tables, network.arcs, rows),
+                label_table(
+                    network.tables, network.arcs, rows, self.roads.penalties.flips.shape[1]
+                ),
                 parent=np.zeros(rows, np.int64),
                 arc=np.zeros(rows, np.int64),
                 rival=np.zeros(rows, np.int64),
@@ -133,6 +150,7 @@ class Pricing:
                 entries=np.empty(slots, np.int64),
                 found=np.zeros(rows, np.int64),
                 moves=np.zeros((rows if record else 0, 2), np.int64),
+                leads=np.zeros(rows if record else 0),
                 counts=np.zeros(5, np.int64),
             )
             for label, origin in enumerate(origins):
@@ -163,7 +181,7 @@ class Pricing:
         moves = room(len(search.moves), counts[MOVES]) if len(search.moves) else 0
         per_label = sum(column[0].nbytes for column in search.labels) + 32
         self.budget.reserve(
-            1.5 * (rows * per_label + 16 * (slots + moves)), f"over {counts[LABELS]:,} labels"
+            1.5 * (rows * per_label + 16 * slots + 24 * moves), f"over {counts[LABELS]:,} labels"
         )
         return search._replace(
             labels=Labels(*(grown(column, rows) for column in search.labels)),
@@ -174,6 +192,7 @@ class Pricing:
             keys=grown(search.keys, slots),
             entries=grown(search.entries, slots),
             moves=grown(search.moves, moves),
+            leads=grown(search.leads, moves),
         )
 
     def _path(self, search: Search, label: int) -> ArcPath:

@@ -5,6 +5,7 @@ destination depots. So request `r` runs from node `r` to node `r + requests`.
 """
 
 import math
+from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -107,6 +108,27 @@ def shuttles(instance: Instance, tables: Tables) -> list[Shuttle]:
         )
         for index, v in enumerate(instance.vehicles)
     ]
+
+
+def groups(keys: Iterable[Hashable]) -> list[list[int]]:
+    """The indices of equal keys, in order of first appearance."""
+    found: dict[Hashable, list[int]] = {}
+    for index, key in enumerate(keys):
+        found.setdefault(key, []).append(index)
+    return list(found.values())
+
+
+def place_key(tables: Tables, node: int) -> Hashable:
+    """Equal for two origins, or two depots, that no route can tell apart."""
+    is_origin = node < tables.first_depot
+    others = np.r_[: tables.first_origin, tables.first_depot : len(tables.ids)]
+    legs = [
+        (matrix[node, others] if is_origin else matrix[: tables.first_depot, node]).tobytes()
+        for matrix in (tables.travel_times, tables.energy_use)
+        if len(matrix)
+    ]
+    place = () if len(tables.travel_times) else (tables.x[node], tables.y[node])
+    return tables.earliest[node], tables.latest[node], tables.service[node], *legs, *place
 
 
 @inlined

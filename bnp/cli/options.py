@@ -32,6 +32,7 @@ SwapTime = Annotated[
 TimeLimit = Annotated[float | None, Option(metavar="S", help="Stop after this many seconds.")]
 MemoryLimit = Annotated[float, Option(metavar="GB", help="Stop rather than outgrow this.")]
 Seed = Annotated[int, Option(metavar="N", help="Seed of all random choices.")]
+Iterations = Annotated[int | None, Option(metavar="N", help="Limit on a heuristic's iterations.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress, and only the outcome.")]
 OutFile = Annotated[Path | None, Option(metavar="FILE", help="Write the result here, as JSON.")]
 

@@ -9,6 +9,7 @@ import bnp.api
 from bnp.cli.options import (
     Exit,
     InstanceFile,
+    Iterations,
     MemoryLimit,
     OutFile,
     Quiet,
@@ -44,6 +45,7 @@ def solve(
     memory_limit: MemoryLimit = 4.0,
     gap: Annotated[float, Option(metavar="G", help="Stop at this relative gap; 0.01 is 1%.")] = 0.0,
     seed: Seed = 0,
+    iterations: Iterations = None,
     start: Annotated[Path | None, Option(metavar="SOLUTION", help="A plan to improve on.")] = None,
     out: OutFile = None,
     quiet: Quiet = False,
@@ -59,6 +61,7 @@ def solve(
             memory_limit=memory_limit,
             gap=gap,
             seed=seed,
+            iterations=iterations,
             start=None if start is None else read_solution(start, instance),
             on_progress=show,
         )

@@ -33,7 +33,11 @@ class Job:
         """Equal for jobs that ask for the same run, wherever their files lie."""
 
         def plain(value: Any) -> Any:
-            return hashlib.sha256(value.tobytes()).hexdigest() if isinstance(value, np.ndarray) else value
+            return (
+                hashlib.sha256(value.tobytes()).hexdigest()
+                if isinstance(value, np.ndarray)
+                else value
+            )
 
         def is_set(field: Any, value: Any) -> bool:
             # Fields that later versions add must not change the keys of stored runs.

@@ -1,0 +1,1 @@
+"""Good plans without proof: large neighbourhood search, and deterministic annealing."""

@@ -1,0 +1,124 @@
+"""The removal operators of the LNS. Each marks requests; `take_out` then removes them."""
+
+import numpy as np
+
+from bnp.heuristics.dice import below, shuffle, uniform
+from bnp.heuristics.plan import copy_into, is_stranded
+from bnp.heuristics.workshop import Workshop, change, complete, trade_tails
+from bnp.heuristics.world import World
+from bnp.pricing.budget import Budget
+from bnp.pricing.compiled import Ints, helper, inlined, kernel, pasted
+from bnp.pricing.tables import travel
+
+_NEIGHBOURS = 100
+_LONGEST_STRING = 10
+
+
+@kernel
+def _unlikeness(world: World, request: int, out: np.ndarray) -> None:
+    tables, count = world.tables, world.tables.requests
+    for other in range(count):
+        out[other] = travel(tables, request, other) + travel(tables, count + request, count + other)
+        for end in (0, count):
+            a, b = request + end, other + end
+            apart = tables.earliest[a] + tables.latest[a] - tables.earliest[b] - tables.latest[b]
+            out[other] += 0.25 * abs(apart)
+
+
+def related_requests(world: World, budget: Budget) -> Ints:
+    """By request: the most alike in place and time, beginning with itself."""
+    count = world.tables.requests
+    width = min(count, _NEIGHBOURS)
+    table, distance = np.zeros((count, width), np.int64), np.zeros(count)
+    for request in range(count):
+        if request % 64 == 0:
+            budget.check()
+        _unlikeness(world, request, distance)
+        distance[request] = -1
+        nearest = np.sort(np.argpartition(distance, width - 1)[:width])
+        table[request] = nearest[np.argsort(distance[nearest], kind="stable")]
+    return table
+
+
+@inlined
+def _mark(shop: Workshop, request: int) -> int:
+    """Unassign a request; it stays in its route's arrays until `take_out`."""
+    vehicle = shop.plan.vehicle_of[request]
+    if vehicle < 0:
+        return 0
+    shop.plan.vehicle_of[request], shop.changed[vehicle] = -1, 1
+    return 1
+
+
+@helper
+def mark_random(shop: Workshop, wanted: int) -> None:
+    for _ in range(wanted):
+        _mark(shop, below(shop.dice, len(shop.waiting)))
+
+
+@helper
+def mark_related(shop: Workshop, related: Ints, wanted: int) -> None:
+    for request in related:
+        if wanted > 0 and uniform(shop.dice) < 0.7:
+            wanted -= _mark(shop, request)
+
+
+@helper
+def mark_strings(world: World, shop: Workshop, related: Ints, wanted: int) -> None:
+    """Runs of consecutive stops around related requests, at most one run in each route."""
+    plan = shop.plan
+    for request in related:
+        vehicle = plan.vehicle_of[request]
+        if wanted <= 0:
+            break
+        if vehicle < 0 or shop.changed[vehicle]:
+            continue
+        size = plan.size[vehicle]
+        length = 1 + below(shop.dice, min(size - 1, _LONGEST_STRING, 2 * wanted))
+        first = max(1, min(plan.position[request] - below(shop.dice, length), size - length))
+        for node in plan.nodes[vehicle, first : first + length]:
+            wanted -= _mark(shop, node % world.tables.requests)
+
+
+@pasted
+def take_out(world: World, shop: Workshop) -> None:
+    """Remove the marked requests. Their routes give up stations and depots, and choose anew."""
+    plan, count, nodes = shop.plan, world.tables.requests, shop.nodes[0]
+    for vehicle in range(len(shop.changed)):
+        if shop.changed[vehicle]:
+            length = 1
+            nodes[0] = plan.nodes[vehicle, 0]
+            for node in plan.nodes[vehicle, 1 : plan.size[vehicle]]:
+                if plan.vehicle_of[node % count] == vehicle:
+                    nodes[length] = node
+                    length += 1
+            change(world, shop, vehicle, nodes[:length], world.forfeit)
+    shuffle(shop.dice, shop.vehicles)
+    for vehicle in shop.vehicles:
+        if is_stranded(world, plan.routes, vehicle):
+            length = copy_into(nodes, 0, plan.nodes[vehicle, : plan.size[vehicle]])
+            complete(world, shop, vehicle, nodes[:length])
+            if length > 1 and is_stranded(world, plan.routes, vehicle):
+                complete(world, shop, vehicle, nodes[:1])
+
+
+@pasted
+def swap_tails(world: World, shop: Workshop, related: Ints) -> None:
+    """Let two vehicles trade the rest of their days, from around two related requests on.
+
+    Removing and inserting single requests rarely gets there, and it lets a station or a depot
+    change hands. Requests that no longer fit in time are unassigned first.
+    """
+    plan, other = shop.plan, related[below(shop.dice, min(len(related), 12))]
+    one, two = plan.vehicle_of[related[0]], plan.vehicle_of[other]
+    if min(one, two) < 0 or one == two:
+        return
+    cut_one = plan.first[one, plan.position[related[0]]]
+    cut_two = plan.first[two, plan.position[other]]
+    first, second = trade_tails(shop, one, cut_one, two, cut_two)
+    if max(first, second) <= plan.nodes.shape[1]:
+        change(world, shop, one, shop.nodes[0, :first], world.forfeit)
+        change(world, shop, two, shop.nodes[1, :second], world.forfeit)
+        for vehicle, cut in ((one, cut_one), (two, cut_two)):
+            for node in plan.nodes[vehicle, max(cut - 2, 1) : min(cut + 2, plan.size[vehicle])]:
+                _mark(shop, node % world.tables.requests)

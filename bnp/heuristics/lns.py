@@ -1,0 +1,133 @@
+"""Large neighbourhood search: cycles of cooling, with the best routes recombined after each."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from bnp.heuristics.archive import new_archive
+from bnp.heuristics.destroy import related_requests
+from bnp.heuristics.exchange import Exchange
+from bnp.heuristics.repair import insert
+from bnp.heuristics.ruin_and_recreate import MOST_WAITING, Kit, iterate
+from bnp.heuristics.workshop import (
+    BEST_COST,
+    BEST_FAULTS,
+    EFFORT,
+    keep,
+    new_workshop,
+    return_to_best,
+)
+from bnp.heuristics.world import UNLIMITED, shuttle_of, survey
+from bnp.master.recombination import best_partition
+from bnp.master.record import Record
+from bnp.master.simplex import P
+from bnp.pricing.budget import Budget
+from bnp.pricing.tables import groups, place_key
+
+_HOT, _COLD = P("HOT", 0.3), P("COLD", 0.02)  # In typical drives.
+_CYCLE_PER_REQUEST = P("CYCLE", 50)
+_ARCHIVE_SLOTS = 2**14
+_MOST_REQUESTS_TO_RECOMBINE = 300
+_EFFORT_PER_SLICE = 200_000.0
+
+
+class Lns:
+    """A search that can be run again and again, each time from the best plan of the record."""
+
+    def __init__(self, record: Record, budget: Budget, seed: int) -> None:
+        self.record, self.budget = record, budget
+        self.world = world = survey(record.instance, record.scale)
+        self.shop = new_workshop(world, seed)
+        self.exchange = Exchange(world, self.shop, record, "lns")
+        count, fleet = world.tables.requests, len(world.fleet)
+        shuttles = [shuttle_of(world, vehicle) for vehicle in range(fleet)]
+        self.teams = groups((s[1:], place_key(world.tables, s.origin)) for s in shuttles)
+        team = np.zeros(fleet, np.int64)
+        for members in self.teams:
+            team[members] = members[0]
+        self.recombines = fleet > 1 and count <= _MOST_REQUESTS_TO_RECOMBINE
+        width = min(self.shop.best.stops.shape[1], 6 * count // fleet + 16)
+        self.kit = Kit(
+            related=related_requests(world, budget),
+            archive=new_archive(_ARCHIVE_SLOTS * self.recombines, width, team),
+            quotes=np.zeros((MOST_WAITING, fleet)),
+            knobs=np.array(
+                [
+                    P("REM", 10.0),
+                    P("K1", 0.05),
+                    P("K2", 0.2),
+                    P("K3", 0.3),
+                    P("REGRET", 0.1),
+                    P("BLINK", 0.02),
+                ]
+            ),
+        )
+        self.cycle, self.iterations = _CYCLE_PER_REQUEST * (count + 1), 0
+        self._construct()
+
+    @property
+    def effort(self) -> float:
+        return float(self.shop.score[EFFORT])
+
+    def _construct(self) -> None:
+        """Insert the requests in order of time, each where it costs least."""
+        world, shop = self.world, self.shop
+        self.exchange.catch_up()
+        order = np.argsort(world.tables.earliest[: world.tables.requests], kind="stable")
+        for done, request in enumerate(order.tolist()):
+            if done % 64 == 0:
+                self.budget.check()
+            if shop.plan.vehicle_of[request] < 0:
+                insert(world, shop, request, 0.0, world.forfeit)
+        keep(world, shop)
+        self.exchange.report()
+
+    def run(self, iterations: float, seconds: float = math.inf) -> None:
+        """Search for so many iterations. If `seconds` is finite, the cooling also heeds the clock."""
+        cycle = self.cycle if self.recombines else math.inf
+        last, ends = self.iterations + iterations, self.budget.elapsed + seconds
+        try:
+            while self.iterations < last and self.budget.elapsed < ends:
+                self.exchange.catch_up()
+                return_to_best(self.world, self.shop)
+                self._cool(min(cycle, last - self.iterations), ends - self.budget.elapsed)
+                if self.recombines:
+                    self._recombine()
+                self.exchange.report()
+        finally:
+            self.exchange.report()
+
+    def _cool(self, iterations: float, seconds: float) -> None:
+        began, done = self.budget.elapsed, 0
+        cooling = (_COLD / _HOT) ** (1 / iterations)
+        while (progress := max(done / iterations, (self.budget.elapsed - began) / seconds)) < 1:
+            self.budget.check()
+            heat = self.world.typical * _HOT * (_COLD / _HOT) ** progress
+            count = int(min(iterations - done, 2**40))
+            count = iterate(
+                self.world, self.shop, self.kit, count, _EFFORT_PER_SLICE, heat, cooling
+            )
+            done, self.iterations = done + count, self.iterations + count
+            self.record.statistics["iterations"] = self.iterations
+            self.exchange.report_now_and_then(self.effort)
+
+    def _recombine(self) -> None:
+        """Choose the best plan that can be put together from the archive."""
+        world, archive, tables = self.world, self.kit.archive, self.world.tables
+        faults, cost = self.shop.score[[BEST_FAULTS, BEST_COST]]
+        filed = np.flatnonzero(archive.routes.length)
+        paths = [
+            archive.routes.stops[slot, : archive.routes.length[slot]].tolist() for slot in filed
+        ]
+        rows = dict.fromkeys(range(tables.requests), (1, 1))
+        rows |= {tables.first_origin + t[0]: (len(t), len(t)) for t in self.teams}
+        scarce = np.flatnonzero((world.room > 0) & (world.room < UNLIMITED)).tolist()
+        rows |= {node: (0, int(world.room[node])) for node in scarce}
+        uses = [Counter(node for node in path if node in rows) for path in paths]
+        costs = archive.routes.cost[filed].tolist()
+        chosen = best_partition(rows, uses, costs, math.inf if faults else cost, self.budget)
+        if chosen is not None:
+            idle = {tables.first_origin + team[0]: iter(team) for team in self.teams}
+            by_vehicle = {next(idle[paths[index][0]]): paths[index] for index in chosen}
+            self.exchange.adopt([by_vehicle[vehicle] for vehicle in sorted(by_vehicle)])

@@ -1,0 +1,112 @@
+"""The neighbourhoods of Su et al. (2023), and their way of adding stations to a route.
+
+An operator draws one neighbour, without stations, as new customer orders in `shop.nodes`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bnp.heuristics.dice import below
+from bnp.heuristics.insertion import cheapest_offer, find_offers, spell_out
+from bnp.heuristics.plan import copy_into, without_request
+from bnp.heuristics.workshop import Workshop, change, trade_tails
+from bnp.heuristics.world import World
+from bnp.pricing.compiled import helper, pasted
+
+EX_PICKUP, EX_DROPOFF, EX_TWO_NEIGHBOURS, TWO_OPT, RELOCATE, EXCHANGE, ADD_REQUEST = range(7)
+
+
+class Neighbour(NamedTuple):
+    """Up to two changed vehicles, -1 for none, and the lengths of their rows in `shop.nodes`."""
+
+    one: int
+    one_length: int
+    two: int
+    two_length: int
+
+
+@helper
+def swap_neighbours(world: World, shop: Workshop, operator: int) -> Neighbour:
+    """The three operators that exchange two consecutive stops of different requests."""
+    plan, count = shop.plan, world.tables.requests
+    request = below(shop.dice, count)
+    vehicle = plan.vehicle_of[request]
+    if vehicle < 0:
+        return Neighbour(-1, 0, -1, 0)
+    nodes = shop.nodes[0]
+    size = copy_into(nodes, 0, plan.nodes[vehicle, : plan.size[vehicle]])
+    pickup, dropoff = plan.position[request], plan.position[request + count]
+    if operator == EX_TWO_NEIGHBOURS:
+        at = dropoff
+        possible = at == pickup + 1 and at + 2 < size and nodes[at + 2] == nodes[at + 1] + count
+    else:
+        at, possible = (pickup if operator == EX_PICKUP else dropoff - 1), dropoff > pickup + 1
+    if not possible:
+        return Neighbour(-1, 0, -1, 0)
+    nodes[at], nodes[at + 1] = nodes[at + 1], nodes[at]
+    return Neighbour(vehicle, size, -1, 0)
+
+
+@helper
+def _two_vehicles(shop: Workshop) -> tuple[int, int]:
+    fleet = len(shop.vehicles)
+    one = below(shop.dice, fleet)
+    return one, (one + 1 + below(shop.dice, fleet - 1)) % fleet
+
+
+@helper
+def two_opt(shop: Workshop) -> Neighbour:
+    """Two vehicles trade their routes' tails, cut where they are empty."""
+    plan, (one, two) = shop.plan, _two_vehicles(shop)
+    cut_one = plan.last[one, below(shop.dice, plan.size[one])] + 1
+    # The paper draws both cuts freely, and nearly all such pairs fail on time. Draw among the others.
+    cut_two, choices = -1, 0
+    for cut in range(1, plan.size[two] + 1):
+        if (
+            not plan.load[two, cut - 1]
+            and (cut == plan.size[two] or plan.early[one, cut_one - 1] <= plan.late[two, cut])
+            and (cut_one == plan.size[one] or plan.early[two, cut - 1] <= plan.late[one, cut_one])
+        ):
+            choices += 1
+            cut_two = cut if below(shop.dice, choices) == 0 else cut_two
+    if one == two or cut_two < 0:
+        return Neighbour(-1, 0, -1, 0)
+    first, second = trade_tails(shop, one, cut_one, two, cut_two)
+    return Neighbour(one, first, two, second)
+
+
+@helper
+def best_insertion(world: World, shop: Workshop, vehicle: int, request: int, row: int) -> int:
+    """Write the route with the request at its cheapest place into a row; 0 if it has none."""
+    offers, only = shop.offers, shop.waiting[:1]
+    only[0] = vehicle
+    index = cheapest_offer(offers, find_offers(world, shop.plan, request, only, offers))
+    if index < 0:
+        return 0
+    return copy_into(shop.nodes[row], 0, spell_out(world, shop.plan, request, offers, index))
+
+
+@pasted
+def move_requests(world: World, shop: Workshop, both_ways: bool) -> Neighbour:
+    """Relocate one request to another vehicle, or exchange two. It leaves changes to take back."""
+    plan, count, (one, two) = shop.plan, world.tables.requests, _two_vehicles(shop)
+    first = second = 0
+    if one != two and plan.size[one] > 1 and (plan.size[two] > 1 or not both_ways):
+        leaving = plan.nodes[one, 1 + below(shop.dice, plan.size[one] - 1)] % count
+        coming = (
+            plan.nodes[two, 1 + below(shop.dice, plan.size[two] - 1)] % count if both_ways else -1
+        )
+        for row in range(1 + both_ways):
+            vehicle, request = (two, coming) if row else (one, leaving)
+            length = without_request(
+                world, plan.nodes[vehicle, : plan.size[vehicle]], request, shop.nodes[row]
+            )
+            if both_ways:
+                change(world, shop, vehicle, shop.nodes[row, :length], np.inf)
+            first = length
+        for row in range(1, -both_ways, -1):
+            vehicle, request = (two, leaving) if row else (one, coming)
+            length = best_insertion(world, shop, vehicle, request, row)
+            first, second = (first, length) if row else (length, second)
+    return Neighbour(one, first, two, second) if first and second else Neighbour(-1, 0, -1, 0)

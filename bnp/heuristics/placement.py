@@ -1,0 +1,312 @@
+"""The cheapest stations and depot for a fixed order of customers.
+
+A best-first labeling search with the battery profiles of pricing. Its key is the cost so far plus
+the least cost of the rest, so it stops at the first label that reaches a depot, and usually tries
+only the few smallest detours. It is exact, chains of stations included, unless a scarce station
+may be visited more than once or the search outgrows its table.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bnp.heuristics.plan import LONGEST_FRAGMENT, Plan, copy_into
+from bnp.heuristics.world import UNLIMITED, World, least_drive, shuttle_of
+from bnp.pricing.compiled import TIE, TOLERANCE, Floats, Ints, inlined, kernel, pasted
+from bnp.pricing.heap import pop, push
+from bnp.pricing.profile import (
+    READY,
+    SPARE,
+    Step,
+    advance,
+    covers,
+    empty_drive,
+    most_charge,
+    set_out,
+)
+from bnp.pricing.route import fragment_end
+from bnp.pricing.schedule import summarise
+from bnp.pricing.tables import Shuttle, energy, is_station, travel
+
+_LABELS = 2048
+_ONWARD = 0xFFFFFFFF
+
+
+class Placer(NamedTuple):
+    """Working arrays. Gap `g` is the empty drive before fragment `g`; the last leads to a depot."""
+
+    first: Ints  # By fragment: its first position.
+    steps: Floats
+    fragment_cost: Floats
+    deadline: Floats  # By gap: the latest start of its fragment that the later ones allow.
+    rest: Floats  # By gap: the least cost from the start of its fragment.
+    need: Floats  # By gap: a charge below which no stations can save the route.
+    cost: Floats  # This and the following are by label.
+    profile: Floats
+    gap: Ints
+    node: Ints
+    parent: Ints
+    rival: Ints
+    scarce: Ints  # A bit for each station with a limit that it has visited.
+    newest: Ints  # By gap, and by station or -1.
+    keys: Floats
+    entries: Ints
+    stops: Ints  # The answer,
+    length: Ints  # and its length.
+
+
+def new_placer(world: World, plan: Plan) -> Placer:
+    width, stations = plan.routes.stops.shape[1], len(world.from_station)
+    slots = 8 * _LABELS + 2 * (stations + len(world.yards))
+    return Placer(
+        np.zeros(width, np.int64),
+        np.zeros((width, 4)),
+        *np.zeros((4, width)),
+        np.zeros(_LABELS),
+        np.zeros((_LABELS, SPARE + len(world.tables.rates))),
+        *np.zeros((5, _LABELS), np.int64),
+        np.zeros((width, stations + 1), np.int64),
+        np.zeros(slots),
+        np.zeros(slots, np.int64),
+        np.zeros(width, np.int64),
+        np.zeros(1, np.int64),
+    )
+
+
+@inlined
+def _least_rest(world: World, plan: Plan, nodes: Ints, work: Placer, gap: int, start: int) -> float:
+    """A bound on the cost from leaving `start` in this gap."""
+    if work.first[gap] < len(nodes):
+        drive = least_drive(world, start, nodes[work.first[gap]])
+        return world.tables.driving_weight * drive + work.rest[gap]
+    least = np.inf
+    for yard in world.yards:
+        if plan.free[yard] > 0:
+            least = min(least, world.tables.driving_weight * least_drive(world, start, yard))
+    return least
+
+
+@pasted
+def _lay_out(world: World, plan: Plan, seats: int, nodes: Ints, work: Placer) -> int:
+    """Summarise the fragments and count them; -1 if no stations could make them feasible."""
+    tables, count, first = world.tables, 0, 1
+    while first < len(nodes):
+        last = fragment_end(tables, nodes, first)
+        if last - first >= LONGEST_FRAGMENT:
+            return -1
+        summary = summarise(tables, nodes[first : last + 1], plan.memo.work)
+        if summary.cost == np.inf or summary.peak_load > seats:
+            return -1
+        row = work.steps[count]
+        row[0], row[1], row[2], row[3] = summary.step
+        work.first[count], work.fragment_cost[count] = first, summary.cost
+        count, first = count + 1, last + 1
+    work.first[count] = len(nodes)
+    for gap in range(count - 1, -1, -1):
+        end, row = nodes[work.first[gap + 1] - 1], work.steps[gap]
+        work.rest[gap] = work.fragment_cost[gap] + _least_rest(
+            world, plan, nodes, work, gap + 1, end
+        )
+        work.deadline[gap] = row[1]
+        if gap + 1 < count:
+            leg = least_drive(world, end, nodes[work.first[gap + 1]])
+            work.deadline[gap] = min(row[1], work.deadline[gap + 1] - leg - row[2])
+        if work.deadline[gap] < row[0] - 2 * TOLERANCE:
+            return -1
+    return count
+
+
+@inlined
+def _need_before(
+    world: World, plan: Plan, start: int, end: int, minutes: float, need: float
+) -> float:
+    """A bound on the charge to leave `start` with, to reach `end` in `minutes` with `need`."""
+    tables = world.tables
+    least = need + energy(tables, start, end)
+    rate = tables.rates[0] if len(tables.rates) else 0.0
+    discharge = 0.0 if len(tables.energy_use) else tables.discharge
+    for row in range(len(world.from_station)):
+        station = 2 * tables.requests + row
+        drive = travel(tables, start, station) + world.from_station[row, end]
+        if plan.free[station] > 0 and drive <= minutes:
+            gained = np.inf if tables.swap_time >= 0 else rate * (minutes - drive)
+            least = min(
+                least, max(energy(tables, start, station), need + discharge * drive - gained)
+            )
+    return least
+
+
+@pasted
+def _set_needs(
+    world: World, plan: Plan, shuttle: Shuttle, nodes: Ints, work: Placer, count: int
+) -> None:
+    """Fill in `need`, as if every gap had all its slack to itself."""
+    tables, need = world.tables, work.need
+    need[0] = tables.earliest[nodes[0]] + tables.service[nodes[0]]  # For now, the earliest times.
+    for gap in range(count):
+        leg = least_drive(world, nodes[work.first[gap] - 1], nodes[work.first[gap]])
+        need[gap + 1] = max(need[gap] + leg, work.steps[gap, 0]) + work.steps[gap, 2]
+    ready, need[count] = need[count] - 2 * TOLERANCE, np.inf
+    for yard in world.yards:
+        if plan.free[yard] > 0:
+            minutes = tables.latest[yard] - ready
+            least = _need_before(world, plan, nodes[-1], yard, minutes, shuttle.final_charge)
+            need[count] = min(need[count], least)
+    for gap in range(count - 1, -1, -1):
+        after, minutes = need[gap + 1] + work.steps[gap, 3], work.deadline[gap] - need[gap]
+        start, end = nodes[work.first[gap] - 1], nodes[work.first[gap]]
+        if after > shuttle.battery + TOLERANCE:
+            after = 1e30
+        need[gap] = _need_before(world, plan, start, end, minutes + 2 * TOLERANCE, after)
+
+
+@inlined
+def _visits(work: Placer, label: int, station: int) -> int:
+    count = 0
+    while label >= 0:
+        count, label = count + (work.node[label] == station), work.parent[label]
+    return count
+
+
+@pasted
+def _queue_moves(
+    world: World, plan: Plan, nodes: Ints, work: Placer, label: int, size: int, limit: float
+) -> int:
+    tables, here, gap, spent = world.tables, work.node[label], work.gap[label], work.cost[label]
+    weight, final = tables.driving_weight, work.first[gap] == len(nodes)
+    slack = np.inf if final else work.deadline[gap] - work.profile[label, READY] + 2 * TOLERANCE
+    if final:
+        for yard in world.yards:
+            key = spent + weight * travel(tables, here, yard)
+            if plan.free[yard] > 0 and key < limit:
+                push(work.keys, work.entries, size, key - TOLERANCE, label << 32 | yard)
+                size += 1
+    else:
+        leg = travel(tables, here, nodes[work.first[gap]])
+        key = spent + weight * leg + work.rest[gap]
+        if leg <= slack and key < limit:
+            # The small head start keeps a station that lies on the way from winning a tie.
+            push(work.keys, work.entries, size, key - TOLERANCE, label << 32 | _ONWARD)
+            size += 1
+    for station in range(2 * tables.requests, tables.first_origin):
+        free, leg = plan.free[station], travel(tables, here, station)
+        if (
+            station == here
+            or free <= 0
+            or (world.room[station] < UNLIMITED and _visits(work, label, station) >= free)
+        ):
+            continue
+        row = station - 2 * tables.requests
+        if not final and leg + world.from_station[row, nodes[work.first[gap]]] > slack:
+            continue
+        key = spent + weight * leg + _least_rest(world, plan, nodes, work, gap, station)
+        if key < limit:
+            push(work.keys, work.entries, size, key, label << 32 | station)
+            size += 1
+    return size
+
+
+@pasted
+def _take(world: World, vehicle: int, nodes: Ints, work: Placer, entry: int, new: int) -> bool:
+    """Write the label after a queued move, if the move is feasible."""
+    tables, shuttle, old, move = (
+        world.tables,
+        shuttle_of(world, vehicle),
+        entry >> 32,
+        entry & _ONWARD,
+    )
+    gap, here, after = work.gap[old], work.node[old], work.profile[new]
+    node = nodes[work.first[gap]] if move == _ONWARD else move
+    if not advance(
+        tables, shuttle, work.profile[old], empty_drive(tables, here, node), node, after
+    ):
+        return False
+    cost, scarce = (
+        work.cost[old] + tables.driving_weight * travel(tables, here, node),
+        work.scarce[old],
+    )
+    if move == _ONWARD:
+        row, node = work.steps[gap], nodes[work.first[gap + 1] - 1]
+        if not advance(tables, shuttle, after, Step(row[0], row[1], row[2], row[3]), node, after):
+            return False
+        cost, gap = cost + work.fragment_cost[gap], gap + 1
+        if most_charge(after) < work.need[gap] - 2 * TOLERANCE:
+            return False
+    elif world.room[node] < UNLIMITED:
+        scarce |= 1 << node % 63
+    work.cost[new], work.gap[new], work.node[new] = cost, gap, node
+    work.parent[new], work.scarce[new] = old, scarce
+    return True
+
+
+@pasted
+def _settle(world: World, work: Placer, new: int) -> bool:
+    """Store a label unless one at the same place dominates it."""
+    node, tables = work.node[new], world.tables
+    place = node - 2 * tables.requests if is_station(tables, node) else -1
+    rival = work.newest[work.gap[new], place]
+    while rival >= 0:
+        if (
+            work.cost[rival] <= work.cost[new] + TIE
+            and not work.scarce[rival] & ~work.scarce[new]
+            and covers(work.profile[rival], work.profile[new], tables.rates)
+        ):
+            return False
+        rival = work.rival[rival]
+    work.rival[new], work.newest[work.gap[new], place] = work.newest[work.gap[new], place], new
+    return True
+
+
+@pasted
+def _write_answer(world: World, nodes: Ints, work: Placer, label: int) -> bool:
+    length, walk = len(nodes), label
+    while walk > 0:
+        length, walk = length + (work.node[walk] >= 2 * world.tables.requests), work.parent[walk]
+    if length > len(work.stops):
+        return False
+    work.length[0], work.stops[0] = length, nodes[0]
+    while label > 0:
+        if work.node[label] >= 2 * world.tables.requests:
+            length -= 1
+            work.stops[length] = work.node[label]
+        else:
+            fragment = nodes[work.first[work.gap[label] - 1] : work.first[work.gap[label]]]
+            length -= len(fragment)
+            copy_into(work.stops, length, fragment)
+        label = work.parent[label]
+    return True
+
+
+@kernel
+def place(world: World, plan: Plan, vehicle: int, nodes: Ints, work: Placer, limit: float) -> float:
+    """Complete an origin and its customers into `work.stops`, using only what `plan` has free.
+
+    Returns the cost, or infinity if there is no way under `limit`.
+    """
+    shuttle = shuttle_of(world, vehicle)
+    count = _lay_out(world, plan, shuttle.seats, nodes, work)
+    if count < 0:
+        return np.inf
+    _set_needs(world, plan, shuttle, nodes, work, count)
+    if shuttle.initial_charge < work.need[0] - 2 * TOLERANCE:
+        return np.inf
+    for gap in range(count + 1):
+        for column in range(work.newest.shape[1]):
+            work.newest[gap, column] = -1
+    set_out(world.tables, shuttle, work.profile[0])
+    work.cost[0], work.gap[0], work.node[0], work.parent[0], work.scarce[0] = 0, 0, nodes[0], -1, 0
+    size, label, new = 0, 0, 1
+    most = len(work.keys) - len(world.from_station) - len(world.yards) - 1
+    while new < _LABELS and size < most:
+        if label >= 0:
+            size = _queue_moves(world, plan, nodes, work, label, size, limit)
+        if not size:
+            break
+        entry, size, label = pop(work.keys, work.entries, size), size - 1, -1
+        if not _take(world, vehicle, nodes, work, entry, new):
+            continue
+        if work.node[new] >= world.tables.first_depot:
+            return work.cost[new] if _write_answer(world, nodes, work, new) else np.inf
+        if _settle(world, work, new):
+            label, new = new, new + 1
+    return np.inf

@@ -1,0 +1,92 @@
+"""The insertion operators of the LNS."""
+
+import numpy as np
+
+from bnp.heuristics.dice import below, shuffle, uniform
+from bnp.heuristics.insertion import cheapest_offer, find_offers, spell_out
+from bnp.heuristics.plan import copy_into
+from bnp.heuristics.workshop import EFFORT, Workshop, change, try_route
+from bnp.heuristics.world import World
+from bnp.pricing.compiled import Floats, Ints, helper, kernel, pasted
+from bnp.pricing.tables import travel
+
+_MOST_TRIES = 24
+
+
+@kernel
+def insert(world: World, shop: Workshop, request: int, blink: float, most: float) -> int:
+    """Insert a request where it costs least, charging included; return the vehicle, or -1.
+
+    Offers are completed with stations in the order of their cost without, until that exceeds the
+    best so far. Each is overlooked with probability `blink`, and none may add more than `most`.
+    """
+    plan, offers, best = shop.plan, shop.offers, shop.nodes[1]
+    count = find_offers(world, plan, request, shop.vehicles, offers)
+    shop.score[EFFORT] += len(shop.vehicles) + count
+    chosen, length, cost = -1, 0, 0.0
+    for tries in range(_MOST_TRIES):
+        if tries == _MOST_TRIES // 2 and chosen < 0:
+            # The cheap offers come from busy vehicles, which have no time left to charge.
+            for index in range(count):
+                offers.extra[index] += plan.routes.cost[offers.vehicle[index]]
+        index = cheapest_offer(offers, count)
+        if index < 0 or (chosen >= 0 and offers.extra[index] >= most):
+            break
+        vehicle, offers.extra[index] = offers.vehicle[index], np.inf
+        if uniform(shop.dice) < blink:
+            continue
+        nodes, before = spell_out(world, plan, request, offers, index), plan.routes.cost[vehicle]
+        after = try_route(world, shop, vehicle, nodes, before + most)
+        if after < before + most:
+            chosen, cost, most = vehicle, after, after - before - 1e-9
+            length = copy_into(best, 0, shop.placer.stops[: shop.placer.length[0]])
+    if chosen >= 0:
+        change(world, shop, chosen, best[:length], cost)
+    return chosen
+
+
+@helper
+def arrange(world: World, shop: Workshop, requests: Ints, keys: Floats) -> None:
+    """Put requests in random order, or by time either way, or with the longest trips first."""
+    shuffle(shop.dice, requests)
+    rule, tables = below(shop.dice, 6), world.tables
+    for k in range(len(requests) if rule < 3 and len(requests) <= len(keys) else 0):
+        request, slot = requests[k], k
+        key = tables.earliest[request] * (1 if rule == 0 else -1)
+        if rule == 2:
+            key = -travel(tables, request, request + tables.requests)
+        while slot and keys[slot - 1] > key:
+            keys[slot], requests[slot] = keys[slot - 1], requests[slot - 1]
+            slot -= 1
+        keys[slot], requests[slot] = key, request
+
+
+@pasted
+def _quote(world: World, shop: Workshop, request: int, vehicles: Ints, quotes: Floats) -> None:
+    """Update the cheapest offer of each of these vehicles."""
+    offers = shop.offers
+    for vehicle in vehicles:
+        quotes[vehicle] = world.forfeit
+    for index in range(find_offers(world, shop.plan, request, vehicles, offers)):
+        quotes[offers.vehicle[index]] = min(quotes[offers.vehicle[index]], offers.extra[index])
+
+
+@pasted
+def bring_forward(
+    world: World, shop: Workshop, requests: Ints, quotes: Floats, stale: Ints
+) -> None:
+    """Move to the front the request that loses most by missing its best vehicle.
+
+    `quotes` has a row per request, and is out of date for the vehicles in `stale`.
+    """
+    urgent, greatest = 0, -np.inf
+    for k in range(len(requests)):
+        _quote(world, shop, requests[k], stale, quotes[k])
+        least = second = world.forfeit
+        for quote in quotes[k]:
+            least, second = min(least, quote), min(second, max(least, quote))
+        if second - least > greatest:
+            urgent, greatest = k, second - least
+    requests[urgent], requests[0] = requests[0], requests[urgent]
+    for vehicle in range(quotes.shape[1]):
+        quotes[urgent, vehicle] = quotes[0, vehicle]

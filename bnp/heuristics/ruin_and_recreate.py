@@ -1,0 +1,105 @@
+"""The inner loop of the LNS: remove some requests, insert them again, accept as annealing does."""
+
+import math
+from typing import NamedTuple
+
+from bnp.heuristics.archive import Archive, file_route
+from bnp.heuristics.destroy import mark_random, mark_related, mark_strings, swap_tails, take_out
+from bnp.heuristics.dice import below, shuffle, uniform
+from bnp.heuristics.plan import is_stranded
+from bnp.heuristics.repair import arrange, bring_forward, insert
+from bnp.heuristics.workshop import (
+    COST,
+    EFFORT,
+    Workshop,
+    appraise,
+    keep,
+    list_unserved,
+    take_back,
+)
+from bnp.heuristics.world import World
+from bnp.pricing.compiled import Floats, Ints, kernel, pasted
+
+MOST_WAITING = 64
+
+
+class Kit(NamedTuple):
+    related: Ints
+    archive: Archive
+    quotes: Floats  # For regret insertion: by waiting request and vehicle.
+    knobs: Floats
+
+
+@pasted
+def _ruin(world: World, shop: Workshop, kit: Kit) -> None:
+    dice, unserved = shop.dice, list_unserved(shop)
+    centre = below(dice, world.tables.requests)
+    if unserved and uniform(dice) < 0.5:  # Make room where it is missing.
+        centre = shop.waiting[below(dice, unserved)]
+    wanted, pick = 2 + below(dice, int(kit.knobs[0])), uniform(dice)
+    if pick < 0.02:  # The reinsertion of a single request.
+        mark_random(shop, 1)
+    elif pick < kit.knobs[1]:
+        mark_random(shop, wanted)
+    elif pick < kit.knobs[2]:
+        swap_tails(world, shop, kit.related[centre])
+        mark_related(shop, kit.related[centre], wanted // 3)
+    elif pick < kit.knobs[3]:
+        mark_related(shop, kit.related[centre], wanted)
+    else:
+        mark_strings(world, shop, kit.related[centre], wanted)
+    take_out(world, shop)
+
+
+@pasted
+def _recreate(world: World, shop: Workshop, kit: Kit, allowed: float) -> bool:
+    """Insert the unserved requests; give up once the plan is bound to cost over `allowed`."""
+    waiting = shop.waiting[: list_unserved(shop)]
+    cost, faults = appraise(world, shop)
+    room = allowed - (cost - world.forfeit * faults)
+    if len(waiting) > MOST_WAITING:  # Leave the others for later rounds.
+        shuffle(shop.dice, waiting)
+        room, waiting = room - world.forfeit * (len(waiting) - MOST_WAITING), waiting[:MOST_WAITING]
+    arrange(world, shop, waiting, shop.placer.rest)
+    regret, stale = uniform(shop.dice) < kit.knobs[4], shop.vehicles
+    for k in range(len(waiting)):
+        if room < 0:
+            return False
+        if regret:
+            bring_forward(world, shop, waiting[k:], kit.quotes[k:], stale)
+        vehicle = insert(world, shop, waiting[k], kit.knobs[5], min(room, world.forfeit))
+        if vehicle < 0:
+            room -= world.forfeit
+        else:
+            cost, faults = appraise(world, shop)
+            room = allowed - cost + world.forfeit * (len(waiting) - k - 1)
+        shop.nodes[0, 0] = max(vehicle, 0)
+        stale = shop.nodes[0, :1]
+    return appraise(world, shop)[0] <= allowed
+
+
+@kernel
+def iterate(
+    world: World, shop: Workshop, kit: Kit, count: int, effort: float, heat: float, cooling: float
+) -> int:
+    """Run `count` iterations, or fewer if `effort` is used up, and return how many."""
+    effort += shop.score[EFFORT]
+    for done in range(count):
+        if shop.score[EFFORT] > effort:
+            return done
+        shop.score[EFFORT] += len(shop.waiting) // 16 + 16
+        allowed = shop.score[COST] - heat * math.log(1 - uniform(shop.dice))
+        heat *= cooling
+        if len(shop.waiting):
+            _ruin(world, shop, kit)
+        else:
+            take_out(world, shop)
+        if not _recreate(world, shop, kit, allowed):
+            take_back(world, shop)
+            continue
+        company = appraise(world, shop)[0]
+        for vehicle in range(len(shop.changed) if len(kit.archive.jobs) else 0):
+            if not is_stranded(world, shop.plan.routes, vehicle):
+                file_route(world, kit.archive, shop.plan.routes, vehicle, company)
+        keep(world, shop)
+    return count

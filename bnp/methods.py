@@ -1,0 +1,112 @@
+"""The solution methods. Each works on a record until it is done, or raises `Stopped`."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from bnp.instances.solution import Settings
+from bnp.master.branch_and_price import branch_and_price
+from bnp.master.record import Record
+from bnp.master.simplex import P
+from bnp.pricing.budget import Budget, Stopped
+from bnp.pricing.network import reserve_drives
+
+if TYPE_CHECKING:
+    from bnp.heuristics.lns import Lns
+
+_LARGE = 300  # Requests. Beyond this a proof is unlikely, so the plan comes first.
+_HEURISTIC_SHARE_OF_TIME = 0.6
+_WORK_BEFORE_FIRST_PLAN = 10_000_000
+_WORK_PER_EFFORT = 8  # They then take about the same time.
+
+
+class _Companion:
+    """Runs the LNS between the steps of an exact method, for a share of that method's work.
+
+    An easy instance is done before the LNS is even loaded. Work is counted, not timed, so the
+    interleaving is the same in every run.
+    """
+
+    def __init__(self, record: Record, budget: Budget, seed: int) -> None:
+        self.record, self.budget, self.seed = record, budget, seed
+        self._lns: Lns | None = None
+        self.due = _WORK_BEFORE_FIRST_PLAN
+        self.futile = 0
+
+    @property
+    def lns(self) -> "Lns":
+        from bnp.heuristics.lns import Lns
+
+        if self._lns is None:
+            self._lns = Lns(self.record, self.budget, self.seed)
+        return self._lns
+
+    def __call__(self) -> None:
+        record = self.record
+        if self.budget.work < self.due * (P("FIRST", 3) if record.routes and not self._lns else 1):
+            return
+        lns = self.lns
+        effort, objective = lns.effort, record.objective
+        lns.run(lns.cycle)
+        self.futile = 0 if record.objective < objective else min(self.futile + 1, 8)
+        pause = 2 + self.futile * (2 if record.routes else 0.25)
+        self.due = self.budget.work + int(pause * _WORK_PER_EFFORT * (lns.effort - effort))
+
+
+def _search_on(lns: "Lns", settings: Settings, share: float = 1.0) -> None:
+    """Run the LNS to the iteration limit, or else for a share of the time that is left."""
+    if settings.iterations is not None:
+        lns.run(settings.iterations)
+    elif lns.budget.remaining < math.inf:
+        lns.run(math.inf, share * lns.budget.remaining)
+    else:
+        lns.run(min(300 * len(lns.record.instance.requests) + 100, 500_000))
+
+
+def _exact(record: Record, budget: Budget, settings: Settings) -> None:
+    budget.on_work = _Companion(record, budget, settings.seed) if P("LNS", 1) else lambda: None
+    branch_and_price(record, budget)
+
+
+def _lns(record: Record, budget: Budget, settings: Settings) -> None:
+    record.phase = "lns"
+    _search_on(_Companion(record, budget, settings.seed).lns, settings)
+
+
+def _annealing(record: Record, budget: Budget, settings: Settings) -> None:
+    from bnp.heuristics.annealing import ITERATIONS, anneal
+
+    record.phase = "annealing"
+    iterations = ITERATIONS if settings.iterations is None else settings.iterations
+    anneal(record, budget, settings.seed, iterations)
+
+
+def _auto(record: Record, budget: Budget, settings: Settings) -> None:
+    """Prove what can be proven; where the exact method does not fit, the LNS takes over."""
+    budget.on_work = companion = _Companion(record, budget, settings.seed)
+    try:
+        reserve_drives(record.instance, budget)
+        if len(record.instance.requests) > _LARGE:
+            record.phase = "lns"
+            _search_on(companion.lns, settings, _HEURISTIC_SHARE_OF_TIME)
+        branch_and_price(record, budget)
+        return
+    except Stopped as stop:
+        if stop.reason not in ("memory", "numerics"):
+            raise
+        obstacle = Stopped(stop.reason, f"{stop.detail}, so the LNS took over")
+    record.phase = "lns"
+    try:
+        _search_on(companion.lns, settings)
+    except Stopped as stop:
+        if stop.reason != "time":
+            raise
+    raise obstacle
+
+
+RUN: dict[str, Callable[[Record, Budget, Settings], None]] = {
+    "auto": _auto,
+    "branch-and-price": _exact,
+    "annealing": _annealing,
+    "lns": _lns,
+}

@@ -4,25 +4,21 @@ It is a quick lower bound, and its duals are close to those of the route master.
 """
 
 import numpy as np
-from attrs import frozen
 
 from bnp.master.simplex import new_lp, solve_lp
 from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import Floats, Ints
+from bnp.pricing.events import Prices
+from bnp.pricing.fragment_set import COST, Fragments
 from bnp.pricing.network import Network
 from bnp.pricing.rows import Rows
 
-_PENALTY = 1e4
+_PENALTY = 1e3
+_ENTERING_PER_VERTEX = 8
 
 
-@frozen(eq=False)
-class FlowBound:
-    bound: float
-    duals: Floats  # For the rows of the route master; no route prices out at them.
-
-
-def _shortcuts(network: Network) -> tuple[Ints, Ints, Floats]:
-    """Every fragment, and the cheapest way between two others, as last arc, tail and cost."""
+def cheapest_links(network: Network) -> tuple[Ints, Ints, Floats]:
+    """Tail, head and cost of the cheapest empty drive between two vertices, stations aside."""
     arcs, source = network.arcs, network.vertices.source
     at_station = source != np.arange(len(source))
     inner = np.flatnonzero(at_station[arcs.head])
@@ -36,49 +32,99 @@ def _shortcuts(network: Network) -> tuple[Ints, Ints, Floats]:
     drives = np.flatnonzero(~at_station[arcs.head] & (arcs.fragment < 0) & (cost < np.inf))
     drives = drives[np.argsort(cost[drives], kind="stable")]
     _, cheapest = np.unique(tail[drives] * len(source) + arcs.head[drives], return_index=True)
-    chosen = np.append(np.flatnonzero(arcs.fragment >= 0), drives[cheapest])
-    return chosen, tail[chosen], cost[chosen]
+    chosen = drives[cheapest]
+    return tail[chosen], arcs.head[chosen], cost[chosen]
 
 
-def solve_flow(network: Network, rows: Rows, budget: Budget) -> FlowBound:
-    """Solve the LP over a complete network, bringing in its columns as they price out."""
-    count, covered = network.tables.requests, rows.depots.stop
-    chosen, tail, cost = _shortcuts(network)
-    head = network.arcs.head[chosen]
-    # The rows: the master's requests, origins and depots, then flow balance at each customer.
-    # Origin and depot vertices are numbered like their rows, but `count` higher.
-    leaves = np.where(tail < 2 * count, covered + tail, tail - count)
-    enters = np.where(head < 2 * count, covered + head, head - count)
-    sign = np.where(head < 2 * count, -1.0, 1.0)
-    sides = np.append(rows.upper[:covered], np.zeros(2 * count))
-    lp = new_lp(np.append(rows.lower[:covered], np.zeros(2 * count)), sides)
-    lp.addCols([[(row, 1.0)] for row in range(rows.origins.stop)], [_PENALTY] * rows.origins.stop)
-    outside, dual = np.ones(len(chosen), bool), True
-    duals = np.zeros(len(sides))
-    reduced = cost / np.maximum(np.diff(rows.starts)[chosen], 1) - _PENALTY
-    while True:
-        candidates = np.flatnonzero(outside & (reduced < -1e-7))
-        if not len(candidates) and not dual:
-            break
-        # The best few out of each vertex, so that no part of the day is left without columns.
-        candidates = candidates[np.lexsort((reduced[candidates], tail[candidates]))]
-        rank = np.arange(len(candidates)) - np.searchsorted(tail[candidates], tail[candidates])
-        entering = candidates[rank < 8]
-        outside[entering] = False
-        entries = []
-        for k in entering:
-            members = rows.rows[rows.starts[chosen[k]] : rows.starts[chosen[k] + 1]]
-            served = [(row, 1.0) for row in members[members < count].tolist()]
-            entries.append([*served, (leaves[k], 1.0), (enters[k], sign[k])])
-        lp.addCols(entries, cost[entering].tolist())
-        solve_lp(lp, budget, dual)
-        duals, dual = np.array(lp.getDual()), False
-        duals[rows.depots] = np.minimum(duals[rows.depots], 0.0)
-        cover = np.pad(duals[:count], (0, len(rows.lower) - count))
-        reduced = cost + rows.arc_costs(network, cover, 0.0)[chosen]
-        reduced -= duals[leaves] + sign * duals[enters]
-    # Weak duality, which holds however exactly the LP was solved.
-    shortfall = np.minimum(reduced, 0.0)
-    bound = duals @ sides + shortfall @ network.vertices.copies[tail]
-    duals[rows.origins] += shortfall.sum()
-    return FlowBound(float(bound), np.pad(duals[:covered], (0, len(rows.lower) - covered)))
+class FlowLP:
+    """The LP over a complete network and any further fragments. Columns enter as they price out.
+
+    Its rows are the master's requests, origins and depots, then flow balance at each customer.
+    """
+
+    def __init__(self, network: Network, rows: Rows) -> None:
+        self.rows, self.count = rows, network.tables.requests
+        self.copies, self.shared = network.vertices.copies, rows.depots.stop
+        self.tail, self.head, self.cost = cheapest_links(network)
+        self.links = len(self.cost)
+        # Column c serves requests `served[starts[c]:starts[c + 1]]`.
+        self.served, self.starts = np.zeros(0, np.int64), np.zeros(self.links + 1, np.int64)
+        self.outside = np.ones(self.links, bool)
+        balance = np.zeros(2 * self.count)
+        self.sides = np.append(rows.upper[: self.shared], balance)
+        self.lp = new_lp(np.append(rows.lower[: self.shared], balance), self.sides)
+        slacks = range(rows.origins.stop)
+        self.lp.addCols([[(row, 1.0)] for row in slacks], [_PENALTY] * len(slacks))
+        self.duals = np.where(np.arange(len(self.sides)) < self.count, _PENALTY, 0.0)
+        self.solved = False
+        self.add(network.groundwork.fragments)
+
+    def add(self, fragments: Fragments) -> None:
+        self.tail = np.append(self.tail, fragments.first)
+        self.head = np.append(self.head, fragments.last)
+        self.cost = np.append(self.cost, fragments.values[:, COST])
+        self.starts = np.append(self.starts, len(self.served) + fragments.starts[1:] // 2)
+        self.served = np.append(self.served, fragments.nodes[fragments.nodes < self.count])
+        self.outside = np.append(self.outside, np.ones(fragments.size, bool))
+
+    def _row(self, vertices: Ints) -> Ints:
+        # Origin and depot vertices are numbered like their rows, but `count` higher.
+        return np.where(vertices < 2 * self.count, self.shared + vertices, vertices - self.count)
+
+    def _sign(self, heads: Ints) -> Floats:
+        return np.where(heads < 2 * self.count, -1.0, 1.0)
+
+    def _reduced_costs(self) -> Floats:
+        owners = np.repeat(np.arange(len(self.cost)), np.diff(self.starts))
+        earned = np.bincount(owners, self.duals[self.served], len(self.cost))
+        entering = self._sign(self.head) * self.duals[self._row(self.head)]
+        return self.cost - earned - self.duals[self._row(self.tail)] - entering
+
+    def _bring_in(self, candidates: Ints, merit: Floats) -> None:
+        """The best few out of each vertex, so that no part of the day is left without columns."""
+        candidates = candidates[np.lexsort((merit[candidates], self.tail[candidates]))]
+        tails = self.tail[candidates]
+        rank = np.arange(len(tails)) - np.searchsorted(tails, tails)
+        new = candidates[rank < _ENTERING_PER_VERTEX]
+        self.outside[new] = False
+        ends = zip(self._row(self.tail[new]), self._row(self.head[new]), self._sign(self.head[new]), strict=True)
+        entries = [
+            [(leaves, 1.0), (enters, sign)]
+            + [(row, 1.0) for row in self.served[self.starts[c] : self.starts[c + 1]].tolist()]
+            for c, (leaves, enters, sign) in zip(new, ends, strict=True)
+        ]
+        self.lp.addCols(entries, self.cost[new].tolist())
+
+    def solve(self, budget: Budget) -> float:
+        """Solve the LP, and return a lower bound on all plans made of the fragments it has."""
+        if not self.solved:
+            self._bring_in(np.arange(len(self.cost)), self.cost / np.maximum(np.diff(self.starts), 1))
+        while True:
+            solve_lp(self.lp, budget, dual=not self.solved)
+            self.duals, self.solved = np.array(self.lp.getDual()), True
+            self.duals[self.rows.depots] = np.minimum(self.duals[self.rows.depots], 0.0)
+            reduced = self._reduced_costs()
+            candidates = np.flatnonzero(self.outside & (reduced < -1e-7))
+            if not len(candidates):
+                # Weak duality, which holds however exactly the LP was solved.
+                shortfall = np.minimum(reduced, 0.0) @ self.copies[self.tail]
+                return float(self.duals @ self.sides + shortfall)
+            self._bring_in(candidates, reduced)
+
+    def master_duals(self) -> Floats:
+        """Duals for the rows of the route master, at which no route prices out."""
+        duals = np.pad(self.duals[: self.shared], (0, len(self.rows.lower) - self.shared))
+        duals[self.rows.origins] += np.minimum(self._reduced_costs(), 0.0).sum()
+        return duals
+
+    def fragment_prices(self, with_links: bool) -> Prices:
+        """The duals as prices; `with_links` adds the least that its two links cost a fragment."""
+        balance = self.duals[self.shared :]
+        ends = np.append(-balance[: self.count], balance[self.count :])
+        if with_links:
+            least = np.full(len(self.copies), np.inf)
+            reduced = np.maximum(self._reduced_costs()[: self.links], 0.0)
+            np.minimum.at(least, self.tail[: self.links], reduced)
+            np.minimum.at(least, self.head[: self.links], reduced)
+            ends += np.minimum(least[: 2 * self.count], 1e9)
+        return Prices(self.duals[: self.count].copy(), ends)

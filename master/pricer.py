@@ -1,5 +1,6 @@
 """The Pricer plugin: solves each node's LP by column generation, and hands SCIP the result."""
 
+import math
 from typing import Any
 
 from pyscipopt import SCIP_RESULT, Pricer
@@ -51,11 +52,10 @@ class RoutePricer(Pricer):
         record.statistics["nodes"] += 1
         if part.solution is None:
             generation.solve(part, on_bound=tree.publish if part is tree.root else lambda: None)
-        if part is tree.root and part.bound < float("inf"):
-            record.statistics.setdefault(
-                "root_bound", min(part.bound / record.scale, record.objective)
-            )
-            record.statistics.setdefault("root_seconds", generation.budget.elapsed)
+        if part is tree.root and part.bound < math.inf:
+            if record.capped(part.bound) > record.statistics.get("root_bound", -math.inf):
+                record.statistics["root_bound"] = record.capped(part.bound)
+                record.statistics["root_seconds"] = generation.budget.elapsed
             record.phase = "branching"
         tree.publish()
         if part.bound >= record.cutoff:

@@ -27,6 +27,7 @@ class Record:
         self.unserved: tuple[
             int, ...
         ] = ()  # What the best attempt left out, while there is no plan.
+        self.ceiling = math.inf  # The scaled cost from which plans may be missing from the search.
         self.phase = "preparing"
         self.statistics: dict[str, Any] = {"nodes": 0, "columns": 0, "pricing_rounds": 0}
         trips = [instance.travel(r.pickup, r.dropoff) for r in instance.requests]
@@ -57,9 +58,13 @@ class Record:
             self.routes = tuple(sorted(routes, key=lambda route: route.vehicle))
             self._stop_if_close()
 
+    def capped(self, scaled_bound: float) -> float:
+        """What a bound on the plans being searched says about all plans."""
+        return min(min(scaled_bound, self.ceiling) / self.scale, self.objective)
+
     def prove(self, scaled_bound: float, method: str) -> None:
-        """Note that no plan costs less than both this and the best one known."""
-        bound = min(scaled_bound / self.scale, self.objective)
+        """Note a bound on the plans being searched that beat the best one known."""
+        bound = self.capped(scaled_bound)
         if bound > self.bound:
             self.bound, self.statistics["bound_by"] = bound, method
         self._stop_if_close()

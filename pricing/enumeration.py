@@ -1,48 +1,45 @@
-"""Enumerates the fragments of an instance, and drops the dominated ones."""
+"""Enumerates fragments depth first: all of them, or those below a reduced cost."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-from attrs import frozen
 
 from bnp.pricing.budget import Budget
-from bnp.pricing.compiled import TIE, TOLERANCE, Bits, Floats, Ints, Mask, grown, inlined, kernel
+from bnp.pricing.compiled import TOLERANCE, Floats, Ints, grown, inlined, kernel
+from bnp.pricing.events import NO_OUTLOOK, Outlook, bucket_at
+from bnp.pricing.fragment_set import (
+    COST,
+    DURATION,
+    EARLIEST,
+    ENERGY,
+    LATEST,
+    PEAK_LOAD,
+    REDUCED_COST,
+    Fragments,
+    no_fragments,
+)
 from bnp.pricing.schedule import Scratch, Timeline, meet_ride_limits, scratch, summarise, timeline
 from bnp.pricing.tables import Shuttle, Tables, energy, travel
 
-COST, EARLIEST, LATEST, DURATION, ENERGY, PEAK_LOAD = range(6)
-_DEPTH, _COUNT = 0, 1
+BYTES_PER_FRAGMENT = 1200
+"""With its arc and its edges in the completion graph."""
+
+_DEPTH, _COUNT, _OF_THIS_PICKUP = range(3)
 _SLICE = 100_000
-_BYTES_PER_FRAGMENT = 1200  # With its arc and its edges in the completion graph.
 
 
-@frozen(eq=False)
-class Fragments:
-    """Fragment `f` visits `nodes[starts[f]:starts[f + 1]]`, numbered as in `Tables`."""
+class Wanted(NamedTuple):
+    """Which fragments to list."""
 
-    nodes: Ints
-    starts: Ints
-    values: Floats  # Columns COST to PEAK_LOAD.
-    requests: Bits
-    enumerated: int  # The count before dominance.
-
-    def __len__(self) -> int:
-        return len(self.values)
-
-    def path(self, fragment: int) -> Ints:
-        return self.nodes[self.starts[fragment] : self.starts[fragment + 1]]
-
-    @property
-    def first(self) -> Ints:
-        return self.nodes[self.starts[:-1]]
-
-    @property
-    def last(self) -> Ints:
-        return self.nodes[self.starts[1:] - 1]
+    outlook: Outlook = NO_OUTLOOK
+    below: float = math.inf  # In reduced cost.
+    stops: int = 2**31
+    per_pickup: int = 2**31
 
 
 class _Path(NamedTuple):
-    """The depth-first search's current path, by position."""
+    """The search's current path. Entry k of `load` to `waited` holds before position k."""
 
     nodes: Ints
     line: Timeline
@@ -50,20 +47,11 @@ class _Path(NamedTuple):
     load: Ints
     used: Floats
     tried: Ints  # How many candidates for this position have been tried.
+    event: Ints
+    spent: Floats  # On the moves between events,
+    waited: Floats  # which count this much waiting.
     position: Ints  # By node; -1 if it is not on the path.
     state: Ints
-
-
-class _Found(NamedTuple):
-    nodes: Ints
-    starts: Ints
-    values: Floats
-    requests: Bits
-
-
-def words_for(bits: int) -> int:
-    """The length of a bit set."""
-    return bits // 64 + 1
 
 
 @inlined
@@ -105,12 +93,19 @@ def _append(tables: Tables, shortest: Floats, path: _Path, depth: int, node: int
 
 
 @inlined
-def _record(tables: Tables, nodes: Ints, work: Scratch, found: _Found, count: int) -> bool:
-    summary = summarise(tables, nodes, work)
-    if summary.cost == np.inf:
+def _record(
+    tables: Tables, nodes: Ints, work: Scratch, wanted: Wanted, found: Fragments, count: int
+) -> bool:
+    summary, prices = summarise(tables, nodes, work), wanted.outlook.prices
+    reduced = summary.cost
+    if len(prices.ends):
+        reduced += prices.ends[nodes[0]] + prices.ends[nodes[-1]]
+        for node in nodes:
+            reduced -= prices.earned[node] if node < tables.requests else 0.0
+    if not reduced < wanted.below:
         return False
     values, start = found.values[count], found.starts[count]
-    values[COST], values[PEAK_LOAD] = summary.cost, summary.peak_load
+    values[COST], values[PEAK_LOAD], values[REDUCED_COST] = summary.cost, summary.peak_load, reduced
     values[EARLIEST], values[LATEST], values[DURATION], values[ENERGY] = summary.step
     for k, node in enumerate(nodes):
         found.nodes[start + k] = node
@@ -136,17 +131,53 @@ def _next_candidate(tables: Tables, path: _Path, depth: int, seats: int) -> int:
     return -1
 
 
+@inlined
+def _next_promising(tables: Tables, path: _Path, depth: int, wanted: Wanted) -> int:
+    """Like `_next_candidate`, among the moves that could still end below the reduced cost."""
+    outlook, events, event = wanted.outlook, wanted.outlook.events, path.event[depth]
+    low, time = np.inf, -np.inf
+    for k in range(depth):
+        low = min(low, path.line.upper[k])
+        time = path.line.offset[k] + path.shifts[depth - 1, k] + tables.service[path.nodes[k]]
+    # Someone is on board during whatever further waiting the windows force.
+    forced = path.shifts[depth - 1, depth - 1] - low if depth else 0.0
+    unpaid = tables.ride_weight * max(forced - path.waited[depth], 0.0)
+    while events.first_move[event] + path.tried[depth] < events.first_move[event + 1]:
+        move = events.first_move[event] + path.tried[depth]
+        path.tried[depth] += 1
+        node, spent = events.node[move], path.spent[depth] + outlook.costs[move]
+        arrives = time + travel(tables, path.nodes[depth - 1], node) if depth else time
+        rest = outlook.bounds[events.head[move], bucket_at(tables, node, arrives)]
+        if path.position[node] < 0 and spent + unpaid + rest < wanted.below + 1e-6:
+            path.event[depth + 1], path.spent[depth + 1] = events.head[move], spent
+            path.waited[depth + 1] = path.waited[depth] + events.wait[move]
+            return node
+    return -1
+
+
 @kernel
 def _explore(
-    tables: Tables, shortest: Floats, largest: Shuttle, path: _Path, work: Scratch, found: _Found
+    tables: Tables,
+    shortest: Floats,
+    largest: Shuttle,
+    wanted: Wanted,
+    path: _Path,
+    work: Scratch,
+    found: Fragments,
 ) -> None:
     """Continue the search for a slice, or until `found` is full. It ends at depth -1."""
-    depth, count = path.state[_DEPTH], path.state[_COUNT]
+    depth, count, listed = path.state[_DEPTH], path.state[_COUNT], path.state[_OF_THIS_PICKUP]
     for _ in range(_SLICE):
         full = count == len(found.values) or found.starts[count] + depth >= len(found.nodes)
         if depth < 0 or full:
             break
-        node = _next_candidate(tables, path, depth, largest.seats)
+        listed = listed if depth else 0
+        if listed >= wanted.per_pickup or depth >= wanted.stops:
+            node = -1
+        elif len(wanted.outlook.costs):
+            node = _next_promising(tables, path, depth, wanted)
+        else:
+            node = _next_candidate(tables, path, depth, largest.seats)
         if node < 0:
             depth -= 1
             if depth >= 0:
@@ -156,70 +187,41 @@ def _explore(
         if used > largest.battery + TOLERANCE or not _append(tables, shortest, path, depth, node):
             continue
         load = path.load[depth] + tables.load[node]
-        if load == 0:
-            count += _record(tables, path.nodes[: depth + 1], work, found, count)
-        else:
+        if load:
             path.position[node] = depth
             depth += 1
             path.load[depth], path.used[depth], path.tried[depth] = load, used, 0
-    path.state[_DEPTH], path.state[_COUNT] = depth, count
+        elif _record(tables, path.nodes[: depth + 1], work, wanted, found, count):
+            count, listed = count + 1, listed + 1
+    path.state[_DEPTH], path.state[_COUNT], path.state[_OF_THIS_PICKUP] = depth, count, listed
 
 
-@inlined
-def fragment_dominates(a: Floats, b: Floats) -> bool:
-    """Whether `a` can replace `b`, which has the same ends and requests, in every route."""
-    # A vehicle that is ready at time t leaves the last stop at max(t, EARLIEST) + DURATION.
-    return (
-        a[COST] <= b[COST] + TIE
-        and a[ENERGY] <= b[ENERGY] + TIE
-        and a[PEAK_LOAD] <= b[PEAK_LOAD]
-        and a[LATEST] >= b[LATEST] - TIE
-        and a[EARLIEST] + a[DURATION] <= b[EARLIEST] + b[DURATION] + TIE
-        and a[DURATION] <= b[DURATION] + TIE
-    )
-
-
-@kernel
-def _mark_undominated(values: Floats, opens_group: Mask, keep: Mask, kept: Ints) -> None:
-    """Rows come in groups of equal ends and requests, cheapest first."""
-    count = 0
-    for row in range(len(values)):
-        if opens_group[row]:
-            count = 0
-        keep[row] = True
-        for other in kept[:count]:
-            if fragment_dominates(values[other], values[row]):
-                keep[row] = False
-                break
-        if keep[row]:
-            kept[count] = row
-            count += 1
-
-
-def _undominated(every: Fragments, budget: Budget) -> Fragments:
-    keys = np.column_stack([every.requests.view(np.int64), every.last, every.first])
-    order = np.lexsort((every.values[:, COST], *keys.T))
-    budget.check()
-    opens_group = np.count_nonzero(np.diff(keys[order], axis=0, prepend=-1), axis=1) > 0
-    keep = np.zeros(len(order), bool)
-    _mark_undominated(every.values[order], opens_group, keep, np.zeros(len(order), np.int64))
-    chosen = np.zeros(len(order), bool)
-    chosen[order[keep]] = True
-    lengths = np.diff(every.starts)
-    return Fragments(
-        nodes=every.nodes[np.repeat(chosen, lengths)],
-        starts=np.concatenate([[0], np.cumsum(lengths[chosen])]),
-        values=every.values[chosen],
-        requests=every.requests[chosen],
-        enumerated=every.enumerated,
-    )
+def _with_room(found: Fragments, count: int, longest: int) -> Fragments:
+    if count == found.size:
+        room = 2 * count + 1024
+        found = found._replace(
+            starts=grown(found.starts, room + 1),
+            values=grown(found.values, room),
+            requests=grown(found.requests, room),
+        )
+    if found.starts[count] + longest >= len(found.nodes):
+        found = found._replace(nodes=grown(found.nodes, 2 * len(found.nodes) + 64 * longest))
+    return found
 
 
 def enumerate_fragments(
-    tables: Tables, shortest: Floats, fleet: list[Shuttle], budget: Budget
-) -> Fragments:
-    """Every fragment that some optimal plan may need, for any vehicle of the fleet."""
-    size = 2 * tables.requests + 1
+    tables: Tables,
+    shortest: Floats,
+    fleet: list[Shuttle],
+    budget: Budget,
+    wanted: Wanted,
+    most: float = math.inf,
+) -> tuple[Fragments, float]:
+    """Feasible fragments, and the reduced cost below which none is missing.
+
+    Rather than list over `most`, it lowers that cost; without prices it gives up, at minus infinity.
+    """
+    size = 2 * tables.requests + 2
     largest = fleet[0]._replace(
         seats=max(s.seats for s in fleet), battery=max(s.battery for s in fleet)
     )
@@ -230,36 +232,28 @@ def enumerate_fragments(
         load=np.zeros(size, np.int64),
         used=np.zeros(size),
         tried=np.zeros(size, np.int64),
+        event=np.zeros(size, np.int64),
+        spent=np.zeros(size),
+        waited=np.zeros(size),
         position=np.full(size, -1),
-        state=np.zeros(2, np.int64),
+        state=np.zeros(3, np.int64),
     )
-    found = _Found(
-        nodes=np.zeros(0, np.int64),
-        starts=np.zeros(1, np.int64),
-        values=np.zeros((0, 6)),
-        requests=np.zeros((0, words_for(tables.requests)), np.uint64),
-    )
-    work, count = scratch(size), 0
+    found, work, count = no_fragments(tables.requests), scratch(size), 0
     while path.state[_DEPTH] >= 0:
         budget.check()
-        budget.reserve(
-            count * _BYTES_PER_FRAGMENT,
-            f"over {count:,} fragments (wide windows, long rides and many seats multiply them)",
-        )
-        if count == len(found.values):
-            room = 2 * count + 1024
-            found = found._replace(
-                starts=grown(found.starts, room + 1),
-                values=grown(found.values, room),
-                requests=grown(found.requests, room),
-            )
-        if found.starts[count] + size >= len(found.nodes):
-            found = found._replace(nodes=grown(found.nodes, 2 * len(found.nodes) + 64 * size))
-        _explore(tables, shortest, largest, path, work, found)
+        found = _with_room(found, count, size)
+        _explore(tables, shortest, largest, wanted, path, work, found)
         count = int(path.state[_COUNT])
-        budget.spend(_SLICE)
-    values = found.values[:count]
+        budget.spend(2 * _SLICE)
+        if count > most:
+            if not len(wanted.outlook.costs):
+                return no_fragments(tables.requests), -math.inf
+            reduced = found.values[:count, REDUCED_COST]
+            wanted = wanted._replace(below=float(np.quantile(reduced, 0.8 * most / count)))
+            found = found.select(reduced < wanted.below)
+            count = path.state[_COUNT] = found.size
+    found = found.select(np.ones(count, bool))
     # Loads that fit every vehicle are no reason to keep a fragment.
-    values[:, PEAK_LOAD] = np.maximum(values[:, PEAK_LOAD], min(s.seats for s in fleet))
-    nodes, starts = found.nodes[: found.starts[count]], found.starts[: count + 1]
-    return _undominated(Fragments(nodes, starts, values, found.requests[:count], count), budget)
+    loads = found.values[:, PEAK_LOAD]
+    np.maximum(loads, min(s.seats for s in fleet), out=loads)
+    return found, wanted.below

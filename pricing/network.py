@@ -5,6 +5,7 @@ length are paths, and yet every arc knows which customer its vehicle last served
 each branching decision and each reduced-cost fixing a plain removal of arcs.
 """
 
+import math
 from collections.abc import Iterable
 from functools import cached_property
 
@@ -16,15 +17,8 @@ from bnp.instances.model import Instance
 from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import TOLERANCE, Floats, Ints, Mask, kernel
 from bnp.pricing.completion import Edges, state_edges
-from bnp.pricing.enumeration import (
-    COST,
-    EARLIEST,
-    ENERGY,
-    PEAK_LOAD,
-    Fragments,
-    enumerate_fragments,
-    words_for,
-)
+from bnp.pricing.enumeration import Wanted, enumerate_fragments
+from bnp.pricing.fragment_set import COST, EARLIEST, ENERGY, PEAK_LOAD, Fragments, no_fragments, undominated, words_for
 from bnp.pricing.graph import BUCKETS, Arcs, Vertices
 from bnp.pricing.profile import empty_drive
 from bnp.pricing.tables import Shuttle, Tables, groups, place_key, shuttles, tabulate
@@ -41,6 +35,13 @@ class Groundwork:
     shortest: Floats
     fleet: list[Shuttle]
     fragments: Fragments
+    enumerated: int = 0  # Their count before dominance.
+    complete_below: float = -math.inf  # No fragment below this reduced cost is missing.
+
+    def listing(self, budget: Budget, wanted: Wanted, most: float = math.inf) -> "Groundwork":
+        """The same, with the undominated fragments of `enumerate_fragments`."""
+        found, below = enumerate_fragments(self.tables, self.shortest, self.fleet, budget, wanted, most)
+        return attrs.evolve(self, fragments=undominated(found), enumerated=found.size, complete_below=below)
 
 
 @frozen(eq=False)
@@ -131,7 +132,7 @@ def reserve_drives(instance: Instance, budget: Budget) -> None:
 
 
 def prepare(instance: Instance, budget: Budget, scale: float = 1.0) -> Groundwork:
-    """Tighten the windows and enumerate the fragments, with all costs multiplied by `scale`."""
+    """Groundwork with no fragments yet, and all costs multiplied by `scale`."""
     reserve_drives(instance, budget)
     tables = tabulate(instance, scale)
     if not len(tables.travel_times):
@@ -139,7 +140,7 @@ def prepare(instance: Instance, budget: Budget, scale: float = 1.0) -> Groundwor
         tables = tables._replace(travel_times=instance.travel_matrix(ids, ids))
     shortest = shortest_times(tables, budget)
     tables, fleet = tighten(tables, shortest), shuttles(instance, tables)
-    return Groundwork(tables, shortest, fleet, enumerate_fragments(tables, shortest, fleet, budget))
+    return Groundwork(tables, shortest, fleet, no_fragments(tables.requests))
 
 
 @kernel
@@ -270,4 +271,4 @@ def connect(work: Groundwork, budget: Budget, refinement: int = 0) -> Network:
 def build_network(instance: Instance) -> Network:
     """The pricing network of an instance."""
     budget = Budget(memory=np.inf)
-    return connect(prepare(instance, budget), budget)
+    return connect(prepare(instance, budget).listing(budget, Wanted()), budget)

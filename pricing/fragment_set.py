@@ -1,0 +1,96 @@
+"""Fragments as arrays, and dominance among them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bnp.pricing.compiled import TIE, Bits, Floats, Ints, Mask, inlined, kernel
+
+COST, EARLIEST, LATEST, DURATION, ENERGY, PEAK_LOAD, REDUCED_COST = range(7)
+
+
+class Fragments(NamedTuple):
+    """Fragment `f` visits `nodes[starts[f]:starts[f + 1]]`, numbered as in `Tables`."""
+
+    nodes: Ints
+    starts: Ints
+    values: Floats  # Columns COST to REDUCED_COST.
+    requests: Bits
+
+    @property
+    def size(self) -> int:
+        return len(self.values)
+
+    @property
+    def first(self) -> Ints:
+        return self.nodes[self.starts[:-1]]
+
+    @property
+    def last(self) -> Ints:
+        return self.nodes[self.starts[1:] - 1]
+
+    def path(self, fragment: int) -> Ints:
+        return self.nodes[self.starts[fragment] : self.starts[fragment + 1]]
+
+    def select(self, chosen: Mask) -> "Fragments":
+        """The chosen ones among the first `len(chosen)`."""
+        count = len(chosen)
+        lengths = np.diff(self.starts[: count + 1])
+        return Fragments(
+            nodes=self.nodes[: self.starts[count]][np.repeat(chosen, lengths)],
+            starts=np.concatenate([[0], np.cumsum(lengths[chosen])]),
+            values=self.values[:count][chosen],
+            requests=self.requests[:count][chosen],
+        )
+
+
+def words_for(bits: int) -> int:
+    """The length of a bit set."""
+    return bits // 64 + 1
+
+
+def no_fragments(requests: int) -> Fragments:
+    bits = np.zeros((0, words_for(requests)), np.uint64)
+    return Fragments(np.zeros(0, np.int64), np.zeros(1, np.int64), np.zeros((0, 7)), bits)
+
+
+@inlined
+def fragment_dominates(a: Floats, b: Floats) -> bool:
+    """Whether `a` can replace `b`, which has the same ends and requests, in every route."""
+    # A vehicle that is ready at time t leaves the last stop at max(t, EARLIEST) + DURATION.
+    return (
+        a[COST] <= b[COST] + TIE
+        and a[ENERGY] <= b[ENERGY] + TIE
+        and a[PEAK_LOAD] <= b[PEAK_LOAD]
+        and a[LATEST] >= b[LATEST] - TIE
+        and a[EARLIEST] + a[DURATION] <= b[EARLIEST] + b[DURATION] + TIE
+        and a[DURATION] <= b[DURATION] + TIE
+    )
+
+
+@kernel
+def _mark_undominated(values: Floats, opens_group: Mask, keep: Mask, kept: Ints) -> None:
+    """Rows come in groups of equal ends and requests, cheapest first."""
+    count = 0
+    for row in range(len(values)):
+        if opens_group[row]:
+            count = 0
+        keep[row] = True
+        for other in kept[:count]:
+            if fragment_dominates(values[other], values[row]):
+                keep[row] = False
+                break
+        if keep[row]:
+            kept[count] = row
+            count += 1
+
+
+def undominated(every: Fragments) -> Fragments:
+    keys = np.column_stack([every.requests.view(np.int64), every.last, every.first])
+    order = np.lexsort((every.values[:, COST], *keys.T))
+    opens_group = np.count_nonzero(np.diff(keys[order], axis=0, prepend=-1), axis=1) > 0
+    keep = np.zeros(len(order), bool)
+    _mark_undominated(every.values[order], opens_group, keep, np.zeros(len(order), np.int64))
+    chosen = np.zeros(len(order), bool)
+    chosen[order[keep]] = True
+    return every.select(chosen)

@@ -57,7 +57,7 @@ class Diver(Heur):
     def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> dict[str, Any]:
         generation, part = self.tree.generation, self.tree.current()
         record = generation.record
-        share = _SHARE_OF_WORK if record.routes else 0.5
+        share = _SHARE_OF_WORK if record.routes else P("DIVE0", 0.25)
         if (
             part.solution is None
             or part.bound >= record.cutoff

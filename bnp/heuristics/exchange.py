@@ -69,7 +69,8 @@ class Exchange:
         ]
         if faults:
             served = {node for path in paths for node in path}
-            record.unserved = tuple(r for r in range(world.tables.requests) if r not in served)
+            unserved = tuple(r for r in range(world.tables.requests) if r not in served)
+            record.unserved = min(unserved, record.unserved or unserved, key=len)
         elif cost < record.cutoff:
             free = {yard: iter(depots) for yard, depots in self.yards.items()}
             routes = [

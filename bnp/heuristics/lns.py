@@ -27,17 +27,25 @@ from bnp.pricing.tables import groups, place_key
 
 _HOT, _COLD = P("HOT", 0.3), P("COLD", 0.02)  # In typical drives.
 _CYCLE_PER_REQUEST = P("CYCLE", 50)
+_BITTERNESS = (0.003, 0.0005, 0.02)
 _ARCHIVE_SLOTS = 2**14
 _MOST_REQUESTS_TO_RECOMBINE = 300
 _EFFORT_PER_SLICE = 200_000.0
 
 
 class Lns:
-    """A search that can be run again and again, each time from the best plan of the record."""
+    """A search that can be run again and again, each time from the best plan of the record.
 
-    def __init__(self, record: Record, budget: Budget, seed: int) -> None:
+    A `frugal` one ignores ride times in its objective. It saves energy, and so finds a first plan
+    far sooner where the batteries barely suffice.
+    """
+
+    def __init__(self, record: Record, budget: Budget, seed: int, frugal: bool = False) -> None:
         self.record, self.budget = record, budget
-        self.world = world = survey(record.instance, record.scale)
+        instance = record.instance
+        if frugal:
+            instance = instance.replace(driving_weight=instance.driving_weight + instance.ride_weight, ride_weight=0)
+        self.world = world = survey(instance, record.scale)
         self.shop = new_workshop(world, seed)
         self.exchange = Exchange(world, self.shop, record, "lns")
         count, fleet = world.tables.requests, len(world.fleet)
@@ -52,23 +60,21 @@ class Lns:
             related=related_requests(world, budget),
             archive=new_archive(_ARCHIVE_SLOTS * self.recombines, width, team),
             quotes=np.zeros((MOST_WAITING, fleet)),
-            knobs=np.array(
-                [
-                    P("REM", 10.0),
-                    P("K1", 0.05),
-                    P("K2", 0.2),
-                    P("K3", 0.3),
-                    P("REGRET", 0.1),
-                    P("BLINK", 0.02),
-                ]
-            ),
+            grudge=np.zeros(count),
+            bitterness=_BITTERNESS[0],
         )
+        self.seed, self.frugal = seed, frugal
+        self._frugal_twin: Lns | None = None
         self.cycle, self.iterations = _CYCLE_PER_REQUEST * (count + 1), 0
         self._construct()
 
     @property
     def effort(self) -> float:
         return float(self.shop.score[EFFORT])
+
+    @property
+    def _obsolete(self) -> bool:
+        return self.frugal and bool(self.record.routes)
 
     def _construct(self) -> None:
         """Insert the requests in order of time, each where it costs least."""
@@ -85,10 +91,13 @@ class Lns:
 
     def run(self, iterations: float, seconds: float = math.inf) -> None:
         """Search for so many iterations. If `seconds` is finite, the cooling also heeds the clock."""
-        cycle = self.cycle if self.recombines else math.inf
+        cycle = self.cycle if self.recombines and not self.frugal else math.inf
         last, ends = self.iterations + iterations, self.budget.elapsed + seconds
         try:
-            while self.iterations < last and self.budget.elapsed < ends:
+            while self.iterations < last and self.budget.elapsed < ends and not self._obsolete:
+                if self.iterations and not self.record.routes and not self.frugal:
+                    self._seek_any_plan(min(4 * self.cycle, last - self.iterations), ends)
+                    continue
                 self.exchange.catch_up()
                 return_to_best(self.world, self.shop)
                 self._cool(min(cycle, last - self.iterations), ends - self.budget.elapsed)
@@ -98,10 +107,25 @@ class Lns:
         finally:
             self.exchange.report()
 
+    def _seek_any_plan(self, iterations: float, ends: float) -> None:
+        if self._frugal_twin is None:
+            self._frugal_twin = Lns(self.record, self.budget, self.seed, frugal=True)
+        twin = self._frugal_twin
+        twin.kit.grudge[:] /= 2
+        turn = twin.iterations // (4 * self.cycle) % len(_BITTERNESS)
+        twin.kit = twin.kit._replace(bitterness=_BITTERNESS[turn])
+        done, effort = twin.iterations, twin.effort
+        twin.run(iterations, ends - self.budget.elapsed)
+        self.iterations += twin.iterations - done
+        self.shop.score[EFFORT] += twin.effort - effort
+
     def _cool(self, iterations: float, seconds: float) -> None:
         began, done = self.budget.elapsed, 0
         cooling = (_COLD / _HOT) ** (1 / iterations)
-        while (progress := max(done / iterations, (self.budget.elapsed - began) / seconds)) < 1:
+        while not self._obsolete:
+            progress = max(done / iterations, (self.budget.elapsed - began) / max(seconds, 1e-9))
+            if progress >= 1:
+                break
             self.budget.check()
             heat = self.world.typical * _HOT * (_COLD / _HOT) ** progress
             count = int(min(iterations - done, 2**40))
@@ -109,7 +133,7 @@ class Lns:
                 self.world, self.shop, self.kit, count, _EFFORT_PER_SLICE, heat, cooling
             )
             done, self.iterations = done + count, self.iterations + count
-            self.record.statistics["iterations"] = self.iterations
+            self.record.statistics["iterations"] += count
             self.exchange.report_now_and_then(self.effort)
 
     def _recombine(self) -> None:

@@ -11,6 +11,7 @@ from bnp.heuristics.repair import arrange, bring_forward, insert
 from bnp.heuristics.workshop import (
     COST,
     EFFORT,
+    FAULTS,
     Workshop,
     appraise,
     keep,
@@ -18,16 +19,20 @@ from bnp.heuristics.workshop import (
     take_back,
 )
 from bnp.heuristics.world import World
-from bnp.pricing.compiled import Floats, Ints, kernel, pasted
+from bnp.pricing.compiled import Floats, Ints, helper, kernel, pasted
 
 MOST_WAITING = 64
+_MOST_REMOVED = 11
+_REGRET_SHARE = 0.1
+_BLINK = 0.02
 
 
 class Kit(NamedTuple):
     related: Ints
     archive: Archive
     quotes: Floats  # For regret insertion: by waiting request and vehicle.
-    knobs: Floats
+    grudge: Floats  # By request: an extra forfeit that grows while it stays unserved.
+    bitterness: float  # That growth per iteration, in typical drives.
 
 
 @pasted
@@ -36,15 +41,15 @@ def _ruin(world: World, shop: Workshop, kit: Kit) -> None:
     centre = below(dice, world.tables.requests)
     if unserved and uniform(dice) < 0.5:  # Make room where it is missing.
         centre = shop.waiting[below(dice, unserved)]
-    wanted, pick = 2 + below(dice, int(kit.knobs[0])), uniform(dice)
+    wanted, pick = 2 + below(dice, _MOST_REMOVED - 1), uniform(dice)
     if pick < 0.02:  # The reinsertion of a single request.
         mark_random(shop, 1)
-    elif pick < kit.knobs[1]:
+    elif pick < 0.05:
         mark_random(shop, wanted)
-    elif pick < kit.knobs[2]:
+    elif pick < 0.2:
         swap_tails(world, shop, kit.related[centre])
         mark_related(shop, kit.related[centre], wanted // 3)
-    elif pick < kit.knobs[3]:
+    elif pick < 0.35:
         mark_related(shop, kit.related[centre], wanted)
     else:
         mark_strings(world, shop, kit.related[centre], wanted)
@@ -52,7 +57,7 @@ def _ruin(world: World, shop: Workshop, kit: Kit) -> None:
 
 
 @pasted
-def _recreate(world: World, shop: Workshop, kit: Kit, allowed: float) -> bool:
+def _recreate(world: World, shop: Workshop, kit: Kit, allowed: float) -> None:
     """Insert the unserved requests; give up once the plan is bound to cost over `allowed`."""
     waiting = shop.waiting[: list_unserved(shop)]
     cost, faults = appraise(world, shop)
@@ -61,13 +66,13 @@ def _recreate(world: World, shop: Workshop, kit: Kit, allowed: float) -> bool:
         shuffle(shop.dice, waiting)
         room, waiting = room - world.forfeit * (len(waiting) - MOST_WAITING), waiting[:MOST_WAITING]
     arrange(world, shop, waiting, shop.placer.rest)
-    regret, stale = uniform(shop.dice) < kit.knobs[4], shop.vehicles
+    regret, stale = uniform(shop.dice) < _REGRET_SHARE, shop.vehicles
     for k in range(len(waiting)):
         if room < 0:
-            return False
+            break
         if regret:
             bring_forward(world, shop, waiting[k:], kit.quotes[k:], stale)
-        vehicle = insert(world, shop, waiting[k], kit.knobs[5], min(room, world.forfeit))
+        vehicle = insert(world, shop, waiting[k], _BLINK, min(room, world.forfeit))
         if vehicle < 0:
             room -= world.forfeit
         else:
@@ -75,7 +80,16 @@ def _recreate(world: World, shop: Workshop, kit: Kit, allowed: float) -> bool:
             room = allowed - cost + world.forfeit * (len(waiting) - k - 1)
         shop.nodes[0, 0] = max(vehicle, 0)
         stale = shop.nodes[0, :1]
-    return appraise(world, shop)[0] <= allowed
+
+
+@helper
+def _grudges(world: World, shop: Workshop, kit: Kit, growth: float) -> float:
+    """The extra forfeits of the unserved. They make room for the hardest requests first."""
+    total = 0.0
+    for request in shop.waiting[: list_unserved(shop) if shop.score[FAULTS] else 0]:
+        kit.grudge[request] += growth * world.typical
+        total += kit.grudge[request]
+    return total
 
 
 @kernel
@@ -89,15 +103,17 @@ def iterate(
             return done
         shop.score[EFFORT] += len(shop.waiting) // 16 + 16
         allowed = shop.score[COST] - heat * math.log(1 - uniform(shop.dice))
+        allowed += _grudges(world, shop, kit, kit.bitterness)
         heat *= cooling
         if len(shop.waiting):
             _ruin(world, shop, kit)
         else:
             take_out(world, shop)
-        if not _recreate(world, shop, kit, allowed):
+        _recreate(world, shop, kit, allowed)
+        company = appraise(world, shop)[0]
+        if company + _grudges(world, shop, kit, 0.0) > allowed:
             take_back(world, shop)
             continue
-        company = appraise(world, shop)[0]
         for vehicle in range(len(shop.changed) if len(kit.archive.jobs) else 0):
             if not is_stranded(world, shop.plan.routes, vehicle):
                 file_route(world, kit.archive, shop.plan.routes, vehicle, company)

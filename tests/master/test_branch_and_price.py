@@ -15,7 +15,8 @@ from bnp.master import decisions
 from bnp.master.record import Record
 from bnp.master.stabilisation import ColumnGeneration
 from bnp.pricing.budget import Budget
-from bnp.pricing.network import connect
+from bnp.pricing.network import connect, prepare
+from bnp.pricing.enumeration import Wanted
 
 
 def assert_equals_brute_force(instance, max_stations):
@@ -96,7 +97,7 @@ def test_every_decision_keeps_the_best_plan_in_one_half_and_cuts_the_lp_solution
         instance = crowded(seed, requests=10)
         optimum = bnp.solve(instance).objective
         record, budget = Record(instance), Budget()
-        network = connect(driver.scaled_groundwork(record, budget), budget)
+        network = connect(prepare(instance, budget, record.scale).listing(budget, Wanted()), budget)
         pool, root = driver.root_of(network, record, budget)
         ColumnGeneration(pool, record, budget).solve(root)
         if optimum is None or root.solution is None:
@@ -127,6 +128,25 @@ def test_a_network_too_coarse_to_branch_on_is_refined(monkeypatch):
     result = bnp.solve(instance)
     assert (levels[0], levels[-1]) == (1, len(instance.vehicles))
     assert (result.status, result.objective) == ("optimal", pytest.approx(expected))
+
+
+@given(testing.instances(max_requests=6, max_vehicles=3) | st.integers(0, 999).map(lambda seed: crowded(seed, 12)))
+def test_a_shortlist_of_fragments_gives_the_same_optimum(instance):
+    expected = bnp.solve(instance)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(driver, "_FEW_FRAGMENTS", 4)
+        result = bnp.solve(instance)
+    assert (result.status, result.objective) == (expected.status, pytest.approx(expected.objective))
+    assert (result.statistics.root_bound or -math.inf) <= (expected.objective or 0) + 1e-6 or not expected.routes
+
+
+def test_a_shortlist_that_memory_cuts_short_proves_nothing_it_should_not(monkeypatch):
+    instance = bnp.read("example:city")
+    optimum = bnp.solve(instance).objective
+    monkeypatch.setattr(driver, "BYTES_PER_FRAGMENT", 2**31 // 70)
+    result = bnp.solve(instance, method="branch-and-price")
+    assert result.statistics.stopped_by == "memory"
+    assert result.statistics.flow_bound <= result.lower_bound < optimum
 
 
 def test_an_error_in_a_plugin_comes_out_as_itself(monkeypatch):

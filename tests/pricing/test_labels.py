@@ -44,28 +44,6 @@ def test_completion_bounds_never_exceed_a_true_completion(case):
                 assert label.cost + bound <= end.cost + 1e-9
 
 
-def complete_paths(network, costs, label, path=()):
-    if pricing.is_complete(network, label):
-        yield path, label.cost
-    elif len(path) < 8:
-        for arc in pricing.arcs(network, label.vertex):
-            if longer := pricing.extend(network, label, arc, costs):
-                yield from complete_paths(network, costs, longer, (*path, arc.index))
-
-
-@given(testing.priced_networks(), st.sampled_from([0, 100, 400, 10**9]), st.integers(-5, 10))
-def test_a_search_cut_short_still_bounds_every_route_and_arc(case, work, threshold):
-    network = case.network
-    costs = pricing.reduced_costs(network, case.duals)
-    search = Pricing(network, costs, Budget())
-    least = search.cheapest(float(threshold), work=work).least
-    through = search.least_through_arcs(float(threshold), work)
-    for vehicle in range(len(case.instance.vehicles)):
-        for path, cost in complete_paths(network, costs, pricing.first_label(network, vehicle)):
-            assert least <= cost + 1e-9
-            assert cost >= threshold or through[list(path)].max() <= cost + 1e-9
-
-
 @pytest.mark.parametrize(
     "blind", [{"cost": 0}, {"ready": 0}, {"charge": 0}, {"closed": ()}, {"spare": None}]
 )

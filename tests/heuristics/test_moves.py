@@ -1,0 +1,140 @@
+import itertools
+import math
+import random
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bnp import testing
+from bnp.heuristics import annealing
+from bnp.heuristics.insertion import find_offers
+from bnp.heuristics.lns import Lns
+from bnp.heuristics.placement import place
+from bnp.heuristics.repair import insert
+from bnp.heuristics.ruin_and_recreate import iterate
+from bnp.heuristics.station_insertion import new_repairer
+from bnp.heuristics.workshop import COST, change, new_workshop
+from bnp.heuristics.world import survey
+from bnp.master.record import Record
+from bnp.pricing.budget import Budget
+from bnp.testing.reference import every_route
+
+SEEDS = st.integers(0, 2**31 - 1)
+
+
+def ids(world, nodes):
+    return world.tables.ids[list(nodes)].tolist()
+
+
+def customers(instance, nodes):
+    served = {node for r in instance.requests for node in (r.pickup, r.dropoff)}
+    return tuple(node for node in nodes if node in served)
+
+
+def cheapest_by_order(instance, vehicle, stations):
+    """By brute force: the least cost of each order of customers, within the visit limit."""
+    best = {}
+    for nodes, cost in every_route(instance, vehicle, stations):
+        if all(nodes.count(s.node) <= (instance.station_visits or 99) for s in instance.stations):
+            order = customers(instance, nodes)
+            best[order] = min(cost, best.get(order, math.inf))
+    return best
+
+
+def lone_vehicle(instance):
+    """A workshop in which the only vehicle holds no station and no depot."""
+    world = survey(instance, 1.0)
+    shop = new_workshop(world, 0)
+    change(world, shop, 0, np.array([world.tables.first_origin]), world.forfeit)
+    return world, shop
+
+
+def numbered(world, order):
+    return np.array([world.tables.first_origin, *map(world.tables.ids.tolist().index, order)])
+
+
+def assert_equals_full_evaluation(instance, world, shop):
+    """The stored costs, loads on shared places and assignments, against the LP and a recount."""
+    plan, used, served, total = shop.plan, np.zeros_like(world.room), {}, 0
+    for vehicle, length in enumerate(plan.routes.length):
+        stops = plan.routes.stops[vehicle, :length]
+        cost = world.forfeit
+        if length > 1:
+            cost = world.tables.driving_weight / (instance.driving_weight or 1) or (
+                world.tables.ride_weight / (instance.ride_weight or 1)
+            )
+            cost *= testing.route_lp(instance, vehicle, ids(world, stops))
+        assert plan.routes.cost[vehicle] == pytest.approx(cost, abs=1e-6)
+        np.add.at(used, stops[1:][stops[1:] >= 2 * len(instance.requests)], 1)
+        served |= {node: vehicle for node in stops.tolist() if node < len(instance.requests)}
+        total += cost
+    assert (plan.free == world.room - used).all()
+    assert (plan.free >= 0).all()
+    assert plan.vehicle_of.tolist() == [served.get(r, -1) for r in range(len(instance.requests))]
+    return total + world.forfeit * (len(instance.requests) - len(served))
+
+
+@given(testing.instances(max_vehicles=1))
+def test_station_placement_equals_brute_force(instance):
+    if instance.station_visits == 2:
+        instance = instance.replace(station_visits=1)
+    world, shop = lone_vehicle(instance)
+    for order, best in cheapest_by_order(instance, 0, 2).items():
+        cost = place(world, shop.plan, 0, numbered(world, order), shop.placer, math.inf)
+        stops = ids(world, shop.placer.stops[: shop.placer.length[0]])
+        assert cost <= best + 1e-6
+        assert cost == pytest.approx(testing.route_lp(instance, 0, stops), abs=1e-6)
+        assert customers(instance, stops) == order
+
+
+@given(testing.instances(max_vehicles=1, max_requests=4, max_stations=1), SEEDS)
+def test_no_filter_rejects_a_feasible_insertion_and_offers_are_exact(instance, seed):
+    world, shop = lone_vehicle(instance)
+    feasible = cheapest_by_order(instance, 0, 1)
+    orders = random.Random(seed).sample(list(feasible), min(len(feasible), 12))
+    unplugged = instance.replace(discharge=0, energy_use=None, swap_time=0)
+    for order, (index, request) in itertools.product(orders, enumerate(instance.requests)):
+        if request.pickup in order:
+            continue
+        change(world, shop, 0, numbered(world, order), 0.0)
+        offers = shop.offers
+        count = find_offers(world, shop.plan, index, shop.vehicles, offers)
+        offered = {(offers.pickup[k], offers.dropoff[k]): offers.extra[k] for k in range(count)}
+        for i, j in itertools.combinations_with_replacement(range(len(order) + 1), 2):
+            longer = (*order[:i], request.pickup, *order[i:j], request.dropoff, *order[j:])
+            assert longer not in feasible or (i, j) in offered
+            origin = instance.vehicles[0].origin
+            before, after = (testing.route_lp(unplugged, 0, [origin, *o]) for o in (order, longer))
+            if max(before, after) < math.inf:
+                assert offered[i, j] == pytest.approx(after - before, abs=1e-6)
+
+
+@given(testing.instances(max_requests=6, max_vehicles=3), SEEDS)
+def test_each_insertion_changes_the_cost_as_a_full_evaluation_does(instance, seed):
+    world = survey(instance, 1.0)
+    shop = new_workshop(world, seed)
+    for request in range(len(instance.requests)):
+        insert(world, shop, request, 0.0, world.forfeit)
+        assert_equals_full_evaluation(instance, world, shop)
+
+
+@given(testing.instances(max_requests=6, max_vehicles=3), SEEDS)
+def test_each_lns_iteration_changes_the_cost_as_a_full_evaluation_does(instance, seed):
+    lns = Lns(Record(instance), Budget(), seed)
+    for _ in range(12):
+        iterate(lns.world, lns.shop, lns.kit, 1, math.inf, 10 * lns.world.typical, 1.0)
+        total = assert_equals_full_evaluation(instance, lns.world, lns.shop)
+        assert lns.shop.score[COST] == pytest.approx(total, abs=1e-6)
+
+
+@given(testing.instances(max_requests=6, max_vehicles=3), SEEDS)
+def test_each_annealing_iteration_changes_the_cost_as_a_full_evaluation_does(instance, seed):
+    world = survey(instance, 1.0)
+    shop = new_workshop(world, seed)
+    work, schedule = new_repairer(shop.plan), annealing.Schedule(50.0, np.array([50.0, 0.0]))
+    for _ in range(12 * bool(instance.requests)):
+        annealing.iterate(world, shop, work, schedule, 1)
+        total = assert_equals_full_evaluation(instance, world, shop)
+        assert shop.score[COST] == pytest.approx(total, abs=1e-6)

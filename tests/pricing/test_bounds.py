@@ -1,0 +1,133 @@
+"""The additions that make pricing fast, each against a search that does without."""
+
+import itertools
+import math
+import random
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import bnp
+from bnp import pricing, testing
+from bnp.pricing.budget import Budget
+from bnp.pricing.charge_bounds import charge_bound
+from bnp.pricing.cuts import Cut, coefficients, cut_table, penalise
+from bnp.pricing.enumeration import Wanted, enumerate_fragments
+from bnp.pricing.events import Prices, build_events, look_ahead
+from bnp.pricing.network import prepare
+from bnp.pricing.search import Pricing
+
+SEEDS = st.integers(0, 2**32)
+LARGER = testing.instances(max_requests=5, max_stations=3)
+GENERATED = st.builds(
+    bnp.generate,
+    requests=st.just(9),
+    vehicles=st.just(1),
+    seed=SEEDS,
+    horizon=st.sampled_from([160, 300]),
+    battery=st.sampled_from([2.2, 4.4]),
+    final_ratio=st.sampled_from([0.1, 0.7]),
+)
+
+
+def complete_paths(network, costs, label, path=()):
+    if pricing.is_complete(network, label):
+        yield path, label.cost
+    elif len(path) < 8:
+        for arc in pricing.arcs(network, label.vertex):
+            if longer := pricing.extend(network, label, arc, costs):
+                yield from complete_paths(network, costs, longer, (*path, arc.index))
+
+
+def random_cuts(rng, count):
+    triples = list(itertools.combinations(range(count), 3))
+    return [
+        Cut(triple, frozenset({*triple, *(r for r in range(count) if rng.random() < 0.5)}))
+        for triple in rng.choices(triples, k=rng.choice([1, 3, 70]) if triples else 0)
+    ]
+
+
+def pairs_served(cut, fragments):
+    pairs = odd = 0
+    for requests in fragments:
+        odd = odd + len(requests & set(cut.requests)) if requests & cut.memory else 0
+        pairs, odd = pairs + odd // 2, odd % 2
+    return pairs
+
+
+@given(testing.rivals(LARGER | GENERATED))
+def test_charge_bounds_never_exceed_a_true_completion(case):
+    search = Pricing(case.network, case.costs, Budget())
+    search.sharpen()
+    shuttle = case.network.groundwork.fleet[case.labels[0].vehicle]
+    roads, table = search.roads._replace(shuttle=shuttle), search.charge_bounds[shuttle.kind]
+    for label in case.labels[:4]:
+        profile = np.array([label.ready, label.charge, *label.spare])
+        bound = charge_bound(roads, table, label.vertex, profile)
+        for end in testing.reachable_labels(case.network, label, case.costs, limit=150):
+            if pricing.is_complete(case.network, end):
+                assert label.cost + bound <= end.cost + 1e-9
+
+
+@given(testing.priced_networks(LARGER | GENERATED))
+def test_charge_bounds_lose_no_arc_of_any_route(case):
+    costs = pricing.reduced_costs(case.network, case.duals)
+    plain, sharp = (Pricing(case.network, costs, Budget()) for _ in range(2))
+    sharp.sharpen()
+    least = plain.cheapest(1000.0).least
+    assert sharp.cheapest(1000.0).least == pytest.approx(least, abs=1e-8)
+    through = sharp.least_through_arcs(least + 20)
+    many = plain.cheapest(least + 20, 200)
+    for route, cost in zip(many.routes, many.costs, strict=True):
+        assert through[list(route)].max() <= cost + 1e-8
+
+
+@given(
+    testing.priced_networks(testing.instances(max_requests=4, max_stations=1)),
+    SEEDS,
+    st.sampled_from([0, 100, 400, 10**9]),
+    st.integers(-20, 10),
+)
+def test_a_search_with_cuts_bounds_every_route_and_arc_even_if_cut_short(case, seed, work, below):
+    network, rng = case.network, random.Random(seed)
+    costs, arcs = pricing.reduced_costs(network, case.duals), pricing.arcs(network)
+    cuts = random_cuts(rng, len(case.instance.requests))
+    table, duals = cut_table(cuts, network.arcs), np.array([-20 * rng.random() / len(cuts) for _ in cuts])
+    with_pairs = costs.copy()
+    search = Pricing(network, with_pairs, Budget(), penalise(table, duals, network.arcs, with_pairs))
+    if rng.random() < 0.5:
+        search.sharpen()
+    priced, through = search.cheapest(float(below), work=work), search.least_through_arcs(float(below), work)
+    best, counts = below, np.zeros(len(cuts))
+    for vehicle in range(len(case.instance.vehicles)):
+        for path, cost in complete_paths(network, costs, pricing.first_label(network, vehicle)):
+            fragments = [arcs[index].requests for index in path if arcs[index].requests]
+            coefficients(table, network.arcs.fragment, network.arcs.requests, np.array(path), counts)
+            assert counts.tolist() == [pairs_served(cut, fragments) for cut in cuts]
+            cost -= duals @ counts
+            best = min(best, cost)
+            assert cost >= below or through[list(path)].max() <= cost + 1e-9
+    assert priced.least <= best + 1e-9
+    if priced.complete and all(len(route) <= 8 for route in priced.routes):
+        assert priced.least == pytest.approx(best, abs=1e-9)
+
+
+@given(testing.instances(max_requests=6) | GENERATED, SEEDS, st.sampled_from([math.inf, 5]))
+def test_priced_enumeration_lists_exactly_the_fragments_below_its_limit(instance, seed, most):
+    rng, budget, count = np.random.default_rng(seed), Budget(), len(instance.requests)
+    work = prepare(instance, budget)
+    prices = Prices(rng.uniform(0, 12, count), rng.uniform(-3, 3, 2 * count))
+    events = build_events(work.tables, work.shortest, max(v.seats for v in instance.vehicles), budget)
+
+    def listed(wanted, most=math.inf):
+        found, below = enumerate_fragments(work.tables, work.shortest, work.fleet, budget, wanted, most)
+        return {tuple(found.path(f).tolist()): found.values[f, 0] for f in range(found.size)}, below
+
+    some, below = listed(Wanted(look_ahead(work.tables, events, prices, budget), rng.uniform(-8, 8)), most)
+    assert len(some) <= most
+    for path, cost in listed(Wanted())[0].items():
+        reduced = cost + prices.ends[[path[0], path[-1]]].sum()
+        reduced -= sum(prices.earned[node] for node in path if node < count)
+        assert (path in some) == (reduced < below) or abs(reduced - below) < 1e-9

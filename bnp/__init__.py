@@ -5,7 +5,8 @@
 The names in `__all__`, here and in `bnp.pricing` and `bnp.testing`, are the public API.
 """
 
-from bnp.api import solve
+from bnp.api import bound, solve
+from bnp.instances.adjust import adjust
 from bnp.instances.checker import Verdict, check
 from bnp.instances.errors import InputError
 from bnp.instances.generator import generate
@@ -27,6 +28,8 @@ __all__ = [
     "Stop",
     "Vehicle",
     "Verdict",
+    "adjust",
+    "bound",
     "check",
     "generate",
     "read",

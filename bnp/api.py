@@ -1,9 +1,11 @@
-"""`solve`: checks the options, runs a method, and turns its record into a result."""
+"""`solve` and `bound`: check the options, run a method, and turn its record into a result."""
 
 import math
 from collections.abc import Callable, Iterable
 from numbers import Integral, Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import attrs
 
 from bnp.instances.checker import check
 from bnp.instances.errors import InputError
@@ -14,7 +16,8 @@ if TYPE_CHECKING:
     from bnp.master.record import Record
     from bnp.pricing.budget import Stopped
 
-METHODS = ("auto", "branch-and-price", "annealing", "lns")
+METHODS = ("auto", "branch-and-price", "btsff", "annealing", "lns")
+BOUND_METHODS = ("flow", "root", "btsff")
 
 _WHY = {
     "time": "stopped at the time limit",
@@ -32,6 +35,9 @@ def solve(
     seed: int = 0,
     iterations: int | None = None,
     start: Result | Iterable[Route] | None = None,
+    time_step: float | None = None,
+    battery_step: float | None = None,
+    btsff_relaxator: bool = False,
     memory_limit: float = 4.0,
     on_progress: Callable[[Progress], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
@@ -42,47 +48,118 @@ def solve(
     at most `gap`, on Ctrl-C, or when `should_stop` returns true; each returns the best plan and a
     valid bound. The result is never worse than the plan `start`. `on_progress` is called about ten
     times a second, and for each better plan. `iterations` limits the heuristics, and makes their
-    runs reproducible.
+    runs reproducible. The steps, in minutes, set the grid of BTSFF, as a method or as the relaxator
+    within branch-and-price; they change its speed, never the optimum.
     """
-    if not isinstance(instance, Instance):
-        raise InputError("solve takes an Instance; bnp.read(path) gives one")
-    if method not in METHODS:
-        raise InputError(f"there is no method {method!r}; choose from {', '.join(METHODS)}")
-    for name, value in (("time limit", time_limit), ("gap", gap), ("memory limit", memory_limit)):
-        if not (isinstance(value, Real) and value >= 0) and (name, value) != ("time limit", None):
-            raise InputError(f"the {name} must be a number of 0 or more, not {value!r}")
-    if not isinstance(seed, Integral) or not 0 <= seed < 2**31:
-        raise InputError(f"the seed must be a whole number from 0 to {2**31 - 1}, not {seed!r}")
-    if iterations is not None and not (isinstance(iterations, Integral) and iterations >= 0):
-        raise InputError(f"iterations must be a whole number of 0 or more, not {iterations!r}")
-    if iterations is not None and method not in ("auto", "annealing", "lns"):
-        raise InputError(f"the method {method} has no iterations; annealing and lns have")
-    settings = Settings(
+    settings = checked_settings(
+        instance,
+        METHODS,
         method=method,
-        station_visits=instance.station_visits,
-        swap_time=instance.swap_time,
-        time_limit=None if time_limit in (None, math.inf) else time_limit,
-        gap=min(gap, 2.0),
-        seed=int(seed),
-        iterations=None if iterations is None else int(iterations),
+        time_limit=time_limit,
+        gap=gap,
+        seed=seed,
+        iterations=iterations,
+        time_step=time_step,
+        battery_step=battery_step,
+        btsff_relaxator=btsff_relaxator,
     )
-    first_plan = None if start is None else _checked_start(instance, start)
+    plan = None if start is None else _checked_start(instance, start)
+    return _run(instance, settings, True, plan, memory_limit, on_progress, should_stop)
 
+
+def bound(
+    instance: Instance,
+    *,
+    method: str = "root",
+    time_step: float | None = None,
+    battery_step: float | None = None,
+    integer: bool = True,
+    time_limit: float | None = None,
+    memory_limit: float = 4.0,
+    on_progress: Callable[[Progress], None] | None = None,
+    should_stop: Callable[[], bool] | None = None,
+) -> Result:
+    """A lower bound on the optimum, in `lower_bound`; valid also if the run is stopped.
+
+    "flow" is the fragment-flow LP and "root" the LP over routes. "btsff" is the flow model on a
+    grid with these steps, in minutes: a MIP, or with `integer=False` its LP.
+    """
+    settings = checked_settings(
+        instance,
+        BOUND_METHODS,
+        method=method,
+        time_limit=time_limit,
+        time_step=time_step,
+        battery_step=battery_step,
+        integer=integer,
+    )
+    return _run(instance, settings, False, None, memory_limit, on_progress, should_stop)
+
+
+def _require_amount(name: str, value: Any) -> None:
+    if not (isinstance(value, Real) and value >= 0):
+        raise InputError(f"the {name} must be a number of 0 or more, not {value!r}")
+
+
+def checked_settings(instance: Instance, methods: tuple[str, ...], **options: Any) -> Settings:
+    """The settings of a run. An option that the method would ignore is refused."""
+    if not isinstance(instance, Instance):
+        raise InputError("expected an Instance; bnp.read(path) gives one")
+    given = Settings(
+        station_visits=instance.station_visits, swap_time=instance.swap_time, **options
+    )
+    method, limit = given.method, given.time_limit
+    if method not in methods:
+        raise InputError(f"there is no method {method!r}; choose from {', '.join(methods)}")
+    _require_amount("time limit", 0 if limit is None else limit)
+    _require_amount("gap", given.gap)
+    for name, count in (("seed", given.seed), ("iterations", given.iterations or 0)):
+        if not isinstance(count, Integral) or not 0 <= int(count) < 2**63:
+            raise InputError(f"{name} must be a whole number of 0 or more, not {count!r}")
+    if given.iterations is not None and method not in ("auto", "annealing", "lns"):
+        raise InputError(f"the method {method} has no iterations; annealing and lns have")
+    if given.btsff_relaxator and method not in ("auto", "branch-and-price"):
+        raise InputError(f"the method {method} has no relaxator; branch-and-price has")
+    for name, step in (("time step", given.time_step), ("battery step", given.battery_step)):
+        if step is not None and not (isinstance(step, Real) and 1e-6 <= step <= 1e9):
+            raise InputError(f"the {name} must be a number from 1e-06 to 1e+09, not {step!r}")
+        if step is not None and method != "btsff" and not given.btsff_relaxator:
+            raise InputError(f"the method {method} has no {name}; btsff has")
+    return attrs.evolve(
+        given,
+        time_limit=None if limit is None or limit == math.inf else float(limit),
+        gap=float(min(given.gap, 2.0)),
+        seed=int(given.seed),
+        iterations=None if given.iterations is None else int(given.iterations),
+    )
+
+
+def _run(
+    instance: Instance,
+    settings: Settings,
+    solving: bool,
+    start: tuple[Route, ...] | None,
+    memory_limit: float,
+    on_progress: Callable[[Progress], None] | None,
+    should_stop: Callable[[], bool] | None,
+) -> Result:
+    _require_amount("memory limit", memory_limit)
     # Loading numba and SCIP is slow, so only now.
     from bnp.master.record import Record
-    from bnp.methods import RUN
+    from bnp.methods import BOUNDS, SOLVERS
     from bnp.pricing.budget import GIGABYTE, Budget, Stopped
     from bnp.pricing.floor import quick_bound
     from bnp.supervision import supervised
 
-    budget = Budget(math.inf if time_limit is None else time_limit, memory_limit * GIGABYTE)
-    record, stopped = Record(instance, gap), None
+    seconds = math.inf if settings.time_limit is None else settings.time_limit
+    budget = Budget(seconds, memory_limit * GIGABYTE)
+    record, stopped = Record(instance, settings.gap), None
     with supervised(record, budget, on_progress, should_stop):
         try:
-            if first_plan is not None:
-                record.offer(first_plan, "start")
+            if start is not None:
+                record.offer(start, "start")
             record.prove(record.scale * quick_bound(instance, budget), "quick")
-            RUN[method](record, budget, settings)
+            (SOLVERS if solving else BOUNDS)[settings.method](record, budget, settings)
         except Stopped as stop:
             stopped = stop
     return _result(record, budget.elapsed, stopped, settings)
@@ -102,10 +179,10 @@ def _result(
     objective = record.objective if record.routes else None
     if record.proven:
         status = Status.OPTIMAL if record.routes else Status.INFEASIBLE
-        bound, stopped = objective, None
+        proven, stopped = objective, None
     else:
         status = Status.FEASIBLE if record.routes else Status.UNKNOWN
-        bound = record.bound
+        proven = record.bound
     unserved = record.unserved if status == Status.UNKNOWN else ()
     notes = [] if stopped is None else [_WHY.get(stopped.reason, f"no proof: {stopped.detail}")]
     if unserved:
@@ -119,7 +196,7 @@ def _result(
     return Result(
         status=status,
         objective=objective,
-        lower_bound=bound,
+        lower_bound=proven,
         routes=record.routes,
         statistics=Statistics(
             seconds=seconds, stopped_by=stopped.reason if stopped else None, **record.statistics

@@ -1,13 +1,18 @@
 """The solution methods. Each works on a record until it is done, or raises `Stopped`."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from bnp.instances.solution import Settings
 from bnp.master.branch_and_price import branch_and_price
+from bnp.master.columns import Pool
+from bnp.master.driver import drive
 from bnp.master.record import Record
 from bnp.master.simplex import P
+from bnp.master.stabilisation import ColumnGeneration
+from bnp.master.subproblem import Subproblem
 from bnp.pricing.budget import Budget, Stopped
 from bnp.pricing.network import reserve_drives
 
@@ -65,7 +70,7 @@ def _search_on(lns: "Lns", settings: Settings, share: float = 1.0) -> None:
 
 def _exact(record: Record, budget: Budget, settings: Settings) -> None:
     budget.on_work = _Companion(record, budget, settings.seed) if P("LNS", 1) else lambda: None
-    branch_and_price(record, budget)
+    branch_and_price(record, budget, settings)
 
 
 def _lns(record: Record, budget: Budget, settings: Settings) -> None:
@@ -89,7 +94,7 @@ def _auto(record: Record, budget: Budget, settings: Settings) -> None:
         if len(record.instance.requests) > _LARGE:
             record.phase = "lns"
             _search_on(companion.lns, settings, _HEURISTIC_SHARE_OF_TIME)
-        branch_and_price(record, budget)
+        branch_and_price(record, budget, settings)
         return
     except Stopped as stop:
         if stop.reason not in ("memory", "numerics"):
@@ -104,9 +109,46 @@ def _auto(record: Record, budget: Budget, settings: Settings) -> None:
     raise obstacle
 
 
-RUN: dict[str, Callable[[Record, Budget, Settings], None]] = {
+def _btsff(record: Record, budget: Budget, settings: Settings, exact: bool = True) -> None:
+    from bnp.master.btsff.solve import solve_btsff
+
+    def search(pool: Pool, root: Subproblem, scouting: bool) -> None:
+        solve_btsff(pool, root, record, budget, settings, exact)
+
+    if exact:
+        budget.on_work = _Companion(record, budget, settings.seed)
+    drive(record, budget, search, exact)
+
+
+def _flow_bound(record: Record, budget: Budget, settings: Settings) -> None:
+    drive(record, budget, lambda *_: None, exact=False)
+
+
+def _root_bound(record: Record, budget: Budget, settings: Settings) -> None:
+    def search(pool: Pool, root: Subproblem, scouting: bool) -> None:
+        generation = ColumnGeneration(pool, record, budget)
+        generation.solve(root, on_bound=lambda: record.prove(root.bound, "root"))
+        record.prove(root.bound, "root")
+        if root.bound < math.inf:
+            record.statistics.update(
+                root_bound=record.capped(root.bound), root_seconds=budget.elapsed
+            )
+
+    drive(record, budget, search, exact=False)
+
+
+Method = Callable[[Record, Budget, Settings], None]
+
+SOLVERS: dict[str, Method] = {
     "auto": _auto,
     "branch-and-price": _exact,
+    "btsff": _btsff,
     "annealing": _annealing,
     "lns": _lns,
+}
+
+BOUNDS: dict[str, Method] = {
+    "flow": _flow_bound,
+    "root": _root_bound,
+    "btsff": functools.partial(_btsff, exact=False),
 }

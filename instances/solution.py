@@ -52,6 +52,13 @@ class Statistics:
     columns: int = 0
     pricing_rounds: int = 0
     iterations: int = 0
+    btsff_bound: float | None = None
+    btsff_states: int | None = None
+    btsff_edges: int | None = None
+    btsff_prunes: int = 0
+    lazy_cuts: int = 0
+    time_step: float | None = None
+    battery_step: float | None = None
     plan_by: str | None = None
     bound_by: str | None = None
     stopped_by: str | None = None
@@ -68,6 +75,10 @@ class Settings:
     gap: float = 0.0
     seed: int = 0
     iterations: int | None = None
+    time_step: float | None = None
+    battery_step: float | None = None
+    integer: bool = True
+    btsff_relaxator: bool = False
 
 
 def relative_gap(objective: float | None, lower_bound: float | None) -> float | None:

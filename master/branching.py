@@ -6,25 +6,22 @@ import numpy as np
 from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT, Branchrule, Eventhdlr
 
 from bnp.master.columns import within
+from bnp.master.plugins import TooCoarse, guarded
 from bnp.master.selection import Selector
 from bnp.master.separation import violated_cuts
 from bnp.master.stabilisation import P
 from bnp.master.subproblem import Subproblem
-from bnp.master.tree import Tree, guarded
+from bnp.master.tree import Tree
 
 _ROOT_FIXING_WORK = P("RFIX", 50_000_000)
 _NODE_FIXING_WORK = P("NFIX", 3_000_000)
-
-
-class TooCoarse(Exception):
-    """The LP mixes routes that no decision on this network can separate."""
 
 
 class RouteBranching(Branchrule):
     """Fixes arcs by reduced cost, then splits the node. SCIP must never branch on a column."""
 
     def __init__(self, tree: Tree) -> None:
-        self.tree = tree
+        self.tree, self.errors = tree, tree.errors
         self.selector = Selector(tree.generation)
         self.fixed_for = float("inf")
 
@@ -102,7 +99,7 @@ class ColumnFixer(Eventhdlr):
     """On entering a node, fixes to zero the columns that use an arc it forbids."""
 
     def __init__(self, tree: Tree) -> None:
-        self.tree = tree
+        self.tree, self.errors = tree, tree.errors
 
     def eventinit(self) -> None:
         self.model.catchEvent(SCIP_EVENTTYPE.NODEFOCUSED, self)

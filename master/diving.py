@@ -5,9 +5,10 @@ from typing import Any
 from pyscipopt import SCIP_RESULT, Heur
 
 from bnp.master.decisions import Succession, candidates, successions
+from bnp.master.plugins import guarded
 from bnp.master.stabilisation import ColumnGeneration, P
 from bnp.master.subproblem import Subproblem
-from bnp.master.tree import Tree, guarded
+from bnp.master.tree import Tree
 
 _SHARE_OF_WORK = P("DIVE", 0.15)
 _SURE = P("SURE", 0.9)
@@ -50,7 +51,7 @@ class Diver(Heur):
     """Dives at the root, and from then on within a share of the total work."""
 
     def __init__(self, tree: Tree) -> None:
-        self.tree = tree
+        self.tree, self.errors = tree, tree.errors
         self.work = 0
 
     @guarded({"result": SCIP_RESULT.DIDNOTRUN})

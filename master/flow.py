@@ -87,7 +87,12 @@ class FlowLP:
         rank = np.arange(len(tails)) - np.searchsorted(tails, tails)
         new = candidates[rank < _ENTERING_PER_VERTEX]
         self.outside[new] = False
-        ends = zip(self._row(self.tail[new]), self._row(self.head[new]), self._sign(self.head[new]), strict=True)
+        ends = zip(
+            self._row(self.tail[new]),
+            self._row(self.head[new]),
+            self._sign(self.head[new]),
+            strict=True,
+        )
         entries = [
             [(leaves, 1.0), (enters, sign)]
             + [(row, 1.0) for row in self.served[self.starts[c] : self.starts[c + 1]].tolist()]
@@ -98,7 +103,9 @@ class FlowLP:
     def solve(self, budget: Budget) -> float:
         """Solve the LP, and return a lower bound on all plans made of the fragments it has."""
         if not self.solved:
-            self._bring_in(np.arange(len(self.cost)), self.cost / np.maximum(np.diff(self.starts), 1))
+            self._bring_in(
+                np.arange(len(self.cost)), self.cost / np.maximum(np.diff(self.starts), 1)
+            )
         while True:
             solve_lp(self.lp, budget, dual=not self.solved)
             self.duals, self.solved = np.array(self.lp.getDual()), True

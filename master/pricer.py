@@ -6,8 +6,9 @@ from typing import Any
 from pyscipopt import SCIP_RESULT, Pricer
 
 from bnp.master.columns import Column
+from bnp.master.plugins import guarded
 from bnp.master.subproblem import Subproblem
-from bnp.master.tree import Tree, guarded
+from bnp.master.tree import Tree
 from bnp.pricing.budget import Stopped
 
 
@@ -19,7 +20,7 @@ class RoutePricer(Pricer):
     """
 
     def __init__(self, tree: Tree) -> None:
-        self.tree = tree
+        self.tree, self.errors = tree, tree.errors
         self.constraints: dict[int, Any] = {}
         self.node = 0
 

@@ -29,7 +29,8 @@ class Record:
         ] = ()  # What the best attempt left out, while there is no plan.
         self.ceiling = math.inf  # The scaled cost from which plans may be missing from the search.
         self.phase = "preparing"
-        self.statistics: dict[str, Any] = dict.fromkeys(("nodes", "columns", "pricing_rounds", "iterations"), 0)
+        counters = ("nodes", "columns", "pricing_rounds", "iterations", "btsff_prunes", "lazy_cuts")
+        self.statistics: dict[str, Any] = dict.fromkeys(counters, 0)
         trips = [instance.travel(r.pickup, r.dropoff) for r in instance.requests]
         trips += [
             instance.travel(v.origin, d) for v in instance.vehicles for d in instance.depots[:1]

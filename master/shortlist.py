@@ -9,7 +9,6 @@ from bnp.master.simplex import P
 from bnp.pricing.budget import Budget
 from bnp.pricing.enumeration import Wanted
 from bnp.pricing.events import build_events, look_ahead
-from bnp.pricing.fragment_set import REDUCED_COST, undominated
 from bnp.pricing.network import Groundwork, connect
 from bnp.pricing.rows import master_rows
 
@@ -30,7 +29,16 @@ class Shortlist:
                 bound = flow.solve(budget)
                 outlook = look_ahead(tables, events, flow.fragment_prices(False), budget)
                 found = work.listing(budget, Wanted(outlook, _NEGATIVE, stops, _PER_PICKUP))
-                if P("LOG", 0): print(len(events.stop), len(events.node), stops, bound, found.fragments.size, outlook.bounds[1:tables.requests, 0].min(), budget.elapsed)
+                if P("LOG", 0):
+                    print(
+                        len(events.stop),
+                        len(events.node),
+                        stops,
+                        bound,
+                        found.fragments.size,
+                        outlook.bounds[1 : tables.requests, 0].min(),
+                        budget.elapsed,
+                    )
                 if not found.fragments.size:
                     break
                 flow.add(found.fragments)

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bnp.master.boxed import UNUSED, BoxedLP
-from bnp.master.columns import Pool
+from bnp.master.columns import Column, Pool
 from bnp.master.record import Record
 from bnp.master.simplex import P
 from bnp.master.subproblem import Subproblem
@@ -21,7 +21,7 @@ from bnp.pricing.cuts import CutTable, cut_table, penalise
 from bnp.pricing.network import Network
 from bnp.pricing.search import Priced, Pricing
 
-_NEGATIVE = -1e-7
+NEGATIVE = -1e-7
 _ROOT_BOX = P("RBOX", 0.5)
 _NODE_BOX = P("NBOX", 0.5)
 _SUSPICIOUS_BOX = 200.0
@@ -34,7 +34,8 @@ _QUICK_WORK = P("QUICK", 2_000_000)
 class ColumnGeneration:
     """Solves the LP relaxations of subproblems."""
 
-    def __init__(self, pool: Pool, record: Record, budget: Budget) -> None:
+    def __init__(self, pool: Pool, record: Record, budget: Budget, finds_plans: bool = True) -> None:
+        self.finds_plans = finds_plans
         self.pool, self.record, self.budget = pool, record, budget
         self.network = pool.network  # Shrinks as arcs are fixed for the whole tree.
         self.fleet = len(record.instance.vehicles)
@@ -88,7 +89,7 @@ class ColumnGeneration:
             lp.set_box(part.duals, radius)
         if part.bound < self.record.cutoff:
             part.columns = lp.promising()
-            if part.solution is not None and (routes := part.whole_routes()) is not None:
+            if self.finds_plans and part.solution and (routes := part.whole_routes()) is not None:
                 self.record.offer(self.pool.plan(routes), "branch-and-price")
 
     def guess(self, part: Subproblem, lp: BoxedLP) -> None:
@@ -124,7 +125,7 @@ class ColumnGeneration:
         self.budget.spend(len(network.edges.arc) + 100_000)
         if self.plain_failures % 8 < 2:  # After two failures in a row, try only now and then.
             priced = self._counted(
-                pricing.cheapest(_NEGATIVE, _ROUTES_PER_ROUND, 0.0, pricing.sharpening_work)
+                pricing.cheapest(NEGATIVE, _ROUTES_PER_ROUND, 0.0, pricing.sharpening_work)
             )
             if priced.routes or priced.complete:
                 self.plain_failures = 0
@@ -137,7 +138,7 @@ class ColumnGeneration:
             (P("COARSE", 0.1), 10 * _QUICK_WORK),
             (0.0, 2**62),
         ):
-            priced = self._counted(pricing.cheapest(_NEGATIVE, _ROUTES_PER_ROUND, coarseness, work))
+            priced = self._counted(pricing.cheapest(NEGATIVE, _ROUTES_PER_ROUND, coarseness, work))
             if priced.routes or (priced.complete and not coarseness):
                 break
         return priced
@@ -163,9 +164,9 @@ class ColumnGeneration:
         target.add(list(lp.columns))
         return True
 
-    def fix_arcs(self, part: Subproblem, work: int) -> None:
-        """Forbid the arcs that only routes too dear for a better plan can use."""
-        room = self.record.cutoff - part.worth(part.duals)
+    def fix_arcs(self, part: Subproblem, work: int, limit: float | None = None) -> None:
+        """Forbid the arcs that no plan below `limit` can use; by default, no better plan."""
+        room = (self.record.cutoff if limit is None else limit) - part.worth(part.duals)
         if room == math.inf:
             return
         network = self.network_of(part)

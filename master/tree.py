@@ -1,9 +1,7 @@
 """The state that the plugins of the route master share."""
 
-import functools
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Expr, ExprCons, Model
@@ -11,30 +9,6 @@ from pyscipopt import SCIP_PARAMSETTING, Expr, ExprCons, Model
 from bnp.master.columns import Column
 from bnp.master.stabilisation import ColumnGeneration
 from bnp.master.subproblem import Subproblem
-
-_Callback = TypeVar("_Callback", bound=Callable[..., Any])
-
-
-def guarded(fallback: Any) -> Callable[[_Callback], _Callback]:
-    """Make a plugin's callback keep its exception for later, and interrupt SCIP instead.
-
-    SCIP would replace it by "unspecified error". The fallback must claim nothing.
-    """
-
-    def decorate(callback: Callable[..., Any]) -> Any:
-        @functools.wraps(callback)
-        def wrapper(plugin: Any, *arguments: Any) -> Any:
-            if plugin.tree.error is None:
-                try:
-                    return callback(plugin, *arguments)
-                except BaseException as error:
-                    plugin.tree.error = error
-            plugin.model.interruptSolve()
-            return fallback
-
-        return wrapper
-
-    return decorate
 
 
 class Tree:
@@ -47,7 +21,7 @@ class Tree:
     def __init__(self, generation: ColumnGeneration, root: Subproblem) -> None:
         self.generation, self.root = generation, root
         self.open = {1: root}  # By SCIP's node number.
-        self.error: BaseException | None = None
+        self.errors: list[BaseException] = []
         self.variables: dict[Column, Any] = {}
         self.model = _bare_model()
         rows = generation.pool.rows

@@ -4,9 +4,10 @@ They ignore the battery, the seats and repeated requests, and round times down t
 graph of states is built and sorted once, so that new duals cost one sweep over its edges.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import TIE, TOLERANCE, Floats, Ints, Mask, inlined, kernel
@@ -55,7 +56,7 @@ def _connect(vertices: Vertices, arcs: Arcs, edges: Edges) -> int:
 
 
 @kernel
-def _number_components(first: Ints, heads: Ints, component: Ints, work: Ints) -> None:
+def number_components(first: Ints, heads: NDArray[Any], component: Ints, work: Ints) -> None:
     """Tarjan's strongly connected components, numbered from the sinks."""
     index, low, cursor, calls, open_states = work[0], work[1], work[2], work[3], work[4]
     visited = components = waiting = 0
@@ -101,7 +102,7 @@ def state_edges(vertices: Vertices, arcs: Arcs, budget: Budget) -> Edges:
     order = np.argsort(tail, kind="stable")
     first = np.searchsorted(tail[order], np.arange(states + 1))
     component = np.full(states, -1)
-    _number_components(first, head[order], component, np.zeros((5, states), np.int64))
+    number_components(first, head[order], component, np.zeros((5, states), np.int64))
     budget.check()
     inside = component[tail] == component[head]
     # Within a component, late states first: most of its edges lead forwards in time.

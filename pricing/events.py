@@ -69,13 +69,20 @@ def build_events(tables: Tables, shortest: Floats, seats: int, budget: Budget) -
     rides_through = (
         (via <= closes + service)
         & (via + onward <= closes[count:, None])
-        & (shortest[:count, customers] + service + onward <= tables.max_ride[:, None] + 4 * TOLERANCE)
+        & (
+            shortest[:count, customers] + service + onward
+            <= tables.max_ride[:, None] + 4 * TOLERANCE
+        )
     )
 
     def bits(row: np.ndarray) -> int:
         return int.from_bytes(np.packbits(row, bitorder="little").tobytes(), "little")
 
-    follows, passes, loads = list(map(bits, can_follow)), list(map(bits, rides_through)), tables.load.tolist()
+    follows, passes, loads = (
+        list(map(bits, can_follow)),
+        list(map(bits, rides_through)),
+        tables.load.tolist(),
+    )
     states: list[tuple[int, tuple[int, ...]]] = [(-1, ())]
     number: dict[tuple[int, tuple[int, ...]], int] = {}
     tails: list[int] = []
@@ -139,7 +146,9 @@ def bucket_at(tables: Tables, node: int, time: float) -> int:
 
 
 @kernel
-def _sweep(tables: Tables, outlook: Outlook, order: Ints, times: Floats, by_stop: Ints, first: Ints) -> bool:
+def _sweep(
+    tables: Tables, outlook: Outlook, order: Ints, times: Floats, by_stop: Ints, first: Ints
+) -> bool:
     """Relax every event and bucket, late ones first, and return whether any bound fell."""
     events, bounds, fell = outlook.events, outlook.bounds, False
     for cell in order:

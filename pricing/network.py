@@ -18,7 +18,16 @@ from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import TOLERANCE, Floats, Ints, Mask, kernel
 from bnp.pricing.completion import Edges, state_edges
 from bnp.pricing.enumeration import Wanted, enumerate_fragments
-from bnp.pricing.fragment_set import COST, EARLIEST, ENERGY, PEAK_LOAD, Fragments, no_fragments, undominated, words_for
+from bnp.pricing.fragment_set import (
+    COST,
+    EARLIEST,
+    ENERGY,
+    PEAK_LOAD,
+    Fragments,
+    no_fragments,
+    undominated,
+    words_for,
+)
 from bnp.pricing.graph import BUCKETS, Arcs, Vertices
 from bnp.pricing.profile import empty_drive
 from bnp.pricing.tables import Shuttle, Tables, groups, place_key, shuttles, tabulate
@@ -40,8 +49,12 @@ class Groundwork:
 
     def listing(self, budget: Budget, wanted: Wanted, most: float = math.inf) -> "Groundwork":
         """The same, with the undominated fragments of `enumerate_fragments`."""
-        found, below = enumerate_fragments(self.tables, self.shortest, self.fleet, budget, wanted, most)
-        return attrs.evolve(self, fragments=undominated(found), enumerated=found.size, complete_below=below)
+        found, below = enumerate_fragments(
+            self.tables, self.shortest, self.fleet, budget, wanted, most
+        )
+        return attrs.evolve(
+            self, fragments=undominated(found), enumerated=found.size, complete_below=below
+        )
 
 
 @frozen(eq=False)

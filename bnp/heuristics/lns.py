@@ -44,7 +44,9 @@ class Lns:
         self.record, self.budget = record, budget
         instance = record.instance
         if frugal:
-            instance = instance.replace(driving_weight=instance.driving_weight + instance.ride_weight, ride_weight=0)
+            instance = instance.replace(
+                driving_weight=instance.driving_weight + instance.ride_weight, ride_weight=0
+            )
         self.world = world = survey(instance, record.scale)
         self.shop = new_workshop(world, seed)
         self.exchange = Exchange(world, self.shop, record, "lns")

@@ -15,8 +15,8 @@ from bnp.master import decisions
 from bnp.master.record import Record
 from bnp.master.stabilisation import ColumnGeneration
 from bnp.pricing.budget import Budget
-from bnp.pricing.network import connect, prepare
 from bnp.pricing.enumeration import Wanted
+from bnp.pricing.network import connect, prepare
 
 
 def assert_equals_brute_force(instance, max_stations):
@@ -130,14 +130,19 @@ def test_a_network_too_coarse_to_branch_on_is_refined(monkeypatch):
     assert (result.status, result.objective) == ("optimal", pytest.approx(expected))
 
 
-@given(testing.instances(max_requests=6, max_vehicles=3) | st.integers(0, 999).map(lambda seed: crowded(seed, 12)))
+@given(
+    testing.instances(max_requests=6, max_vehicles=3)
+    | st.integers(0, 999).map(lambda seed: crowded(seed, 12))
+)
 def test_a_shortlist_of_fragments_gives_the_same_optimum(instance):
     expected = bnp.solve(instance)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(driver, "_FEW_FRAGMENTS", 4)
         result = bnp.solve(instance)
     assert (result.status, result.objective) == (expected.status, pytest.approx(expected.objective))
-    assert (result.statistics.root_bound or -math.inf) <= (expected.objective or 0) + 1e-6 or not expected.routes
+    assert (result.statistics.root_bound or -math.inf) <= (
+        expected.objective or 0
+    ) + 1e-6 or not expected.routes
 
 
 def test_a_shortlist_that_memory_cuts_short_proves_nothing_it_should_not(monkeypatch):

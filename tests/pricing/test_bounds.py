@@ -94,17 +94,27 @@ def test_a_search_with_cuts_bounds_every_route_and_arc_even_if_cut_short(case, s
     network, rng = case.network, random.Random(seed)
     costs, arcs = pricing.reduced_costs(network, case.duals), pricing.arcs(network)
     cuts = random_cuts(rng, len(case.instance.requests))
-    table, duals = cut_table(cuts, network.arcs), np.array([-20 * rng.random() / len(cuts) for _ in cuts])
+    table, duals = (
+        cut_table(cuts, network.arcs),
+        np.array([-20 * rng.random() / len(cuts) for _ in cuts]),
+    )
     with_pairs = costs.copy()
-    search = Pricing(network, with_pairs, Budget(), penalise(table, duals, network.arcs, with_pairs))
+    search = Pricing(
+        network, with_pairs, Budget(), penalise(table, duals, network.arcs, with_pairs)
+    )
     if rng.random() < 0.5:
         search.sharpen()
-    priced, through = search.cheapest(float(below), work=work), search.least_through_arcs(float(below), work)
+    priced, through = (
+        search.cheapest(float(below), work=work),
+        search.least_through_arcs(float(below), work),
+    )
     best, counts = below, np.zeros(len(cuts))
     for vehicle in range(len(case.instance.vehicles)):
         for path, cost in complete_paths(network, costs, pricing.first_label(network, vehicle)):
             fragments = [arcs[index].requests for index in path if arcs[index].requests]
-            coefficients(table, network.arcs.fragment, network.arcs.requests, np.array(path), counts)
+            coefficients(
+                table, network.arcs.fragment, network.arcs.requests, np.array(path), counts
+            )
             assert counts.tolist() == [pairs_served(cut, fragments) for cut in cuts]
             cost -= duals @ counts
             best = min(best, cost)
@@ -119,13 +129,19 @@ def test_priced_enumeration_lists_exactly_the_fragments_below_its_limit(instance
     rng, budget, count = np.random.default_rng(seed), Budget(), len(instance.requests)
     work = prepare(instance, budget)
     prices = Prices(rng.uniform(0, 12, count), rng.uniform(-3, 3, 2 * count))
-    events = build_events(work.tables, work.shortest, max(v.seats for v in instance.vehicles), budget)
+    events = build_events(
+        work.tables, work.shortest, max(v.seats for v in instance.vehicles), budget
+    )
 
     def listed(wanted, most=math.inf):
-        found, below = enumerate_fragments(work.tables, work.shortest, work.fleet, budget, wanted, most)
+        found, below = enumerate_fragments(
+            work.tables, work.shortest, work.fleet, budget, wanted, most
+        )
         return {tuple(found.path(f).tolist()): found.values[f, 0] for f in range(found.size)}, below
 
-    some, below = listed(Wanted(look_ahead(work.tables, events, prices, budget), rng.uniform(-8, 8)), most)
+    some, below = listed(
+        Wanted(look_ahead(work.tables, events, prices, budget), rng.uniform(-8, 8)), most
+    )
     assert len(some) <= most
     for path, cost in listed(Wanted())[0].items():
         reduced = cost + prices.ends[[path[0], path[-1]]].sum()

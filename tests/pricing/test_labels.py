@@ -4,12 +4,9 @@ import attrs
 import numpy as np
 import pytest
 from hypothesis import Phase, given, settings
-from hypothesis import strategies as st
 
 import bnp
 from bnp import pricing, testing
-from bnp.pricing.budget import Budget
-from bnp.pricing.search import Pricing
 
 LARGER = testing.instances(max_requests=5, max_stations=3)
 unshrunk = settings(phases=[Phase.generate], report_multiple_bugs=False)

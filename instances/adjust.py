@@ -1,0 +1,109 @@
+"""Variants of an instance: other batteries and final ratios, and data rounded to a grid."""
+
+import math
+
+import attrs
+import numpy as np
+
+from bnp.instances.errors import InputError
+from bnp.instances.model import Instance, Matrix
+
+_MOST_NODES = 2500
+_SNAP = 1e-9
+
+
+def _require_positive(name: str, value: float) -> None:
+    if not 0 < value < math.inf:
+        raise InputError(f"{name} must be a number above 0, not {value!r}")
+
+
+def _nearest(values: Matrix | float, step: float) -> Matrix:
+    return np.floor(np.divide(values, step) + 0.5 + _SNAP) * step
+
+
+def _up(value: float, step: float) -> float:
+    return math.ceil(value / step - _SNAP) * step
+
+
+def _ids(instance: Instance) -> list[int]:
+    if len(instance.nodes) > _MOST_NODES:
+        raise InputError(f"rounding needs full matrices, so at most {_MOST_NODES:,} nodes")
+    return [node.id for node in instance.nodes]
+
+
+def _with_rounded_battery(instance: Instance, minutes: float) -> Instance:
+    _require_positive("the battery step", minutes)
+    step, ids, vehicles = minutes * (instance.discharge or 1.0), _ids(instance), []
+    for v in instance.vehicles:
+        battery, final = _up(v.battery, step), -_up(-v.final_ratio * v.battery, step) + 0.0
+        vehicles.append(
+            attrs.evolve(
+                v,
+                battery=battery,
+                initial_charge=_up(v.initial_charge, step),
+                final_ratio=final / battery if battery else 0.0,
+            )
+        )
+    return instance.replace(
+        vehicles=vehicles, energy_use=_nearest(instance.energy_matrix(ids, ids), step)
+    )
+
+
+def _with_rounded_time(instance: Instance, step: float) -> Instance:
+    _require_positive("the time step", step)
+    ids, service = _ids(instance), np.array([[node.service] for node in instance.nodes])
+    # What rounds is service and drive together, so that every service can start on the grid.
+    times = _nearest(instance.travel_matrix(ids, ids) + service, step) - service
+    times += step * (times < -_SNAP)
+    np.fill_diagonal(times, 0.0)
+
+    def ride(limit: float, pickup: int) -> float:
+        stay = instance.node(pickup).service
+        return _up(limit + stay, step) - stay if limit < 1e8 else limit
+
+    def moment(time: float) -> float:
+        return float(_nearest(time, step)) if abs(time) < 1e8 else time
+
+    return instance.replace(
+        nodes=[
+            attrs.evolve(n, earliest=moment(n.earliest), latest=moment(n.latest))
+            for n in instance.nodes
+        ],
+        requests=[attrs.evolve(r, max_ride=ride(r.max_ride, r.pickup)) for r in instance.requests],
+        travel_times=np.maximum(times, 0.0),
+        energy_use=instance.energy_matrix(ids, ids),
+    )
+
+
+def adjust(
+    instance: Instance,
+    *,
+    final_ratio: float | None = None,
+    battery_scale: float | None = None,
+    round_battery: float | None = None,
+    round_time: float | None = None,
+) -> Instance:
+    """A variant of an instance, with the changes made in the order of the arguments.
+
+    `round_battery`, in minutes of driving, rounds each drive's energy to the nearest step,
+    batteries and initial charges up and final charges down. `round_time` rounds drives and windows
+    to the nearest step and ride limits up, as in section 5.2 of Zhao et al. (2026).
+    """
+    if final_ratio is not None:
+        instance = instance.replace(
+            vehicles=[attrs.evolve(v, final_ratio=final_ratio) for v in instance.vehicles]
+        )
+    if battery_scale is not None:
+        _require_positive("the battery scale", battery_scale)
+        scaled = [
+            attrs.evolve(
+                v,
+                battery=v.battery * battery_scale,
+                initial_charge=v.initial_charge * battery_scale,
+            )
+            for v in instance.vehicles
+        ]
+        instance = instance.replace(vehicles=scaled)
+    if round_battery is not None:
+        instance = _with_rounded_battery(instance, round_battery)
+    return instance if round_time is None else _with_rounded_time(instance, round_time)

@@ -1,0 +1,1 @@
+"""The battery-time-space fragment formulation of Zhao, Abdin and Puchinger (2026)."""

@@ -1,0 +1,154 @@
+"""The grid of times and charges, and where an arc leads from a point of it.
+
+A state promises no more than this: the vehicle is there no earlier than the state's time, with no
+more than the state's charge. Times round down and charges round up after each arc, so every true
+route has an image. Each vertex's times count from its own earliest, which rounds less than one
+grid for all would.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bnp.instances.model import Instance
+from bnp.pricing.compiled import TOLERANCE, Floats, Ints, inlined
+from bnp.pricing.graph import Arcs, Vertices, step_of
+from bnp.pricing.network import Network
+from bnp.pricing.tables import Tables, is_station
+
+# Values within half a tolerance of the grid snap to it; limits forgive what that can add up to.
+_MARGIN = 50 * TOLERANCE
+
+
+class Steps(NamedTuple):
+    """The resolution: minutes, and energy."""
+
+    time: float
+    energy: float
+
+
+class Grid(NamedTuple):
+    tables: Tables
+    vertices: Vertices
+    arcs: Arcs
+    first_out: Ints
+    steps: Steps
+    cells: Ints  # By vertex. The last cell also holds all later times.
+    usual_cells: Ints  # Those that need no chain of stations to reach.
+    levels: int
+    kinds: Floats  # Rows of seats, battery and final charge.
+    aligned: bool  # Whether some optimal plan has all its times and charges on the grid.
+
+
+def energy_per_minute(instance: Instance) -> float:
+    """What a battery step of one minute is in energy."""
+    return instance.discharge or 1.0
+
+
+def _on_grid(values: Floats, step: float) -> bool:
+    return bool(np.all(np.abs(values - np.round(values / step) * step) < TOLERANCE / 10))
+
+
+def _is_aligned(network: Network, steps: Steps) -> bool:
+    """With one rate that adds one level per cell, scheduling is a totally unimodular LP."""
+    arcs, opens, tables = network.arcs, network.vertices.opens, network.tables
+    arrivals = opens[arcs.tail] + arcs.steps[:, 2] - opens[arcs.head]
+    windows = arcs.steps[:, :2] - opens[arcs.tail, None]
+    charges = np.array([shuttle[2:] for shuttle in network.groundwork.fleet])
+    return (
+        all(abs(rate * steps.time - steps.energy) < 1e-12 for rate in tables.rates)
+        and _on_grid(np.append(arrivals, windows), steps.time)
+        and _on_grid(np.append(arcs.steps[:, 3], charges), steps.energy)
+    )
+
+
+def lay_grid(network: Network, steps: Steps) -> Grid:
+    tables, vertices = network.tables, network.vertices
+    node, source = vertices.node, vertices.source
+    kinds = np.array(list(dict.fromkeys(s.kind for s in network.groundwork.fleet)), float)
+    at_station = source != np.arange(len(node))
+    span = np.where(node < 2 * tables.requests, (tables.latest - tables.earliest)[node], 0.0)
+    span = np.maximum(span[source], 0.0)
+    # A further station in a chain is reached later, by a drive and by a charge.
+    sites = slice(2 * tables.requests, tables.first_origin)
+    chain = 2 * tables.travel_times[sites, sites].max(initial=0.0) + max(tables.swap_time, 0.0)
+    chain += kinds[:, 1].max() / tables.rates[0] if len(tables.rates) else 0.0
+    longer = span + at_station * np.minimum(chain, 200 * steps.time)
+
+    def cells(minutes: Floats) -> Ints:
+        return np.minimum((minutes + _MARGIN) / steps.time, 2**40).astype(np.int64) + 1
+
+    return Grid(
+        tables=tables,
+        vertices=vertices,
+        arcs=network.arcs,
+        first_out=network.first_out,
+        steps=steps,
+        cells=cells(longer),
+        usual_cells=cells(span),
+        levels=math.ceil(min(kinds[:, 1].max() / steps.energy, 2**20)) + 1,
+        kinds=kinds,
+        aligned=_is_aligned(network, steps),
+    )
+
+
+@inlined
+def cell_at(grid: Grid, vertex: int, time: float) -> int:
+    since = (time - grid.vertices.opens[vertex] + TOLERANCE / 2) / grid.steps.time
+    return int(max(0.0, min(since, grid.cells[vertex] - 1.0)))
+
+
+@inlined
+def level_of(grid: Grid, charge: float) -> int:
+    return max(0, min(math.ceil((charge - TOLERANCE / 2) / grid.steps.energy), grid.levels - 1))
+
+
+@inlined
+def _rate(grid: Grid, vertex: int) -> float:
+    rank = grid.tables.rate_rank[grid.vertices.node[vertex]]
+    return grid.tables.rates[rank] if rank >= 0 else 0.0
+
+
+@inlined
+def arrivals(grid: Grid, kind: int, arc: int, cell: int, level: int, out: Ints) -> int:
+    """Write the cells and levels that an arc reaches from a state into rows of `out`; count them.
+
+    Out of a station there is one for each later cell that buys a higher level. The charge is timed
+    optimistically, up to the end of the cell, since the true route may leave at any time in it.
+    """
+    tail, head, step = grid.arcs.tail[arc], grid.arcs.head[arc], step_of(grid.arcs, arc)
+    seats, battery, final = grid.kinds[kind, 0], grid.kinds[kind, 1], grid.kinds[kind, 2]
+    time = grid.vertices.opens[tail] + cell * grid.steps.time
+    charge = battery if level == grid.levels - 1 else min(level * grid.steps.energy, battery)
+    rate, node = _rate(grid, tail), grid.vertices.node[head]
+    leaves = max(time, step.earliest, time + (step.energy - charge) / rate if rate else time)
+    most = min(battery, charge + rate * max(step.latest - time, 0.0)) - step.energy
+    enough = final if node >= grid.tables.first_depot else 0.0
+    late = max(time, step.earliest) > step.latest + _MARGIN
+    if grid.arcs.seats[arc] > seats or late or most < enough - _MARGIN * (1 + rate):
+        return 0
+    if node >= grid.tables.first_depot:
+        out[0, 0] = out[0, 1] = 0
+        return 1
+    at_station = is_station(grid.tables, node)
+    reached = cell_at(grid, head, min(leaves, step.latest) + step.duration)
+    if not rate or (at_station and rate <= _rate(grid, head) and step.earliest <= time):
+        # Whatever is not needed to get there can be charged at the next station just as well.
+        swaps = at_station and grid.tables.swap_time >= 0
+        out[0, 0], out[0, 1] = reached, level_of(grid, battery if swaps else charge - step.energy)
+        return 1
+    count, top = 0, level_of(grid, most)
+    while not count or out[count - 1, 1] < top:
+        until = grid.vertices.opens[head] + (reached + (not grid.aligned)) * grid.steps.time
+        gained = rate * (until - step.duration - time)
+        now = (
+            top
+            if reached == grid.cells[head] - 1
+            else min(level_of(grid, charge + gained - step.energy), top)
+        )
+        if not count or now > out[count - 1, 1]:
+            out[count, 0], out[count, 1] = reached, now
+            count += 1
+        reached += 1
+    return count

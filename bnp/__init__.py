@@ -8,14 +8,17 @@ The names in `__all__`, here and in `bnp.pricing` and `bnp.testing`, are the pub
 from bnp.api import bound, solve
 from bnp.instances.adjust import adjust
 from bnp.instances.checker import Verdict, check
-from bnp.instances.errors import InputError
+from bnp.instances.errors import InputError, InputWarning
 from bnp.instances.generator import generate
 from bnp.instances.model import Instance, Node, Request, Station, Vehicle
+from bnp.instances.named.builder import Builder
 from bnp.instances.solution import Progress, Result, Route, Statistics, Status, Stop
 from bnp.storage import read, read_solution, write, write_solution
 
 __all__ = [
+    "Builder",
     "InputError",
+    "InputWarning",
     "Instance",
     "Node",
     "Progress",

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from bnp import diagnosis
 from bnp.instances.checker import check
 from bnp.instances.errors import InputError
 from bnp.instances.model import Instance
+from bnp.instances.naming import request_name, with_names
 from bnp.instances.solution import Progress, Result, Route, Settings, Statistics, Status
 
 if TYPE_CHECKING:
@@ -38,6 +40,7 @@ def solve(
     time_step: float | None = None,
     battery_step: float | None = None,
     btsff_relaxator: bool = False,
+    explain: bool = True,
     memory_limit: float = 4.0,
     on_progress: Callable[[Progress], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
@@ -49,7 +52,8 @@ def solve(
     valid bound. The result is never worse than the plan `start`. `on_progress` is called about ten
     times a second, and for each better plan. `iterations` limits the heuristics, and makes their
     runs reproducible. The steps, in minutes, set the grid of BTSFF, as a method or as the relaxator
-    within branch-and-price; they change its speed, never the optimum.
+    within branch-and-price; they change its speed, never the optimum. With `explain`, an
+    infeasible result's message gives a cause or a remedy, which can take a few seconds more.
     """
     settings = checked_settings(
         instance,
@@ -64,7 +68,7 @@ def solve(
         btsff_relaxator=btsff_relaxator,
     )
     plan = None if start is None else _checked_start(instance, start)
-    return _run(instance, settings, True, plan, memory_limit, on_progress, should_stop)
+    return _run(instance, settings, plan, memory_limit, on_progress, should_stop, True, explain)
 
 
 def bound(
@@ -93,11 +97,11 @@ def bound(
         battery_step=battery_step,
         integer=integer,
     )
-    return _run(instance, settings, False, None, memory_limit, on_progress, should_stop)
+    return _run(instance, settings, None, memory_limit, on_progress, should_stop, False, False)
 
 
 def _require_amount(name: str, value: Any) -> None:
-    if not (isinstance(value, Real) and value >= 0):
+    if not (isinstance(value, Real) and float(value) >= 0):
         raise InputError(f"the {name} must be a number of 0 or more, not {value!r}")
 
 
@@ -121,7 +125,7 @@ def checked_settings(instance: Instance, methods: tuple[str, ...], **options: An
     if given.btsff_relaxator and method not in ("auto", "branch-and-price"):
         raise InputError(f"the method {method} has no relaxator; branch-and-price has")
     for name, step in (("time step", given.time_step), ("battery step", given.battery_step)):
-        if step is not None and not (isinstance(step, Real) and 1e-6 <= step <= 1e9):
+        if step is not None and not (isinstance(step, int | float) and 1e-6 <= step <= 1e9):
             raise InputError(f"the {name} must be a number from 1e-06 to 1e+09, not {step!r}")
         if step is not None and method != "btsff" and not given.btsff_relaxator:
             raise InputError(f"the method {method} has no {name}; btsff has")
@@ -137,24 +141,25 @@ def checked_settings(instance: Instance, methods: tuple[str, ...], **options: An
 def _run(
     instance: Instance,
     settings: Settings,
-    solving: bool,
     start: tuple[Route, ...] | None,
     memory_limit: float,
     on_progress: Callable[[Progress], None] | None,
     should_stop: Callable[[], bool] | None,
+    solving: bool,
+    explain: bool,
 ) -> Result:
     _require_amount("memory limit", memory_limit)
     # Loading numba and SCIP is slow, so only now.
     from bnp.master.record import Record
-    from bnp.methods import BOUNDS, SOLVERS
+    from bnp.methods import BOUNDS, SOLVERS, prober
     from bnp.pricing.budget import GIGABYTE, Budget, Stopped
     from bnp.pricing.floor import quick_bound
     from bnp.supervision import supervised
 
     seconds = math.inf if settings.time_limit is None else settings.time_limit
     budget = Budget(seconds, memory_limit * GIGABYTE)
-    record, stopped = Record(instance, settings.gap), None
-    with supervised(record, budget, on_progress, should_stop):
+    record, stopped, reason = Record(instance, settings.gap), None, ""
+    with supervised(record, budget, on_progress, should_stop) as history:
         try:
             if start is not None:
                 record.offer(start, "start")
@@ -162,7 +167,11 @@ def _run(
             (SOLVERS if solving else BOUNDS)[settings.method](record, budget, settings)
         except Stopped as stop:
             stopped = stop
-    return _result(record, budget.elapsed, stopped, settings)
+        if explain and record.proven and not record.routes:
+            record.phase = "explaining"
+            reason = diagnosis.explain(instance, prober(budget))
+    result = _result(record, budget.elapsed, stopped, settings)
+    return attrs.evolve(result, message=reason or result.message, history=history)
 
 
 def _checked_start(instance: Instance, start: Result | Iterable[Route]) -> tuple[Route, ...]:
@@ -186,10 +195,11 @@ def _result(
     unserved = record.unserved if status == Status.UNKNOWN else ()
     notes = [] if stopped is None else [_WHY.get(stopped.reason, f"no proof: {stopped.detail}")]
     if unserved:
-        listed = ", ".join(str(index + 1) for index in unserved[:20]) + ", ..." * (
-            len(unserved) > 20
-        )
+        listed = ", ".join(
+            request_name(record.instance, index) for index in unserved[:20]
+        ) + ", ..." * (len(unserved) > 20)
         notes.append(f"the best attempt left out request{'s' * (len(unserved) > 1)} {listed}")
+        notes += diagnosis.hopeless_requests(record.instance, unserved)[:3]
     if status == Status.FEASIBLE:
         by = record.statistics
         notes.append(f"plan by {by['plan_by']}, bound by {by.get('bound_by', 'quick')}")
@@ -197,7 +207,7 @@ def _result(
         status=status,
         objective=objective,
         lower_bound=proven,
-        routes=record.routes,
+        routes=with_names(record.instance, record.routes),
         statistics=Statistics(
             seconds=seconds, stopped_by=stopped.reason if stopped else None, **record.statistics
         ),

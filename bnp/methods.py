@@ -1,16 +1,17 @@
 """The solution methods. Each works on a record until it is done, or raises `Stopped`."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from bnp.instances.solution import Settings
+from bnp.instances.model import Instance
+from bnp.instances.solution import Settings, Status
 from bnp.master.branch_and_price import branch_and_price
 from bnp.master.columns import Pool
 from bnp.master.driver import drive
 from bnp.master.record import Record
-from bnp.master.simplex import P
 from bnp.master.stabilisation import ColumnGeneration
 from bnp.master.subproblem import Subproblem
 from bnp.pricing.budget import Budget, Stopped
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 _LARGE = 300  # Requests. Beyond this a proof is unlikely, so the plan comes first.
 _HEURISTIC_SHARE_OF_TIME = 0.6
+_SECONDS_FOR_PROBES = 12.0
 _WORK_BEFORE_FIRST_PLAN = 10_000_000
 _WORK_PER_EFFORT = 8  # They then take about the same time.
 
@@ -48,7 +50,7 @@ class _Companion:
 
     def __call__(self) -> None:
         record = self.record
-        if self.budget.work < self.due * (P("FIRST", 3) if record.routes and not self._lns else 1):
+        if self.budget.work < self.due * (3 if record.routes and not self._lns else 1):
             return
         lns = self.lns
         effort, objective = lns.effort, record.objective
@@ -69,7 +71,7 @@ def _search_on(lns: "Lns", settings: Settings, share: float = 1.0) -> None:
 
 
 def _exact(record: Record, budget: Budget, settings: Settings) -> None:
-    budget.on_work = _Companion(record, budget, settings.seed) if P("LNS", 1) else lambda: None
+    budget.on_work = _Companion(record, budget, settings.seed)
     branch_and_price(record, budget, settings)
 
 
@@ -135,6 +137,26 @@ def _root_bound(record: Record, budget: Budget, settings: Settings) -> None:
             )
 
     drive(record, budget, search, exact=False)
+
+
+def prober(budget: Budget) -> Callable[[Instance], Status]:
+    """A function that seeks any plan of an instance, with a little of what is left of `budget`."""
+    until = budget.elapsed + _SECONDS_FOR_PROBES
+
+    def probe(instance: Instance) -> Status:
+        def spent() -> bool:
+            return budget.poll() or budget.elapsed > ends
+
+        ends = min(budget.seconds, until, budget.elapsed + _SECONDS_FOR_PROBES / 4)
+        record = Record(instance, gap=2.0)  # No gap is wider, so the first plan ends the run.
+        with contextlib.suppress(Stopped):
+            settings = Settings(method="branch-and-price", station_visits=instance.station_visits)
+            _exact(record, Budget(memory=budget.memory, poll=spent), settings)
+        if record.routes:
+            return Status.FEASIBLE
+        return Status.INFEASIBLE if record.proven else Status.UNKNOWN
+
+    return probe
 
 
 Method = Callable[[Record, Budget, Settings], None]

@@ -1,27 +1,42 @@
 """Reading and writing instances and solutions, whatever their format."""
 
 import os
+from pathlib import Path
 
 from bnp.instances import examples, foreign
 from bnp.instances.errors import InputError
 from bnp.instances.files import FilePath, read_text, write_text
+from bnp.instances.instance_json import format_instance_json, parse_instance_json
 from bnp.instances.model import Instance
+from bnp.instances.named.sheets import read_folder
 from bnp.instances.solution import Result, Status
 from bnp.instances.solution_json import format_result, parse_result
 from bnp.instances.text import format_instance, parse_instance
 
 
-def read(path: FilePath) -> Instance:
-    """Read an instance from a file, or a shipped one such as "example:town"."""
+def read(path: FilePath, *, encoding: str | None = None) -> Instance:
+    """Read a benchmark text file, a JSON file, a folder of CSV files, or "example:NAME".
+
+    `encoding` is for files that are neither UTF-8 nor marked, such as "cp1250".
+    """
     name = os.fspath(path)
     if name.startswith(examples.PREFIX) and not os.path.exists(name):
         path = examples.example_path(name.removeprefix(examples.PREFIX))
-    return parse_instance(read_text(path), os.fspath(path))
+    source = os.fspath(path)
+    if os.path.isdir(path):
+        return read_folder(Path(path), encoding)
+    if source.lower().endswith(".csv") and os.path.exists(path):
+        raise InputError(f"{source}: give the folder that holds the CSV files, not one of them")
+    text = read_text(path, encoding, guess=source.lower().endswith(".json"))
+    if source.lower().endswith(".json") or text.lstrip().startswith("{"):
+        return parse_instance_json(text, source)
+    return parse_instance(text, source)
 
 
 def write(instance: Instance, path: FilePath) -> None:
-    """Write an instance in the benchmark text format."""
-    write_text(path, format_instance(instance))
+    """Write an instance: as JSON if the name ends in .json, else in the benchmark text format."""
+    as_json = os.fspath(path).lower().endswith(".json")
+    write_text(path, format_instance_json(instance) if as_json else format_instance(instance))
 
 
 def read_solution(path: FilePath, instance: Instance | None = None) -> Result:

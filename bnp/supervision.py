@@ -16,6 +16,7 @@ from bnp.pricing.budget import Budget
 
 COMPILING = "compiling"
 _REPORT_EVERY = 0.1
+_LONGEST_HISTORY = 400
 
 
 class _Watch(event.Listener):
@@ -60,23 +61,28 @@ def supervised(
     budget: Budget,
     on_progress: Callable[[Progress], None] | None,
     should_stop: Callable[[], bool] | None,
-) -> Iterator[None]:
-    """Hook the budget's checks up to the user for the length of a run."""
+) -> Iterator[list[Progress]]:
+    """Hook the budget's checks up to the user for the length of a run, and keep its history."""
+    history: list[Progress] = []
     last: tuple[float, float] = (-math.inf, math.inf)
 
     def report(phase: str) -> None:
         nonlocal last
         last = budget.elapsed, record.objective
+        progress = Progress(
+            seconds=budget.elapsed,
+            phase=phase,
+            objective=record.objective if record.routes else None,
+            lower_bound=record.bound if record.bound < math.inf else None,
+            nodes=record.statistics["nodes"],
+        )
+        figures = [(p.objective, p.lower_bound) for p in (*history[-1:], progress)]
+        if phase == "done" or (phase != COMPILING and figures[0] != figures[-1]) or not history:
+            history.append(progress)
+        if len(history) > _LONGEST_HISTORY:
+            del history[1:-1:2]
         if on_progress is not None:
-            on_progress(
-                Progress(
-                    seconds=budget.elapsed,
-                    phase=phase,
-                    objective=record.objective if record.routes else None,
-                    lower_bound=record.bound if record.bound < math.inf else None,
-                    nodes=record.statistics["nodes"],
-                )
-            )
+            on_progress(progress)
 
     def poll() -> bool:
         if budget.elapsed >= last[0] + _REPORT_EVERY or record.objective < last[1]:
@@ -91,5 +97,5 @@ def supervised(
         stack.enter_context(event.install_listener("numba:compiler_lock", loading))
         stack.enter_context(event.install_listener("numba:compile", compiling))
         budget.poll = poll
-        yield
+        yield history
         report("done")

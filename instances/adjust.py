@@ -6,9 +6,8 @@ import attrs
 import numpy as np
 
 from bnp.instances.errors import InputError
-from bnp.instances.model import Instance, Matrix
+from bnp.instances.model import MOST_NODES_WITH_MATRIX, Instance, Matrix
 
-_MOST_NODES = 2500
 _SNAP = 1e-9
 
 
@@ -26,8 +25,10 @@ def _up(value: float, step: float) -> float:
 
 
 def _ids(instance: Instance) -> list[int]:
-    if len(instance.nodes) > _MOST_NODES:
-        raise InputError(f"rounding needs full matrices, so at most {_MOST_NODES:,} nodes")
+    if len(instance.nodes) > MOST_NODES_WITH_MATRIX:
+        raise InputError(
+            f"rounding needs full matrices, so at most {MOST_NODES_WITH_MATRIX:,} nodes"
+        )
     return [node.id for node in instance.nodes]
 
 

@@ -1,4 +1,4 @@
-"""The one exception for input that the user can correct."""
+"""What is raised about input that the user can correct."""
 
 
 class InputError(ValueError):
@@ -10,3 +10,7 @@ class InputError(ValueError):
     def __init__(self, message: str, field: str | None = None) -> None:
         super().__init__(message)
         self.field = field
+
+
+class InputWarning(UserWarning):
+    """Input was read on an assumption that the user should know of."""

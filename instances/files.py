@@ -2,16 +2,22 @@
 
 import codecs
 import os
+import re
+import warnings
 from pathlib import Path
 
-from bnp.instances.errors import InputError
+from bnp.instances.errors import InputError, InputWarning
 
-MAX_BYTES = 256 * 2**20
+MAX_BYTES = 128 * 2**20
+
+NUMBER = re.compile(r"[+-]?(\d++(\.\d*+)?|\.\d++)([eE][+-]?\d++)?", re.ASCII)
+"""Stricter than float(), which also takes "nan", "1_0" and digits of other scripts."""
 
 FilePath = str | os.PathLike[str]
 
 # UTF-32's marks come first, because one of them begins with UTF-16's.
 _MARKS = (
+    (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -19,25 +25,63 @@ _MARKS = (
 )
 
 
-def read_text(path: FilePath) -> str:
-    """The text of a file in UTF-8, or in the encoding that its byte-order mark names."""
+def _read_bytes(path: FilePath) -> bytes:
     try:
         with open(path, "rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            too_large = os.fstat(file.fileno()).st_size > MAX_BYTES
+            data = b"" if too_large else file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
+    if too_large or len(data) > MAX_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_BYTES // 2**20} MB")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: not readable as text; save it as UTF-8") from None
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path}: is a workbook or an archive; save each sheet as CSV")
+    return data
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark names, or that the zero bytes of UTF-16 give away."""
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    even, odd = data[:200:2], data[1:200:2]
+    if odd.count(0) > len(odd) / 2 and not even.count(0):
+        return "utf-16-le"
+    return "utf-16-be" if even.count(0) > len(even) / 2 and not odd.count(0) else None
+
+
+def read_text(path: FilePath, encoding: str | None = None, guess: bool = False) -> str:
+    """The text of a file, with plain line ends.
+
+    A file without a byte-order mark is tried as UTF-8, then as `encoding`. With `guess` and no
+    encoding it is then taken for Windows-1252, with a warning: code pages look alike.
+    """
+    data = _read_bytes(path)
+    marked = _marked_encoding(data)
+    attempts = [marked] if marked else ["utf-8", encoding or ("cp1252" if guess else "utf-8")]
+    for attempt in attempts:
+        try:
+            text = data.decode(attempt)
+            break
+        except LookupError:
+            raise InputError(
+                f"there is no encoding {attempt!r}; try cp1250, cp1251 or mac-roman"
+            ) from None
+        except UnicodeError as error:
+            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+    else:
+        raise InputError(
+            f"{path}, line {line}: not readable as text; save it as UTF-8, or give --encoding"
+        )
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{path}, line {line}: holds a zero byte; save it as UTF-8 text")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    if attempt == "cp1252" and not encoding:
+        message = (
+            f"{path}: not UTF-8, so read as Windows-1252; if names look wrong, give --encoding"
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def require_writable(path: FilePath) -> None:
@@ -54,16 +98,20 @@ def require_writable(path: FilePath) -> None:
 
 
 def write_text(path: FilePath, text: str) -> None:
-    """Replace a file in one step, so that it holds either the old text or all of the new."""
+    write_bytes(path, text.encode(errors="replace"))
+
+
+def write_bytes(path: FilePath, data: bytes) -> None:
+    """Replace a file in one step, so that it holds either the old data or all of the new."""
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".bnp-{os.getpid()}-{os.urandom(4).hex()}.tmp")
     try:
         if _is_stream(path):
-            Path(path).write_text(text, encoding="utf-8")
+            Path(path).write_bytes(data)
             return
         try:
-            with open(draft, "x", encoding="utf-8") as file:
-                file.write(text)
+            with open(draft, "xb") as file:
+                file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(target)

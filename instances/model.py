@@ -19,6 +19,9 @@ from bnp.instances.errors import InputError
 LARGEST = 1e9
 """No number may exceed this in size: beyond it, floats cannot hold our tolerances."""
 
+MOST_NODES = 50_000
+MOST_NODES_WITH_MATRIX = 3_000
+
 Matrix = NDArray[np.float64]
 
 
@@ -55,6 +58,7 @@ class Node:
     service: float = field(default=0.0, validator=_amount)
     earliest: float = field(default=0.0, validator=_any_number)
     latest: float = field(default=LARGEST, validator=_any_number)
+    name: str = ""
 
     def __attrs_post_init__(self) -> None:
         if self.earliest > self.latest:
@@ -73,6 +77,7 @@ class Request:
     dropoff: int = field(validator=_count)
     max_ride: float = field(default=LARGEST, validator=_amount)
     load: int = field(default=1, validator=_within(1, LARGEST, Integral))
+    name: str = ""
 
 
 @frozen(kw_only=True)
@@ -86,6 +91,7 @@ class Vehicle:
         default=attrs.Factory(lambda self: self.battery, takes_self=True), validator=_amount
     )
     final_ratio: float = field(default=0.0, validator=_within(0, 1))
+    name: str = ""
 
     def __attrs_post_init__(self) -> None:
         if self.initial_charge > self.battery:
@@ -108,7 +114,7 @@ def _frozen_matrix(values: ArrayLike | None) -> Matrix | None:
         return None
     try:
         matrix = np.array(values, dtype=np.float64)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError("a matrix must be rows of numbers, all of one length") from None
     matrix.flags.writeable = False
     return matrix
@@ -128,7 +134,8 @@ class Instance:
     The matrices follow the order of `nodes`. Without `travel_times`, travel time is Euclidean
     distance; without `energy_use`, a drive takes `discharge` per minute. `station_visits` is the
     limit per station over the whole fleet: `None` or "unlimited" lifts it. With `swap_time`,
-    stations swap batteries instead of charging them, and final ratios do not apply.
+    stations swap batteries instead of charging them, and final ratios do not apply. With `clock`,
+    times are minutes after midnight and are shown as clock times.
     """
 
     nodes: tuple[Node, ...] = field(converter=as_tuple)
@@ -149,11 +156,16 @@ class Instance:
     energy_use: Matrix | None = field(
         default=None, converter=_frozen_matrix, eq=_same_matrix, hash=False
     )
+    clock: bool = False
     name: str = field(default="", eq=False)
 
     def __attrs_post_init__(self) -> None:
         if not self.vehicles:
             raise InputError("an instance needs at least one vehicle", "vehicles")
+        has_matrix = self.travel_times is not None or self.energy_use is not None
+        most = MOST_NODES_WITH_MATRIX if has_matrix else MOST_NODES
+        if len(self.nodes) > most:
+            raise InputError(f"{len(self.nodes):,} nodes are over the limit of {most:,}", "nodes")
         if len(self.position) != len(self.nodes):
             raise InputError("two nodes have the same id", "nodes")
         self._check_roles()

@@ -18,11 +18,17 @@ class Status(StrEnum):
 
 @frozen(kw_only=True)
 class Stop:
-    """A visit to a node id. At a station, `start` is when charging begins."""
+    """A visit to a node id. At a station, `start` is when charging begins.
+
+    `place`, `request` and `clock` repeat this in the user's own words, where the instance has them.
+    """
 
     node: int
     start: float
     charge_time: float = 0.0
+    place: str = field(default="", eq=False)
+    request: str = field(default="", eq=False)
+    clock: str = field(default="", eq=False)
 
 
 @frozen(kw_only=True)
@@ -31,6 +37,7 @@ class Route:
 
     vehicle: int
     stops: tuple[Stop, ...] = field(converter=as_tuple)
+    name: str = field(default="", eq=False)
 
 
 @frozen(kw_only=True)
@@ -92,10 +99,27 @@ def relative_gap(objective: float | None, lower_bound: float | None) -> float | 
 
 
 @frozen(kw_only=True)
+class Progress:
+    """The state of a running solve."""
+
+    seconds: float
+    phase: str
+    objective: float | None
+    lower_bound: float | None
+    nodes: int
+
+    @property
+    def gap(self) -> float | None:
+        """`(objective - lower_bound) / objective`, where both are known."""
+        return relative_gap(self.objective, self.lower_bound)
+
+
+@frozen(kw_only=True)
 class Result:
     """A plan with one route per vehicle, if one was found, and what is proven about it.
 
     If a heuristic found no plan, `unserved` indexes the requests that its best attempt left out.
+    `history` samples how the plan and the bound improved.
     """
 
     status: Status
@@ -106,6 +130,7 @@ class Result:
     settings: Settings | None = None
     message: str = ""
     unserved: tuple[int, ...] = field(default=(), converter=as_tuple)
+    history: tuple[Progress, ...] = field(default=(), converter=as_tuple, repr=False)
 
     @property
     def gap(self) -> float | None:
@@ -124,19 +149,3 @@ class Result:
         nodes = self.statistics.nodes
         parts += [f"{nodes} node{'s' * (nodes != 1)}", f"{self.statistics.seconds:.2f} s"]
         return f"{', '.join(parts)}\n{self.message}".rstrip()
-
-
-@frozen(kw_only=True)
-class Progress:
-    """The state of a running solve."""
-
-    seconds: float
-    phase: str
-    objective: float | None
-    lower_bound: float | None
-    nodes: int
-
-    @property
-    def gap(self) -> float | None:
-        """`(objective - lower_bound) / objective`, where both are known."""
-        return relative_gap(self.objective, self.lower_bound)

@@ -1,17 +1,32 @@
 """The benchmark text format of Bongiovanni et al. (2019); see `docs/formats.md`."""
 
-import re
+import itertools
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from bnp.instances.errors import InputError
-from bnp.instances.model import LARGEST, Instance, Node, Request, Station, Vehicle
+from bnp.instances.files import NUMBER
+from bnp.instances.model import (
+    LARGEST,
+    MOST_NODES,
+    MOST_NODES_WITH_MATRIX,
+    Instance,
+    Node,
+    Request,
+    Station,
+    Vehicle,
+)
 
-# Stricter than float(), which also takes "nan", "1_0" and digits of other scripts.
-_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _HEADER = "vehicles, requests, origin depots, destination depots, stations, visits, horizon"
 _NODE_ROW = "id, x, y, service, load, earliest, latest"
+
+
+_WRAPPED_FROM = 60  # Characters.
+
+
+def _miscount(what: str, count: int, found: int) -> str:
+    return f"expected {count} number{'s' * (count != 1)} for {what}, found {found}"
 
 
 class _Lines:
@@ -22,7 +37,7 @@ class _Lines:
         self.waiting = [
             (number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()
         ][::-1]
-        self.number = 1
+        self.number, self.width = 1, 0
         self.line_of: dict[str | None, int] = {}
 
     def error(self, cause: str, line: int | None = None) -> InputError:
@@ -39,17 +54,31 @@ class _Lines:
             raise self.error(f"the file ends here, before {what}")
         self.number, line = self.waiting.pop()
         self.line_of.update(dict.fromkeys(fields, self.number))
-        words = line.split()
+        words, self.width = line.split(), len(line)
         for word in words:
-            if not _NUMBER.fullmatch(word):
+            if not NUMBER.fullmatch(word):
                 hint = " (use spaces between numbers, and decimal points)" * ("," in word)
                 raise self.error(f"{word[:30]!r} is not a number{hint}, in {what}")
             if abs(float(word)) > LARGEST:
                 raise self.error(f"{word[:30]} is beyond the limit of {LARGEST:g}, in {what}")
         if count is not None and len(words) != count:
-            noun = "number" if count == 1 else "numbers"
-            raise self.error(f"expected {count} {noun} for {what}, found {len(words)}")
+            raise self.error(_miscount(what, count, len(words)))
         return [float(word) for word in words]
+
+    def wrapped(self, what: str, count: int, *fields: str) -> list[float]:
+        """Like `numbers`, for a list that may go on over further lines.
+
+        Only a line that is long enough to have been wrapped goes on. Otherwise a short list would
+        swallow the next one, and the error would come lines later.
+        """
+        values = self.numbers(what, None, *fields) if count else []
+        first, long = self.number, self.width >= _WRAPPED_FROM
+        while len(values) < count and long and 0 < self.next_width() <= count - len(values):
+            values += self.numbers(what, None)
+            long = self.width >= _WRAPPED_FROM
+        if len(values) != count:
+            raise self.error(_miscount(what, count, len(values)), first)
+        return values
 
     def whole(self, value: float, what: str) -> int:
         if not value.is_integer():
@@ -57,7 +86,12 @@ class _Lines:
         return int(value)
 
     def integers(self, what: str, count: int | None, *fields: str) -> list[int]:
-        return [self.whole(value, what) for value in self.numbers(what, count, *fields)]
+        values = (
+            self.numbers(what, None, *fields)
+            if count is None
+            else self.wrapped(what, count, *fields)
+        )
+        return [self.whole(value, what) for value in values]
 
     @contextmanager
     def blamed(self, line: int | None = None) -> Iterator[None]:
@@ -77,6 +111,9 @@ def parse_instance(text: str, source: str) -> Instance:
     placeholders += lines.integers("the common destination", 1, "common destination")
     origins = lines.integers("the vehicle origins", fleet, "origin")
     depots = lines.integers("the destination depots", None, "depots")
+    spare = len(nodes) - 2 * count - 2 - len(set(origins)) - station_count
+    while lines.width >= _WRAPPED_FROM and 0 < lines.next_width() <= spare - len(depots):
+        depots += lines.integers("the destination depots", None)
     sites = lines.integers("the stations", station_count, "node")
     used = {*range(1, 2 * count + 1), *origins, *depots, *sites}
     for role, node in zip(("common origin", "common destination"), placeholders, strict=True):
@@ -87,13 +124,26 @@ def parse_instance(text: str, source: str) -> Instance:
                 else f"unknown node id {node} is"
             )
             raise lines.error(f"{cause} the {role}", lines.line_of[role])
-    rides = lines.numbers("the maximum ride times", count, "max_ride")
+    rides = lines.wrapped("the maximum ride times", count, "max_ride")
     seats = lines.integers("the seats", fleet, "seats")
-    initial = lines.numbers("the initial charges", fleet, "initial_charge")
-    batteries = lines.numbers("the battery capacities", fleet, "battery")
-    ratios = lines.numbers("the final ratios", fleet, "final_ratio")
-    rates = lines.numbers("the station rates", station_count, "rate")
+    initial = lines.wrapped("the initial charges", fleet, "initial_charge")
+    batteries = lines.wrapped("the battery capacities", fleet, "battery")
+    if [len(line.split()) for _, line in lines.waiting[:-5:-1]][:2] == [station_count, 1] and (
+        fleet != station_count and len(lines.waiting) == 3
+    ):
+        raise lines.error(
+            f"the final ratios are missing: add a line of {fleet} numbers, the share of its "
+            "battery that each vehicle must end with, before this line of station rates"
+            + _odd_weights(lines.waiting[0]),
+            lines.waiting[-1][0],
+        )
+    ratios = lines.wrapped("the final ratios", fleet, "final_ratio")
+    rates = lines.wrapped("the station rates", station_count, "rate")
     (discharge,) = lines.numbers("the discharge per minute", 1, "discharge")
+    if lines.next_width() > 2:
+        raise lines.error(
+            _odd_weights(lines.waiting[-1]).removeprefix("; also, "), lines.waiting[-1][0]
+        )
     weights = lines.numbers("the two weights", 2, "driving_weight", "ride_weight")
     matrix = _matrix(lines, len(nodes))
     with lines.blamed():
@@ -124,9 +174,29 @@ def parse_instance(text: str, source: str) -> Instance:
         )
 
 
+def _odd_weights(line: tuple[int, str]) -> str:
+    number, width = line[0], len(line[1].split())
+    if width == 2:
+        return ""
+    return (
+        f"; also, line {number} has {width} numbers where the two weights belong, of driving and "
+        "of excess ride time: further costs, such as a price for charging, are not supported"
+    )
+
+
 def _header(lines: _Lines) -> tuple[int, int, int, int]:
     what = f"the header ({_HEADER})"
-    header = lines.numbers(what, 7, "vehicles")
+    header = lines.numbers(what, 7 if lines.next_width() != 8 else 8, "vehicles", "nodes")
+    if len(header) == 8:
+        # One variant adds the number of nodes, which tells nothing new. No other is known to.
+        rows = itertools.takewhile(lambda row: len(row[1].split()) > 1, reversed(lines.waiting))
+        if header[7] != sum(1 for _ in rows):
+            costs = [row for row in lines.waiting if len(row[1].split()) == 3 and "." in row[1]]
+            raise lines.error(
+                f"{what} has 8 numbers; an eighth is understood only as the number of nodes, which "
+                f"{header[7]:g} is not"
+                + (_odd_weights(costs[0]) if len(lines.waiting[0][1].split()) > 3 and costs else "")
+            )
     if min(header) < 0:
         raise lines.error(f"{min(header):g} is negative, in {what}")
     fleet, count, origins, depots, stations, visits = (lines.whole(v, what) for v in header[:6])
@@ -137,10 +207,10 @@ def _header(lines: _Lines) -> tuple[int, int, int, int]:
             f"the header must count 1 common origin and 1 common destination, "
             f"not {origins} and {depots}"
         )
-    if max(fleet, 2 * count + stations) > 100 * (len(lines.waiting) + 1):
+    if fleet + 2 * count + stations > MOST_NODES:
         raise lines.error(
             f"the header announces {fleet} vehicles, {count} requests and {stations} stations, "
-            f"but only {len(lines.waiting)} lines follow"
+            f"over the limit of {MOST_NODES:,} nodes"
         )
     return fleet, count, stations, visits
 
@@ -151,6 +221,8 @@ def _nodes(lines: _Lines, requests: int) -> tuple[list[Node], list[int]]:
     # The rows end at the common origin, which stands alone on its line.
     while len(nodes) < 2 * requests or lines.next_width() > 1:
         id = len(nodes) + 1
+        if id > MOST_NODES:
+            raise lines.error(f"over the limit of {MOST_NODES:,} nodes")
         what = f"the row of node {id} ({_NODE_ROW})"
         given, x, y, service, change, earliest, latest = lines.numbers(what, 7)
         if given != id:
@@ -175,6 +247,9 @@ def _nodes(lines: _Lines, requests: int) -> tuple[list[Node], list[int]]:
 def _matrix(lines: _Lines, size: int) -> list[list[float]] | None:
     if not lines.waiting:
         return None
+    if size > MOST_NODES_WITH_MATRIX:
+        limit = f"a matrix can have at most {MOST_NODES_WITH_MATRIX:,} rows"
+        raise lines.error(f"unexpected text after the weights; {limit}", lines.waiting[-1][0])
     rows = []
     for id in range(1, size + 1):
         what = f"row {id} of the travel-time matrix"
@@ -231,6 +306,7 @@ def format_instance(instance: Instance) -> str:
         raise InputError(
             "the benchmark text format cannot hold this instance: it needs a visit limit, no "
             "swap time or energy matrix, and nodes numbered from 1 with the pickups first, the "
-            "drop-offs next and two unused nodes as common depots"
+            "drop-offs next and two unused nodes as common depots, and it has no names; "
+            "use a .json file"
         )
     return text

@@ -1,17 +1,16 @@
 """The restricted master LP, with slack columns that keep its duals within a box."""
 
 import numpy as np
-from pyscipopt import SCIP_BASESTAT
 
 from bnp.master.columns import Column, Pool
-from bnp.master.simplex import P, new_lp, solve_lp
+from bnp.master.simplex import new_lp, solve_lp
 from bnp.master.subproblem import Subproblem
 from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import Floats
 from bnp.pricing.cuts import coefficients, cut_table
 
 UNUSED = 1e-8
-_KEPT_PER_ROW = P("KEPT", 4)
+_KEPT_PER_ROW = 4
 
 Basis = tuple[list[int], list[int]]
 
@@ -36,7 +35,6 @@ class BoxedLP:
         self.columns: dict[Column, None] = {}
         self.usable = np.zeros(0, bool)
         self._arcs, self._owners = np.zeros(0, np.int64), np.zeros(0, np.int64)
-        self._use_dual_simplex = True
         self.add(part.usable_columns())
 
     def add(self, columns: list[Column]) -> int:
@@ -60,7 +58,11 @@ class BoxedLP:
         rows = cuts + (len(self.part.lower) - len(counts))
         return [*column.entries, *zip(rows.tolist(), counts[cuts].tolist(), strict=True)]
 
-    def turn_to(self, part: Subproblem, basis: Basis | None = None) -> None:
+    def basis(self) -> Basis:
+        return self.lp.getBase()
+
+    def turn_to(self, part: Subproblem, basis: Basis) -> None:
+        """Turn to a restriction with the same cuts. No column may have come since `basis`."""
         usable, huge = np.ones(len(self.columns), bool), self.lp.infinity()
         usable[self._owners[~part.allowed[self._arcs]]] = False
         for index in np.flatnonzero(usable != self.usable).tolist():
@@ -69,12 +71,8 @@ class BoxedLP:
             (part.lower != self.part.lower) | (part.upper != self.part.upper)
         ):
             self.lp.chgSide(row, max(part.lower[row], -huge), min(part.upper[row], huge))
-        self.part, self.usable, self._use_dual_simplex = part, usable, True
-        if basis is not None:
-            columns, rows = basis
-            self.lp.setBase(
-                columns + [SCIP_BASESTAT.LOWER] * (self.lp.ncols() - len(columns)), rows
-            )
+        self.part, self.usable = part, usable
+        self.lp.setBase(*basis)
 
     def set_box(self, centre: Floats, radius: float) -> None:
         costs = self.slack_signs * centre[self.slack_rows] + radius
@@ -84,8 +82,7 @@ class BoxedLP:
 
     def solve(self, budget: Budget) -> tuple[float, Floats]:
         """The optimal value and duals."""
-        value = solve_lp(self.lp, budget, self._use_dual_simplex or P("DUAL", 1))
-        self._use_dual_simplex = False
+        value = solve_lp(self.lp, budget, dual=True)
         return value, self.part.signed(np.array(self.lp.getDual()))
 
     def solution(self) -> dict[Column, float] | None:

@@ -6,12 +6,13 @@ from pyscipopt import SCIP_RESULT, Heur
 
 from bnp.master.decisions import Succession, candidates, successions
 from bnp.master.plugins import guarded
-from bnp.master.stabilisation import ColumnGeneration, P
+from bnp.master.stabilisation import ColumnGeneration
 from bnp.master.subproblem import Subproblem
 from bnp.master.tree import Tree
 
-_SHARE_OF_WORK = P("DIVE", 0.15)
-_SURE = P("SURE", 0.9)
+_SHARE_OF_WORK = 0.05
+_SHARE_WITHOUT_PLAN = 0.25
+_SURE = 0.9
 
 
 def _next_steps(generation: ColumnGeneration, part: Subproblem) -> list[Subproblem]:
@@ -58,7 +59,7 @@ class Diver(Heur):
     def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> dict[str, Any]:
         generation, part = self.tree.generation, self.tree.current()
         record = generation.record
-        share = _SHARE_OF_WORK if record.routes else P("DIVE0", 0.25)
+        share = _SHARE_OF_WORK if record.routes else _SHARE_WITHOUT_PLAN
         if (
             part.solution is None
             or part.bound >= record.cutoff

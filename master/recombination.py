@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
-from bnp.master.simplex import P, new_lp, solve_lp
+from bnp.master.simplex import new_lp, solve_lp
 from bnp.master.submodel import optimise
 from bnp.pricing.budget import Budget
 
-_MOST_COLUMNS = P("SPCOLS", 1000)
+_MOST_COLUMNS = 1000
 _MOST_NODES = 200
 
 

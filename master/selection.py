@@ -2,61 +2,50 @@
 
 import math
 from collections import defaultdict
+from statistics import fmean
 
 from bnp.master.boxed import BoxedLP
 from bnp.master.decisions import Decision, Tally, candidates
-from bnp.master.stabilisation import ColumnGeneration, P
+from bnp.master.stabilisation import ColumnGeneration
 from bnp.master.subproblem import Subproblem
 
-_SCREENED = P("SCREEN", 16)
-_PROBED = P("PROBED", 1)
-_PROBE_ROUNDS = P("PROUNDS", 8)
+_TRIALS = 16
+_TALLY_PREFERENCE = 3.0
+_TRIAL_BOX = 0.5
 
 
 class Selector:
+    """A trial solves both halves over the columns at hand. Pricing in trials did not pay."""
+
     def __init__(self, generation: ColumnGeneration) -> None:
         self.generation = generation
-        self.history: dict[Decision, list[float]] = defaultdict(list)
+        self.gains: dict[Decision, list[float]] = defaultdict(list)  # Per unit of flow cut off.
 
     def split(self, part: Subproblem) -> tuple[Subproblem, Subproblem] | None:
         """The halves of the best decision; `None` if the network allows none."""
-        pool = self.generation.pool
-        found = candidates(part, pool)
-        if not found:
+        pool, budget = self.generation.pool, self.generation.budget
+        shares = self._shortlist(candidates(part, pool))
+        if not shares:
             return None
-        found.sort(
-            key=lambda entry: -entry[1] * (P("TALLY", 3.0) if isinstance(entry[0], Tally) else 1)
-        )
-        known = [(d, share) for d, share in found if d in self.history]
-        known.sort(key=lambda e: -e[1] * sum(self.history[e[0]]) / len(self.history[e[0]]))
-        chosen = dict(known[: _SCREENED // 2])
-        for decision, share in found:
-            if len(chosen) < _SCREENED and decision not in self.history:
-                chosen[decision] = share
-        chosen.update(known[: _SCREENED - len(chosen) + _SCREENED // 2])
-        trials = {decision: decision.halves(part, pool.network) for decision in chosen}
-        generation, scores = self.generation, {}
         lp = BoxedLP(part, pool)
-        generation.guess(part, lp)
-        basis = lp.lp.getBase()
-        for rounds, keep in ((0, _PROBED), (_PROBE_ROUNDS, 1)):
-            if len(trials) <= keep:
-                continue
-            for decision, halves in trials.items():
-                for half in halves:
-                    lp.turn_to(half, basis)
-                    if rounds:
-                        generation.solve(half, lp, rounds)
-                    else:
-                        generation.guess(half, lp)
-                scores[decision] = self._score(part, halves)
-            best = sorted(trials, key=lambda decision: -scores[decision])[:keep]
-            trials = {decision: trials[decision] for decision in best}
-        for decision, score in scores.items():
-            self.history[decision].append(score / chosen[decision])
-        return next(iter(trials.values()))
+        lp.set_box(part.duals, _TRIAL_BOX)
+        lp.solve(budget)
+        basis, trials = lp.basis(), []
+        for decision, share in shares.items():
+            halves = decision.halves(part, pool.network)
+            for half in halves:
+                lp.turn_to(half, basis)
+                half.estimate, _ = lp.solve(budget)
+            gains = [min(h.estimate, self.generation.record.cutoff) - part.bound for h in halves]
+            score = math.sqrt(math.prod(max(gain, 1e-4) for gain in gains))
+            self.gains[decision].append(score / share)
+            trials.append((score, halves))
+        return max(trials, key=lambda trial: trial[0])[1]
 
-    def _score(self, part: Subproblem, halves: tuple[Subproblem, Subproblem]) -> float:
-        cutoff = min(self.generation.record.cutoff, part.bound + 1e3)
-        gains = [min(max(h.estimate, h.bound), cutoff) - part.bound for h in halves]
-        return math.sqrt(math.prod(max(gain, 1e-4) for gain in gains))
+    def _shortlist(self, found: list[tuple[Decision, float]]) -> dict[Decision, float]:
+        """Half from those that gained most before, half from the untried that cut off most."""
+        tried = [entry for entry in found if entry[0] in self.gains]
+        tried.sort(key=lambda entry: -entry[1] * fmean(self.gains[entry[0]]))
+        fresh = [entry for entry in found if entry[0] not in self.gains]
+        fresh.sort(key=lambda e: -e[1] * (_TALLY_PREFERENCE if isinstance(e[0], Tally) else 1))
+        return dict([*tried[: _TRIALS // 2], *fresh, *tried[_TRIALS // 2 :]][:_TRIALS])

@@ -1,18 +1,18 @@
 """Finds subset-row cuts that an LP solution violates."""
 
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 
-from bnp.master.simplex import P
 from bnp.master.subproblem import INTEGRALITY, Subproblem
 from bnp.pricing.cuts import Cut
 from bnp.pricing.network import Network
 
-_LEAST_VIOLATION = P("VIOL", 0.05)
+_LEAST_VIOLATION = 0.2
 _EXAMINED = 3000
-_CUTS_PER_ROUND = P("CPR", 60)
-_CUTS_PER_REQUEST = P("CPREQ", 5)
+_CUTS_PER_ROUND = 20
+_CUTS_PER_REQUEST = 5
 
 
 def violated_cuts(part: Subproblem, network: Network) -> list[Cut]:
@@ -50,7 +50,8 @@ def violated_cuts(part: Subproblem, network: Network) -> list[Cut]:
     table = np.vstack(found)
     triples, violation = table[:, :3].astype(int), table[:, 3]
     spread = np.ptp(opens[triples], axis=1) / max(np.ptp(opens), 1e-9)
-    order = np.argsort(-violation / (P("SPREAD", 0.3) + spread), kind="stable")[:_EXAMINED]
+    # Requests that are close in time need little memory.
+    order = np.argsort(-violation / (0.3 + spread), kind="stable")[:_EXAMINED]
     cuts: list[Cut] = []
     uses: Counter[int] = Counter()
     for a, b, c in triples[order].tolist():
@@ -61,7 +62,7 @@ def violated_cuts(part: Subproblem, network: Network) -> list[Cut]:
         memory = {a, b, c}
         for row in place[(place[:, [a, b, c]] >= 0).sum(axis=1) >= 2]:
             at = sorted(p for p in row[[a, b, c]].tolist() if p >= 0)
-            start, end = min(zip(at, at[1:], strict=False), key=lambda pair: pair[1] - pair[0])
+            start, end = min(pairwise(at), key=lambda pair: pair[1] - pair[0])
             for between in range(start + 1, end):
                 inside = np.flatnonzero(row == between).tolist()
                 if memory.isdisjoint(inside):

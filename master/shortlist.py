@@ -5,7 +5,6 @@ that bound plus the reduced cost of any one of its fragments, so the dear ones n
 """
 
 from bnp.master.flow import FlowLP
-from bnp.master.simplex import P
 from bnp.pricing.budget import Budget
 from bnp.pricing.enumeration import Wanted
 from bnp.pricing.events import build_events, look_ahead
@@ -29,16 +28,6 @@ class Shortlist:
                 bound = flow.solve(budget)
                 outlook = look_ahead(tables, events, flow.fragment_prices(False), budget)
                 found = work.listing(budget, Wanted(outlook, _NEGATIVE, stops, _PER_PICKUP))
-                if P("LOG", 0):
-                    print(
-                        len(events.stop),
-                        len(events.node),
-                        stops,
-                        bound,
-                        found.fragments.size,
-                        outlook.bounds[1 : tables.requests, 0].min(),
-                        budget.elapsed,
-                    )
                 if not found.fragments.size:
                     break
                 flow.add(found.fragments)

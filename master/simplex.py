@@ -1,16 +1,10 @@
 """SoPlex, as SCIP ships it, for the LPs that are solved beside SCIP's own."""
 
-import os
 from collections.abc import Iterable
 
 from pyscipopt import LP, SCIP_LPPARAM
 
 from bnp.pricing.budget import Budget, Stopped
-
-
-def P(name, default):
-    return type(default)(os.environ.get(name, default))
-
 
 _PIVOTS_PER_SLICE = 2000
 _MOST_SLICES = 500
@@ -24,7 +18,6 @@ def new_lp(lower: Iterable[float], upper: Iterable[float]) -> LP:
     lp.setIntParam(SCIP_LPPARAM.PRESOLVING, 0)
     lp.setIntParam(SCIP_LPPARAM.SCALING, 0)
     lp.setIntParam(SCIP_LPPARAM.LPITLIM, _PIVOTS_PER_SLICE)
-    lp.setIntParam(SCIP_LPPARAM.PRICING, P("PRICING", 0))
     huge = lp.infinity()
     lhss, rhss = [max(side, -huge) for side in lower], [min(side, huge) for side in upper]
     lp.addRows([[] for _ in lhss], lhss, rhss)

@@ -11,9 +11,8 @@ from collections.abc import Callable
 import numpy as np
 
 from bnp.master.boxed import UNUSED, BoxedLP
-from bnp.master.columns import Column, Pool
+from bnp.master.columns import Pool
 from bnp.master.record import Record
-from bnp.master.simplex import P
 from bnp.master.subproblem import Subproblem
 from bnp.pricing.budget import Budget, Stopped
 from bnp.pricing.compiled import Floats
@@ -22,19 +21,22 @@ from bnp.pricing.network import Network
 from bnp.pricing.search import Priced, Pricing
 
 NEGATIVE = -1e-7
-_ROOT_BOX = P("RBOX", 0.5)
-_NODE_BOX = P("NBOX", 0.5)
+_ROOT_BOX = 0.5
+_NODE_BOX = 1.0
 _SUSPICIOUS_BOX = 200.0
 _ABSURD_BOX = 1e12
-_SMOOTHING = P("ALPHA", 0.5)
-_ROUTES_PER_ROUND = P("WANT", 20)
-_QUICK_WORK = P("QUICK", 2_000_000)
+_SMOOTHING = 0.5
+_ROUTES_PER_ROUND = 20
+_COARSENESS = 0.1
+_QUICK_WORK = 2_000_000
 
 
 class ColumnGeneration:
     """Solves the LP relaxations of subproblems."""
 
-    def __init__(self, pool: Pool, record: Record, budget: Budget, finds_plans: bool = True) -> None:
+    def __init__(
+        self, pool: Pool, record: Record, budget: Budget, finds_plans: bool = True
+    ) -> None:
         self.finds_plans = finds_plans
         self.pool, self.record, self.budget = pool, record, budget
         self.network = pool.network  # Shrinks as arcs are fixed for the whole tree.
@@ -51,27 +53,14 @@ class ColumnGeneration:
         penalties = penalise(cuts, duals[len(self.pool.rows.lower) :], network.arcs, costs)
         return Pricing(network, costs, self.budget, penalties)
 
-    def solve(
-        self,
-        part: Subproblem,
-        lp: BoxedLP | None = None,
-        rounds: float = math.inf,
-        on_bound: Callable[[], None] = lambda: None,
-    ) -> None:
-        """Raise `part.bound` until it reaches the cutoff or `part.solution` is optimal.
-
-        With a limit on the rounds it may end before either, and `part.estimate` is a guess at the
-        final bound. `lp`, if given, must be turned to `part`.
-        """
+    def solve(self, part: Subproblem, on_bound: Callable[[], None] = lambda: None) -> None:
+        """Raise `part.bound` until it reaches the cutoff or `part.solution` is optimal."""
         network = self.network_of(part)
-        lp = lp or BoxedLP(part, self.pool)
+        lp = BoxedLP(part, self.pool)
         radius, feasible = _NODE_BOX if part.depth else _ROOT_BOX, False
         lp.set_box(part.duals, radius)
         while part.bound < self.record.cutoff:
             part.estimate, duals = lp.solve(self.budget)
-            rounds -= 1
-            if rounds < 0:
-                break
             improved = self._price_between(part, network, lp, duals)
             on_bound()
             if improved:
@@ -79,7 +68,7 @@ class ColumnGeneration:
             if (solution := lp.solution()) is not None:
                 part.solution = solution
                 break
-            radius *= P("GROW", 2.0)
+            radius *= 2
             if radius > _SUSPICIOUS_BOX and not feasible:
                 feasible = self._make_feasible(part, network, lp)
                 if not feasible:
@@ -92,18 +81,13 @@ class ColumnGeneration:
             if self.finds_plans and part.solution and (routes := part.whole_routes()) is not None:
                 self.record.offer(self.pool.plan(routes), "branch-and-price")
 
-    def guess(self, part: Subproblem, lp: BoxedLP) -> None:
-        """Set `part.estimate` from the columns at hand."""
-        lp.set_box(part.duals, P("GBOX", 0.5))
-        part.estimate, _ = lp.solve(self.budget)
-
     def _price_between(
         self, part: Subproblem, network: Network, lp: BoxedLP, outer: Floats
     ) -> bool:
-        """Add columns that price out at `outer`, the LP's duals; false if there are none."""
-        for share in (P("NALPHA", 0.0) if part.depth or part.cuts else _SMOOTHING, 0.0):
-            if part.estimate - part.worth(part.duals) < 1e-3:
-                share = 0.0
+        """Price towards `outer`, the LP's duals; false if they are final for this box."""
+        # Mixing pays only on the long way from the flow LP's duals, and not at its very end.
+        mixes = not (part.depth or part.cuts) and part.estimate - part.worth(part.duals) > 1e-3
+        for share in (_SMOOTHING, 0.0) if mixes else (0.0,):
             duals = share * part.duals + (1 - share) * outer
             priced = self._price(network, lp, duals)
             if priced.least > -math.inf:
@@ -114,8 +98,6 @@ class ColumnGeneration:
                 return True
             if part.bound >= self.record.cutoff:
                 return True
-            if not share:
-                break
         return False
 
     def _price(self, network: Network, lp: BoxedLP, duals: Floats) -> Priced:
@@ -135,7 +117,7 @@ class ColumnGeneration:
         self.budget.spend(pricing.sharpening_work)
         for coarseness, work in (
             (0.0, _QUICK_WORK),
-            (P("COARSE", 0.1), 10 * _QUICK_WORK),
+            (_COARSENESS, 10 * _QUICK_WORK),
             (0.0, 2**62),
         ):
             priced = self._counted(pricing.cheapest(NEGATIVE, _ROUTES_PER_ROUND, coarseness, work))

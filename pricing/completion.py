@@ -17,7 +17,7 @@ WAIT = -1
 """The arc of an edge to the next bucket. Cost arrays end with a zero for it."""
 
 PATIENCE = 25
-"""Bounds that still fall after this many sweeps of a component are taken to be on a negative cycle."""
+"""Bounds that still fall after this many sweeps of a component count as on a negative cycle."""
 
 
 class Edges(NamedTuple):

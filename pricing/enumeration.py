@@ -219,7 +219,7 @@ def enumerate_fragments(
 ) -> tuple[Fragments, float]:
     """Feasible fragments, and the reduced cost below which none is missing.
 
-    Rather than list over `most`, it lowers that cost; without prices it gives up, at minus infinity.
+    Rather than list over `most`, it lowers that cost; without prices, to minus infinity.
     """
     size = 2 * tables.requests + 2
     largest = fleet[0]._replace(

@@ -36,7 +36,7 @@ class Arcs(NamedTuple):
     requests: Bits
 
     def take(self, indices: Ints) -> "Arcs":
-        return Arcs._make(column[indices] for column in self)  # type: ignore[call-arg, arg-type]
+        return Arcs._make(column[indices] for column in self)
 
 
 @inlined

@@ -84,7 +84,7 @@ def extend_label(roads: Roads, labels: Labels, old: int, arc: int, new: int) -> 
 
 @inlined
 def lead(roads: Roads, labels: Labels, a: int, b: int) -> float:
-    """By how much row `a` is cheaper than row `b`, even if it pays every penalty that `b` cannot."""
+    """How much cheaper row `a` is than row `b`, even if it pays every penalty that `b` cannot."""
     amount = labels.cost[b] - labels.cost[a]
     for word in range(labels.odd.shape[1]):
         amount -= total(roads.penalties, word, labels.odd[a, word] & ~labels.odd[b, word])

@@ -116,6 +116,9 @@ def schedule(tables: Tables, shuttle: Shuttle, path: Sequence[int]) -> Route | N
         return None
     starts, charging = np.zeros(len(nodes)), np.zeros(len(nodes))
     _fill_schedule(tables, shuttle, nodes, memo, starts, charging)
+    # Set out no earlier than need be.
+    lead = tables.service[nodes[0]] + travel(tables, nodes[0], nodes[1])
+    starts[0] = max(starts[0], min(starts[1] - lead, tables.latest[nodes[0]]))
     stops = zip(tables.ids[nodes].tolist(), starts.tolist(), charging.tolist(), strict=True)
     return Route(
         vehicle=shuttle.origin - tables.first_origin,

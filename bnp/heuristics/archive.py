@@ -39,7 +39,7 @@ def file_route(
     for node in stops[1:]:
         if node < tables.requests or 0 < world.room[node] < UNLIMITED:
             job += scramble(node)
-    home = slot = np.int64(job >> np.uint64(1)) % (len(archive.jobs) - _PROBES)
+    home = slot = int(np.int64(job >> np.uint64(1))) % (len(archive.jobs) - _PROBES)
     for probe in range(home, home + _PROBES):
         if archive.jobs[probe] == job:
             slot = probe

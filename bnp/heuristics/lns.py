@@ -21,12 +21,11 @@ from bnp.heuristics.workshop import (
 from bnp.heuristics.world import UNLIMITED, shuttle_of, survey
 from bnp.master.recombination import best_partition
 from bnp.master.record import Record
-from bnp.master.simplex import P
 from bnp.pricing.budget import Budget
 from bnp.pricing.tables import groups, place_key
 
-_HOT, _COLD = P("HOT", 0.3), P("COLD", 0.02)  # In typical drives.
-_CYCLE_PER_REQUEST = P("CYCLE", 50)
+_HOT, _COLD = 0.3, 0.02  # In typical drives.
+_CYCLE_PER_REQUEST = 50
 _BITTERNESS = (0.003, 0.0005, 0.02)
 _ARCHIVE_SLOTS = 2**14
 _MOST_REQUESTS_TO_RECOMBINE = 300
@@ -92,7 +91,7 @@ class Lns:
         self.exchange.report()
 
     def run(self, iterations: float, seconds: float = math.inf) -> None:
-        """Search for so many iterations. If `seconds` is finite, the cooling also heeds the clock."""
+        """Search for so many iterations. With finite `seconds`, cooling also heeds the clock."""
         cycle = self.cycle if self.recombines and not self.frugal else math.inf
         last, ends = self.iterations + iterations, self.budget.elapsed + seconds
         try:

@@ -60,7 +60,7 @@ def two_opt(shop: Workshop) -> Neighbour:
     """Two vehicles trade their routes' tails, cut where they are empty."""
     plan, (one, two) = shop.plan, _two_vehicles(shop)
     cut_one = plan.last[one, below(shop.dice, plan.size[one])] + 1
-    # The paper draws both cuts freely, and nearly all such pairs fail on time. Draw among the others.
+    # The paper draws both cuts freely, and nearly all such pairs fail on time. We skip those.
     cut_two, choices = -1, 0
     for cut in range(1, plan.size[two] + 1):
         if (
@@ -77,7 +77,9 @@ def two_opt(shop: Workshop) -> Neighbour:
 
 
 @helper
-def best_insertion(world: World, shop: Workshop, vehicle: int, request: int, row: int) -> int:
+def best_insertion(
+    world: World, shop: Workshop, vehicle: int, request: int, row: int | np.int64
+) -> int:
     """Write the route with the request at its cheapest place into a row; 0 if it has none."""
     offers, only = shop.offers, shop.waiting[:1]
     only[0] = vehicle

@@ -58,18 +58,20 @@ class Placer(NamedTuple):
 def new_placer(world: World, plan: Plan) -> Placer:
     width, stations = plan.routes.stops.shape[1], len(world.from_station)
     slots = 8 * _LABELS + 2 * (stations + len(world.yards))
-    return Placer(
-        np.zeros(width, np.int64),
-        np.zeros((width, 4)),
-        *np.zeros((4, width)),
-        np.zeros(_LABELS),
-        np.zeros((_LABELS, SPARE + len(world.tables.rates))),
-        *np.zeros((5, _LABELS), np.int64),
-        np.zeros((width, stations + 1), np.int64),
-        np.zeros(slots),
-        np.zeros(slots, np.int64),
-        np.zeros(width, np.int64),
-        np.zeros(1, np.int64),
+    return Placer._make(
+        [
+            np.zeros(width, np.int64),
+            np.zeros((width, 4)),
+            *np.zeros((4, width)),
+            np.zeros(_LABELS),
+            np.zeros((_LABELS, SPARE + len(world.tables.rates))),
+            *np.zeros((5, _LABELS), np.int64),
+            np.zeros((width, stations + 1), np.int64),
+            np.zeros(slots),
+            np.zeros(slots, np.int64),
+            np.zeros(width, np.int64),
+            np.zeros(1, np.int64),
+        ]
     )
 
 

@@ -1,6 +1,6 @@
 """A plan under change: its routes, and what is derived from them to make moves cheap to judge."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,15 +51,20 @@ def empty_plan(world: World) -> Plan:
     # Room for any route on small instances, and for eight times the mean on large ones.
     positions = 1 + min(2 * count, max(600, 16 * count // fleet))
     width = positions + _MOST_STATION_STOPS + 3
-    plan = Plan(
-        no_routes(world, width),
-        world.room.copy(),
-        np.full(count, -1),
-        np.zeros(2 * count, np.int64),
-        np.zeros(fleet, np.int64),
+    arrays: list[Any] = [
         *np.zeros((4, fleet, positions), np.int64),
         *np.zeros((3, fleet, positions)),
-        trace(world.tables, width, LONGEST_FRAGMENT),
+    ]
+    plan = Plan._make(
+        [
+            no_routes(world, width),
+            world.room.copy(),
+            np.full(count, -1),
+            np.zeros(2 * count, np.int64),
+            np.zeros(fleet, np.int64),
+            *arrays,
+            trace(world.tables, width, LONGEST_FRAGMENT),
+        ]
     )
     for vehicle in range(fleet):
         install(

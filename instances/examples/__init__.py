@@ -8,8 +8,9 @@ PREFIX = "example:"
 
 
 def example_paths() -> dict[str, Path]:
-    """The file of each example, by name."""
-    return {path.stem: path for path in sorted(Path(__file__).parent.glob("*.txt"))}
+    """The file or folder of each example, by name."""
+    here = Path(__file__).parent
+    return {path.stem: path for path in sorted([*here.glob("*.txt"), here / "starter"])}
 
 
 def example_path(name: str) -> Path:

@@ -129,7 +129,9 @@ def _grow(grid: Grid, growth: _Growth, out: Ints, fan: int) -> None:
         kind, vertex, cell, level = row[0], row[1], row[2], row[3]
         for arc in range(grid.first_out[vertex], grid.first_out[vertex + 1]):
             for k in range(_useful_arrivals(grid, kind, arc, cell, level, out)):
-                _link(grid, growth, grid.arcs.id[arc], kind, grid.arcs.head[arc], out[k, 0], out[k, 1])
+                _link(
+                    grid, growth, grid.arcs.id[arc], kind, grid.arcs.head[arc], out[k, 0], out[k, 1]
+                )
         if vertex < 2 * grid.tables.requests and cell + 1 < grid.cells[vertex]:
             _link(grid, growth, WAIT, kind, vertex, cell + 1, level)
         counts[_DONE] += 1

@@ -18,7 +18,7 @@ from bnp.master.btsff.paths import (
     sweep_backward,
     sweep_forward,
 )
-from bnp.master.columns import Column, Pool
+from bnp.master.columns import Pool
 from bnp.master.record import Record
 from bnp.master.stabilisation import NEGATIVE, ColumnGeneration
 from bnp.master.subproblem import Subproblem

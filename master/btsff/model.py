@@ -9,7 +9,6 @@ from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
 from bnp.master.btsff.expansion import Expanded
 from bnp.master.columns import Pool
-from bnp.master.simplex import P
 from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import Ints
 from bnp.pricing.completion import WAIT
@@ -29,7 +28,8 @@ def merged_edges(graph: Expanded, edges: Ints) -> Ints:
     Where the battery does not bind, most levels of a vertex are. Merging never loses a path.
     """
     tails = np.searchsorted(graph.first, edges, "right") - 1
-    states, ends = np.unique(np.append(tails, graph.head[edges]), return_inverse=True)
+    both = np.append(tails, graph.head[edges]).astype(np.int64)
+    states, ends = np.unique(both, return_inverse=True)
     tail, head, arc = ends[: len(edges)], ends[len(edges) :], graph.arc[edges].astype(np.int64)
     rng = np.random.default_rng(0)
     arc_keys = rng.integers(2**63, size=int(arc.max(initial=0)) + 2, dtype=np.uint64)[arc]
@@ -53,18 +53,16 @@ def flow_model(pool: Pool, graph: Expanded, edges: Ints, budget: Budget) -> Flow
     network, rows = pool.network, pool.rows
     table = merged_edges(graph, edges)
     budget.reserve(_BYTES_PER_VARIABLE * len(table), f"a BTSFF model of {len(table):,} variables")
-    if P("LOG", 0):
-        print("mip", len(edges), len(table), len(set(table[:, 2])), budget.elapsed)
     model = Model()
     model.hideOutput()
-    model.setSeparating(getattr(SCIP_PARAMSETTING, P("SEPA", "OFF")))
-    model.setHeuristics(getattr(SCIP_PARAMSETTING, P("HEUR", "OFF")))
-    model.setPresolve(getattr(SCIP_PARAMSETTING, P("PRES", "FAST")))
+    model.setSeparating(SCIP_PARAMSETTING.OFF)
+    model.setHeuristics(SCIP_PARAMSETTING.OFF)
+    model.setPresolve(SCIP_PARAMSETTING.FAST)
     model.setParams(
         {
             "misc/usesymmetry": 0,
             "presolving/maxrestarts": 0,
-            "branching/relpscost/maxreliable": P("REL", 1.0),
+            "branching/relpscost/maxreliable": 1.0,
             "estimation/restarts/restartpolicy": "n",
         }
     )

@@ -71,7 +71,7 @@ def sweep_backward(graph: Expanded, costs: Floats, found: Distances, cycles: Int
 
 @kernel
 def sweep_forward(graph: Expanded, costs: Floats, found: Distances, below: float) -> None:
-    """Fill in `behind` on the paths that cost less than `below`. There must be no negative cycle."""
+    """Fill in `behind` on the paths that cost less than `below`. No cycle may be negative."""
     start = len(graph.order) - 1
     while start >= 0:
         end, fell = _component_end(graph, start, -1), True

@@ -14,7 +14,7 @@ from bnp.master.tree import Tree
 
 
 class BtsffRelaxator(Relax):
-    """Solves the flow LP under a node's forbidden arcs and tallies, before its routes are priced."""
+    """Solves the flow LP under a node's forbidden arcs and tallies, before routes are priced."""
 
     def __init__(self, tree: Tree, graph: Expanded) -> None:
         self.tree, self.errors = tree, tree.errors

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 
 import attrs
-
 import numpy as np
 
 from bnp.instances.solution import Settings
@@ -15,17 +14,16 @@ from bnp.master.btsff.linear import FlowGeneration
 from bnp.master.btsff.model import flow_model
 from bnp.master.columns import Pool
 from bnp.master.record import Record
-from bnp.master.simplex import P
+from bnp.master.stabilisation import ColumnGeneration
 from bnp.master.submodel import optimise
 from bnp.master.subproblem import Subproblem
 from bnp.pricing.budget import Budget, Stopped
-from bnp.master.stabilisation import ColumnGeneration
 from bnp.pricing.compiled import Ints
 from bnp.pricing.network import Network
 
-_DEFAULT_BYTES = P("BYTES", 400e6)
+_DEFAULT_BYTES = 400e6
 _FIRST_MARGIN = 5e-4
-_FEW_EDGES = P("FEWE", 5000)
+_FEW_EDGES = 5000
 _FIXING_WORK = 200_000_000
 
 
@@ -51,9 +49,8 @@ def expanded_network(
     time = _natural_step(opens[arcs.tail] + arcs.steps[:, 2] - opens[arcs.head], window / 30)
     battery = _natural_step(arcs.steps[:, 3] / per_minute, max(minutes / 150, 1e-3))
     steps = Steps(
-        float(settings.time_step or time or window / P("CELLS", 4)),
-        float(settings.battery_step or battery or max(minutes, 1e-3) / P("LEVELS", 60))
-        * per_minute,
+        float(settings.time_step or time or window / 4),
+        float(settings.battery_step or battery or max(minutes, 1e-3) / 60) * per_minute,
     )
     if settings.time_step or settings.battery_step:
         grid = require_fit(network, steps, budget, per_minute)
@@ -105,7 +102,7 @@ def _limits(bound: float, record: Record) -> Iterator[float]:
     while not record.proven and record.bound * record.scale < record.ceiling:
         best = record.objective * record.scale
         yield best if share > 10 else min(bound + share * unit, best)
-        share *= P("MGROW", 2.0)
+        share *= 2.0
 
 
 def _solve_within_route_margins(
@@ -113,7 +110,7 @@ def _solve_within_route_margins(
 ) -> None:
     """The same rounds, but each over only the arcs that the duals of the route LP leave.
 
-    On the grid a path can serve a request twice, which makes the margins wide where trips are short.
+    On the grid a path can serve a request twice, which widens the margins where trips are short.
     """
     routes, priced = ColumnGeneration(pool, record, budget, finds_plans=False), attrs.evolve(root)
     routes.solve(priced)

@@ -74,7 +74,7 @@ def test_writing_refuses_what_the_format_would_lose(changes):
     ("number", "line", "cause"),
     [
         (1, "1 1 1 1 1 2", "expected 7 numbers for the header"),
-        (1, "1 999999999 1 1 1 2 100", "only 27 lines follow"),
+        (1, "1 999999999 1 1 1 2 100", "over the limit of 50,000 nodes"),
         (1, "1 1e30 1 1 1 2 100", "beyond the limit"),
         (1, "0 1 1 1 1 2 100", "at least one vehicle"),
         (1, "1 -1 1 1 1 2 100", "negative"),
@@ -95,7 +95,7 @@ def test_writing_refuses_what_the_format_would_lose(changes):
         (18, "70", "final ratio must be a number from 0 to 1"),
         (19, "-2", "rate must be"),
         (20, "inf", "not a number"),
-        (21, "0.6 0.2 0.2", "the two weights"),
+        (21, "0.6 0.2 0.2", "where the two weights belong"),
         (23, "1 2 3", "row 2 of the travel-time matrix"),
         (23, "1 2 3 4 5 6 -7", "travel times must lie"),
     ],

@@ -1,0 +1,153 @@
+"""Says why an instance is infeasible, or what would make it feasible."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+
+import attrs
+
+from bnp.instances.adjust import adjust
+from bnp.instances.model import Instance
+from bnp.instances.naming import request_name, time_text, vehicle_name
+from bnp.instances.solution import Status
+
+Probe = Callable[[Instance], Status]
+"""Looks for any plan of an instance, briefly."""
+
+_MOST_NAMED = 3
+_SLACK = 1e-6
+
+
+def _arithmetic(instance: Instance, index: int) -> str | None:
+    """What rules a request out if it is served directly, whatever the battery."""
+    request, travel = instance.requests[index], instance.travel
+    pickup, dropoff = instance.node(request.pickup), instance.node(request.dropoff)
+    direct, seats = travel(pickup.id, dropoff.id), max(v.seats for v in instance.vehicles)
+
+    def at(minutes: float) -> str:
+        return time_text(instance, minutes)
+
+    if request.load > seats:
+        return f"it has {request.load} passengers, and the largest vehicle has {seats} seats"
+    if direct > request.max_ride + _SLACK:
+        return f"the drive takes {direct:.1f} minutes, over its ride limit of {request.max_ride:g}"
+    if dropoff.earliest - pickup.latest - pickup.service > request.max_ride + _SLACK:
+        return (
+            f"its pickup closes at {at(pickup.latest)} and its drop-off opens at "
+            f"{at(dropoff.earliest)}, further apart than its ride limit of "
+            f"{request.max_ride:g} minutes"
+        )
+    origins = (instance.node(v.origin) for v in instance.vehicles if v.seats >= request.load)
+    reached = min(o.earliest + o.service + travel(o.id, pickup.id) for o in origins)
+    if reached > pickup.latest + _SLACK:
+        return (
+            f"its pickup closes at {at(pickup.latest)}, "
+            f"but no vehicle is there before {at(reached)}"
+        )
+    boards = max(reached, pickup.earliest)
+    arrives = boards + pickup.service + direct
+    if arrives > dropoff.latest + _SLACK:
+        return (
+            f"its drop-off closes at {at(dropoff.latest)}, but the earliest pickup at {at(boards)} "
+            f"and {pickup.service + direct:.1f} minutes of boarding and driving "
+            f"arrive at {at(arrives)}"
+        )
+    done = max(arrives, dropoff.earliest) + dropoff.service
+    if all(
+        done + travel(dropoff.id, d) > instance.node(d).latest + _SLACK for d in instance.depots
+    ):
+        return (
+            f"it is over at {at(done)} at the earliest, too late to reach a depot before it closes"
+        )
+    return None
+
+
+def hopeless_requests(instance: Instance, indices: Iterable[int]) -> list[str]:
+    """Plain reasons against these requests. With a matrix, a detour might still serve one."""
+    verdict = "cannot be served" + " directly" * (instance.travel_times is not None)
+    found = ((index, _arithmetic(instance, index)) for index in indices)
+    return [f'request "{request_name(instance, i)}" {verdict}: {why}' for i, why in found if why]
+
+
+def _alone(instance: Instance, vehicle: int, request: int | None) -> Instance:
+    requests = [] if request is None else [instance.requests[request]]
+    return instance.replace(
+        vehicles=[instance.vehicles[vehicle]], requests=requests, station_visits=None
+    )
+
+
+def _short_of_energy(instance: Instance, probe: Probe) -> Iterator[str]:
+    from bnp.pricing.route import schedule_route
+
+    def manages(vehicle: int, request: int | None) -> bool:
+        small = _alone(instance, vehicle, request)
+        stops = [node for r in small.requests for node in (r.pickup, r.dropoff)]
+        route = [small.vehicles[0].origin, *stops, small.depots[0]]
+        return schedule_route(small, 0, route) is not None or probe(small) != Status.INFEASIBLE
+
+    fleet = range(len(instance.vehicles))
+    stuck = [vehicle for vehicle in fleet if not manages(vehicle, None)]
+    for vehicle in stuck:
+        yield (
+            f'"{vehicle_name(instance, vehicle)}" cannot reach a depot in time and with its final '
+            "charge, even with no passengers"
+        )
+    for request in () if stuck else range(len(instance.requests)):
+        if not any(manages(vehicle, request) for vehicle in fleet):
+            yield (
+                f'request "{request_name(instance, request)}" cannot be served: no vehicle has the '
+                "energy for it, even alone and with every station free"
+            )
+
+
+def _with_another_vehicle(instance: Instance) -> Instance:
+    """One more of the vehicle with the largest battery, and one more place in the last depot."""
+    source = max(instance.depots, key=lambda depot: instance.node(depot).latest)
+    depot = attrs.evolve(instance.node(source), id=max(instance.position) + 1)
+    order = [*range(len(instance.nodes)), instance.position[source]]
+    times, energy = (
+        m if m is None else m[order][:, order] for m in (instance.travel_times, instance.energy_use)
+    )
+    return instance.replace(
+        nodes=[*instance.nodes, depot],
+        depots=[*instance.depots, depot.id],
+        vehicles=[*instance.vehicles, max(instance.vehicles, key=lambda v: (v.battery, v.seats))],
+        travel_times=times,
+        energy_use=energy,
+    )
+
+
+def _remedies(instance: Instance, probe: Probe) -> Iterator[str]:
+    def works(variant: Instance) -> bool:
+        return probe(variant) in (Status.FEASIBLE, Status.OPTIMAL)
+
+    visits = instance.station_visits
+    if visits is not None and instance.stations:
+        if works(instance.replace(station_visits=visits + 1)):
+            yield f"{visits + 1} visit{'s' * (visits > 0)} per station"
+        elif works(instance.replace(station_visits=None)):
+            yield "unlimited station visits"
+    ratio = max(vehicle.final_ratio for vehicle in instance.vehicles)
+    if ratio > 0 and instance.swap_time is None:
+        tenths = math.ceil(10 * ratio - _SLACK) - 1
+        for lower in dict.fromkeys((tenths / 10, tenths // 2 / 10, 0.0)):
+            if works(adjust(instance, final_ratio=lower)):
+                yield f"a final ratio of {lower:g}"
+                break
+    if works(_with_another_vehicle(instance)):
+        yield "one more vehicle"
+
+
+def explain(instance: Instance, probe: Probe) -> str:
+    """The cause if one request or vehicle is at fault, or else the changes that give a plan."""
+    fleet, depots = len(instance.vehicles), len(instance.depots)
+    if depots < fleet:
+        return f"each of the {fleet} vehicles needs a place in a depot, and there are only {depots}"
+    causes = hopeless_requests(instance, range(len(instance.requests)))
+    causes = causes or list(_short_of_energy(instance, probe))
+    if causes:
+        more = len(causes) - _MOST_NAMED
+        return "\n".join(causes[:_MOST_NAMED] + [f"and {more} more"] * (more > 0))
+    remedies = list(_remedies(instance, probe))
+    if remedies:
+        return f"a plan exists with {'; or with '.join(remedies)}"
+    return "no single request is at fault, and we found no single change that gives a plan"

@@ -1,0 +1,154 @@
+"""Instances as JSON, by node ids or by names, and the schema of both; see `docs/formats.md`."""
+
+import json
+from pathlib import Path
+from typing import Any, get_args, get_origin
+
+import attrs
+
+from bnp.instances.errors import InputError
+from bnp.instances.json_text import load_document, shown, strict_converter, structure
+from bnp.instances.model import Instance, Matrix
+from bnp.instances.named.columns import MATRICES, SETTINGS, TABLES, Column, Kind
+from bnp.instances.named.draft import Draft
+from bnp.instances.named.values import suggestion
+
+FORMAT = 1
+
+
+def _matrix(rows: Any, _: Any) -> Any:
+    if rows is not None and not (
+        isinstance(rows, list)
+        and all(isinstance(row, list) and set(map(type, row)) <= {int, float} for row in rows)
+    ):
+        raise InputError("expected rows of numbers")
+    return rows
+
+
+_converter = strict_converter(forbid_extra_keys=True, omit_if_default=False)
+_converter.register_structure_hook_func(lambda kind: kind == Matrix | None, _matrix)
+_converter.register_unstructure_hook_func(
+    lambda kind: kind == Matrix | None, lambda matrix: None if matrix is None else matrix.tolist()
+)
+
+
+def format_instance_json(instance: Instance) -> str:
+    """The text of an instance by node ids, with a line for each row. It loses nothing."""
+
+    def plain(value: Any) -> str:
+        return json.dumps(value, default=lambda number: number.item())
+
+    lines = []
+    for key, value in {"format": FORMAT, **_converter.unstructure(instance)}.items():
+        if isinstance(value, list | tuple) and value and not isinstance(value[0], int):
+            lines.append(f' "{key}": [\n  ' + ",\n  ".join(map(plain, value)) + "\n ]")
+        else:
+            lines.append(f' "{key}": {plain(value)}')
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def parse_instance_json(text: str, source: str) -> Instance:
+    document = load_document(text, source, "an instance", FORMAT)
+    if "status" in document:
+        raise InputError(f"{source}: is a solution, not an instance")
+    document = {key: value for key, value in document.items() if key not in ("format", "$schema")}
+    name = Path(source).stem
+    if "nodes" in document:
+        return structure(_converter, {**document, "name": name}, Instance, source)
+    return _named(document, source).instance(name)
+
+
+def _named(document: dict[str, Any], source: str) -> Draft:
+    def expect(value: Any, kind: type, where: str) -> Any:
+        if not isinstance(value, kind):
+            noun = "a list" if kind is list else "an object"
+            raise InputError(f"{where}: expected {noun}, found {shown(value)}")
+        return value
+
+    draft = Draft(source)
+    for key, value in document.items():
+        where = f"{source}, at {key[:40]}"
+        if key == "settings":
+            for setting, given in expect(value, dict, where).items():
+                draft.set(setting, given, where)
+        elif key in TABLES:
+            for index, row in enumerate(expect(value, list, where)):
+                draft.add(key, expect(row, dict, f"{where}[{index}]"), f"{where}[{index}]")
+        elif key in MATRICES:
+            for start, row in expect(value, dict, where).items():
+                place = f"{where}.{start[:40]}"
+                draft.add_matrix_row(key, start, expect(row, dict, place), place, where)
+        else:
+            raise InputError(
+                f"{where}: not known{suggestion(key, ['settings', *TABLES, *MATRICES])}"
+            )
+    return draft
+
+
+def _object(properties: dict[str, Any], required: list[str]) -> dict[str, Any]:
+    return {
+        "type": "object",
+        "properties": properties,
+        "required": required,
+        "additionalProperties": False,
+    }
+
+
+def _schema_of(kind: Any) -> dict[str, Any]:
+    if attrs.has(kind):
+        fields = attrs.fields(kind)
+        needed = [field.name for field in fields if field.default is attrs.NOTHING]
+        return _object({field.name: _schema_of(field.type) for field in fields}, needed)
+    if kind == Matrix:
+        return _schema_of(tuple[tuple[float, ...], ...])
+    if get_origin(kind) is tuple:
+        return {"type": "array", "items": _schema_of(get_args(kind)[0])}
+    if get_args(kind):
+        return {"anyOf": [_schema_of(option) for option in get_args(kind)]}
+    names = {int: "integer", float: "number", str: "string", bool: "boolean", type(None): "null"}
+    return {"type": names[kind]}
+
+
+def schema() -> dict[str, Any]:
+    """The JSON Schema of an instance file."""
+    types = {
+        Kind.TEXT: ["string", "integer"],
+        Kind.NUMBER: ["number"],
+        Kind.WHOLE: ["integer"],
+        Kind.VISITS: ["integer", "string"],
+    }
+
+    def row(columns: dict[str, Column]) -> dict[str, Any]:
+        properties = {
+            name: {
+                "type": types.get(column.kind, ["number", "string"])
+                + ["null"] * (not column.required),
+                "description": column.meaning,
+            }
+            for name, column in columns.items()
+        }
+        return _object(properties, [name for name, column in columns.items() if column.required])
+
+    common = {"format": {"const": FORMAT}, "$schema": {"type": "string"}}
+    to_places = {"type": "object", "additionalProperties": {"type": "number", "minimum": 0}}
+    by_names = {
+        **common,
+        "settings": row(SETTINGS),
+        **{table: {"type": "array", "items": row(columns)} for table, columns in TABLES.items()},
+        **{
+            matrix: {"type": "object", "additionalProperties": to_places, "description": meaning}
+            for matrix, meaning in MATRICES.items()
+        },
+    }
+    by_ids = _schema_of(Instance)
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": "An E-ADARP instance for bnp",
+        "oneOf": [
+            {"title": "By names", **_object(by_names, ["format", "vehicles", "depots"])},
+            {
+                "title": "By node ids",
+                **_object(common | by_ids["properties"], ["format", *by_ids["required"]]),
+            },
+        ],
+    }

@@ -2,7 +2,8 @@
 
     result = bnp.solve(bnp.read("example:town"), time_limit=60)
 
-The names in `__all__`, here and in `bnp.pricing` and `bnp.testing`, are the public API.
+The names in `__all__`, here and in `bnp.plots`, `bnp.pricing`, `bnp.studies` and `bnp.testing`,
+are the public API.
 """
 
 from bnp.api import bound, solve
@@ -13,6 +14,7 @@ from bnp.instances.generator import generate
 from bnp.instances.model import Instance, Node, Request, Station, Vehicle
 from bnp.instances.named.builder import Builder
 from bnp.instances.solution import Progress, Result, Route, Statistics, Status, Stop
+from bnp.report import write_report, write_stops
 from bnp.storage import read, read_solution, write, write_solution
 
 __all__ = [
@@ -39,5 +41,7 @@ __all__ = [
     "read_solution",
     "solve",
     "write",
+    "write_report",
     "write_solution",
+    "write_stops",
 ]

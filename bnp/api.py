@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import attrs
 
@@ -13,13 +12,11 @@ from bnp.instances.errors import InputError
 from bnp.instances.model import Instance
 from bnp.instances.naming import request_name, with_names
 from bnp.instances.solution import Progress, Result, Route, Settings, Statistics, Status
+from bnp.options import BOUND_METHODS, METHODS, checked_settings
 
 if TYPE_CHECKING:
     from bnp.master.record import Record
     from bnp.pricing.budget import Stopped
-
-METHODS = ("auto", "branch-and-price", "btsff", "annealing", "lns")
-BOUND_METHODS = ("flow", "root", "btsff")
 
 _WHY = {
     "time": "stopped at the time limit",
@@ -40,6 +37,8 @@ def solve(
     time_step: float | None = None,
     battery_step: float | None = None,
     btsff_relaxator: bool = False,
+    cuts: str | Iterable[str] | None = None,
+    station_copies: int | None = None,
     explain: bool = True,
     memory_limit: float = 4.0,
     on_progress: Callable[[Progress], None] | None = None,
@@ -56,8 +55,8 @@ def solve(
     infeasible result's message gives a cause or a remedy, which can take a few seconds more.
     """
     settings = checked_settings(
-        instance,
         METHODS,
+        memory_limit,
         method=method,
         time_limit=time_limit,
         gap=gap,
@@ -66,9 +65,10 @@ def solve(
         time_step=time_step,
         battery_step=battery_step,
         btsff_relaxator=btsff_relaxator,
+        cuts=cuts,
+        station_copies=station_copies,
     )
-    plan = None if start is None else _checked_start(instance, start)
-    return _run(instance, settings, plan, memory_limit, on_progress, should_stop, True, explain)
+    return _run(instance, settings, start, memory_limit, on_progress, should_stop, True, explain)
 
 
 def bound(
@@ -78,6 +78,7 @@ def bound(
     time_step: float | None = None,
     battery_step: float | None = None,
     integer: bool = True,
+    cuts: str | Iterable[str] | None = None,
     time_limit: float | None = None,
     memory_limit: float = 4.0,
     on_progress: Callable[[Progress], None] | None = None,
@@ -89,66 +90,37 @@ def bound(
     grid with these steps, in minutes: a MIP, or with `integer=False` its LP.
     """
     settings = checked_settings(
-        instance,
         BOUND_METHODS,
+        memory_limit,
         method=method,
         time_limit=time_limit,
         time_step=time_step,
         battery_step=battery_step,
         integer=integer,
+        cuts=cuts,
     )
     return _run(instance, settings, None, memory_limit, on_progress, should_stop, False, False)
-
-
-def _require_amount(name: str, value: Any) -> None:
-    if not (isinstance(value, Real) and float(value) >= 0):
-        raise InputError(f"the {name} must be a number of 0 or more, not {value!r}")
-
-
-def checked_settings(instance: Instance, methods: tuple[str, ...], **options: Any) -> Settings:
-    """The settings of a run. An option that the method would ignore is refused."""
-    if not isinstance(instance, Instance):
-        raise InputError("expected an Instance; bnp.read(path) gives one")
-    given = Settings(
-        station_visits=instance.station_visits, swap_time=instance.swap_time, **options
-    )
-    method, limit = given.method, given.time_limit
-    if method not in methods:
-        raise InputError(f"there is no method {method!r}; choose from {', '.join(methods)}")
-    _require_amount("time limit", 0 if limit is None else limit)
-    _require_amount("gap", given.gap)
-    for name, count in (("seed", given.seed), ("iterations", given.iterations or 0)):
-        if not isinstance(count, Integral) or not 0 <= int(count) < 2**63:
-            raise InputError(f"{name} must be a whole number of 0 or more, not {count!r}")
-    if given.iterations is not None and method not in ("auto", "annealing", "lns"):
-        raise InputError(f"the method {method} has no iterations; annealing and lns have")
-    if given.btsff_relaxator and method not in ("auto", "branch-and-price"):
-        raise InputError(f"the method {method} has no relaxator; branch-and-price has")
-    for name, step in (("time step", given.time_step), ("battery step", given.battery_step)):
-        if step is not None and not (isinstance(step, int | float) and 1e-6 <= step <= 1e9):
-            raise InputError(f"the {name} must be a number from 1e-06 to 1e+09, not {step!r}")
-        if step is not None and method != "btsff" and not given.btsff_relaxator:
-            raise InputError(f"the method {method} has no {name}; btsff has")
-    return attrs.evolve(
-        given,
-        time_limit=None if limit is None or limit == math.inf else float(limit),
-        gap=float(min(given.gap, 2.0)),
-        seed=int(given.seed),
-        iterations=None if given.iterations is None else int(given.iterations),
-    )
 
 
 def _run(
     instance: Instance,
     settings: Settings,
-    start: tuple[Route, ...] | None,
+    start: Result | Iterable[Route] | None,
     memory_limit: float,
     on_progress: Callable[[Progress], None] | None,
     should_stop: Callable[[], bool] | None,
     solving: bool,
     explain: bool,
 ) -> Result:
-    _require_amount("memory limit", memory_limit)
+    if not isinstance(instance, Instance):
+        raise InputError("expected an Instance; bnp.read(path) gives one")
+    settings = attrs.evolve(
+        settings,
+        station_visits=instance.station_visits,
+        swap_time=instance.swap_time,
+        instance=instance.fingerprint,
+    )
+    plan = None if start is None else _checked_start(instance, start)
     # Loading numba and SCIP is slow, so only now.
     from bnp.master.record import Record
     from bnp.methods import BOUNDS, SOLVERS, prober
@@ -161,8 +133,8 @@ def _run(
     record, stopped, reason = Record(instance, settings.gap), None, ""
     with supervised(record, budget, on_progress, should_stop) as history:
         try:
-            if start is not None:
-                record.offer(start, "start")
+            if plan is not None:
+                record.offer(plan, "start")
             record.prove(record.scale * quick_bound(instance, budget), "quick")
             (SOLVERS if solving else BOUNDS)[settings.method](record, budget, settings)
         except Stopped as stop:

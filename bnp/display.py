@@ -5,8 +5,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from bnp.instances.checker import Visit, check
+from bnp.instances.clock import format_clock
 from bnp.instances.model import Instance
-from bnp.instances.solution import Progress, Result
+from bnp.instances.naming import action_text, place_name, totals, vehicle_name
+from bnp.instances.solution import Progress, Result, Status
 
 _LOG_EVERY = 5.0
 
@@ -57,14 +59,14 @@ def live_line(quiet: bool) -> Iterator[Callable[[Progress], None] | None]:
         print(erase, end="", file=sys.stderr, flush=True)
 
 
-def _action(instance: Instance, visit: Visit) -> str:
-    if visit.request is not None:
-        return f"{'pick up' if visit.role == 'pickup' else 'drop off'} request {visit.request + 1}"
-    if visit.role != "station":
-        return "leave origin" if visit.role == "origin" else "reach depot"
-    if instance.swap_time is not None:
-        return "swap battery"
-    return f"charge {visit.charge_time:.1f} min"
+def bound_text(result: Result) -> str:
+    """The outcome of `bound` in a line, then the message if there is one."""
+    by = result.statistics
+    found = "no bound" if result.lower_bound is None else f"lower bound {result.lower_bound:.4f}"
+    parts = ["infeasible" if result.status == Status.INFEASIBLE else found]
+    if by.time_step is not None:
+        parts.append(f"time step {by.time_step:.4g}, battery step {by.battery_step:.4g}")
+    return f"{', '.join(parts)}, {by.seconds:.2f} s\n{result.message}".rstrip()
 
 
 def plan_text(instance: Instance, result: Result) -> str:
@@ -72,27 +74,38 @@ def plan_text(instance: Instance, result: Result) -> str:
     if not result.routes:
         return result.summary()
     verdict, lines = check(instance, result.routes), []
-    for route, visits in zip(result.routes, verdict.visits, strict=True):
-        battery = instance.vehicles[route.vehicle].battery
+    table = [
+        [_cells(instance, route.vehicle, visit) for visit in visits]
+        for route, visits in zip(result.routes, verdict.visits, strict=True)
+    ]
+    header = ("time", "place", "action", "aboard", "battery")
+    widths = [
+        max(map(len, column))
+        for column in zip(header, *(row for rows in table for row in rows), strict=True)
+    ]
+    style = "  {:>%d}  {:<%d}  {:<%d}  {:>%d}  {}" % tuple(widths[:4])  # noqa: UP031
+    for route, visits, rows in zip(result.routes, verdict.visits, table, strict=True):
         served = sum(visit.role == "pickup" for visit in visits)
         charging = sum(visit.charge_time for visit in visits)
-        lines += [
-            f"Vehicle {route.vehicle}: {served} request{'s' * (served != 1)}, "
-            f"{charging:.1f} min at stations",
-            f"  {'time':>8}  {'node':>5}  {'action':<22}  aboard  battery",
-        ]
-        for visit in visits:
-            before, after = (
-                f"{max(charge, 0.0) / battery:.0%}" if battery else "-"
-                for charge in (visit.charge_before, visit.charge_after)
-            )
-            lines.append(
-                f"  {visit.start:8.2f}  {visit.node:5}  {_action(instance, visit):<22}"
-                f"  {visit.load:6}  {before:>7}" + f" -> {after}" * (visit.role == "station")
-            )
-        lines.append("")
-    lines.append(
-        f"driving {verdict.driving_time:.2f} min, "
-        f"excess ride time {round(verdict.excess_ride_time, 2) + 0.0:.2f} min"
-    )
+        lines.append(
+            f"{vehicle_name(instance, route.vehicle)}: {served} request{'s' * (served != 1)}, "
+            f"{charging:.1f} min at stations"
+        )
+        lines += [*(style.format(*row) for row in (header, *rows)), ""]
+    lines.append(", ".join(f"{name} {text}" for name, text in totals(instance, verdict)))
     return "\n".join([*lines, result.summary()])
+
+
+def _cells(instance: Instance, vehicle: int, visit: Visit) -> tuple[str, ...]:
+    battery = instance.vehicles[vehicle].battery
+    before, after = (
+        f"{max(charge, 0.0) / battery:4.0%}" if battery else "-"
+        for charge in (visit.charge_before, visit.charge_after)
+    )
+    return (
+        format_clock(visit.start) if instance.clock else f"{visit.start:.2f}",
+        place_name(instance, visit.node),
+        action_text(instance, visit),
+        str(visit.load),
+        before + f" -> {after.strip()}" * (visit.role == "station"),
+    )

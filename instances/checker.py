@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from attrs import frozen
 
+from bnp.instances.errors import InputError
 from bnp.instances.model import Instance
 from bnp.instances.solution import Result, Route
 
@@ -13,12 +14,18 @@ TOLERANCE = 1e-5
 
 @frozen(kw_only=True)
 class Visit:
-    """What happens at a stop. `load` and `charge_after` hold when the vehicle leaves."""
+    """What happens at a stop. `load` and `charge_after` hold when the vehicle leaves.
+
+    `arrival` is when it can be there, and `ride` the minutes on board of those who alight.
+    """
 
     node: int
     role: str
     request: int | None
+    arrival: float
     start: float
+    departure: float
+    ride: float | None
     charge_time: float
     load: int
     charge_before: float
@@ -70,8 +77,10 @@ class _Audit:
         boarded: dict[int, float] = {}
         for position, stop in enumerate(stops):
             at, node, start = stop.node, instance.node(stop.node), stop.start
+            arrival, ride = start, None
             if position:
                 leg = instance.travel(stops[position - 1].node, at)
+                arrival = leaves + leg
                 self.driving += leg
                 charge -= instance.energy(stops[position - 1].node, at)
                 need(
@@ -122,7 +131,10 @@ class _Audit:
                 node=at,
                 role=role,
                 request=request,
+                arrival=arrival,
                 start=start,
+                departure=leaves,
+                ride=ride,
                 charge_time=stop.charge_time,
                 load=load,
                 charge_before=before,
@@ -184,3 +196,13 @@ def check(instance: Instance, plan: Result | Iterable[Route]) -> Verdict:
         excess_ride_time=audit.excess,
         visits=tuple(visits),
     )
+
+
+def replayed(instance: Instance, result: Result) -> dict[int, tuple[Visit, ...]]:
+    """The visits by vehicle, of a plan that may break rules but must belong to the instance."""
+    if not result.routes:
+        raise InputError(f"there is no plan to show: the status is {result.status}")
+    verdict = check(instance, result)
+    if not verdict.visits:
+        raise InputError(f"the plan does not fit this instance: {verdict.violations[0]}")
+    return dict(sorted(zip((r.vehicle for r in result.routes), verdict.visits, strict=True)))

@@ -97,6 +97,13 @@ def require_writable(path: FilePath) -> None:
         raise InputError(f"{path}: cannot write it: permission denied")
 
 
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot make this folder: {error.strerror}") from None
+
+
 def write_text(path: FilePath, text: str) -> None:
     write_bytes(path, text.encode(errors="replace"))
 

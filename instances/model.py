@@ -3,6 +3,8 @@
 Every class takes keywords only, so that optional fields can be added without breaking callers.
 """
 
+import hashlib
+import json
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
@@ -28,6 +30,21 @@ Matrix = NDArray[np.float64]
 def as_tuple(items: Iterable[Any]) -> tuple[Any, ...]:
     """`tuple` as a converter, in a form that type checkers accept."""
     return tuple(items)
+
+
+def digest(value: Any) -> str:
+    """A hash of an attrs object. Defaults are left out, so that new fields do not change it."""
+
+    def is_set(field: Any, given: Any) -> bool:
+        return isinstance(given, np.ndarray) or given != field.default
+
+    def plain(_: Any, __: Any, given: Any) -> Any:
+        if isinstance(given, np.ndarray):
+            return hashlib.sha256(given.tobytes()).hexdigest()
+        return float(given) if isinstance(given, Real) else given
+
+    text = json.dumps(attrs.asdict(value, filter=is_set, value_serializer=plain), sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
 def _within(low: float, high: float, kind: type = Real) -> Callable[[Any, Any, Any], None]:
@@ -212,6 +229,11 @@ class Instance:
     def position(self) -> dict[int, int]:
         """Where each node id stands in `nodes` and in the matrices."""
         return {node.id: index for index, node in enumerate(self.nodes)}
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal for instances with the same data, whatever they are called."""
+        return digest(attrs.evolve(self, name=""))
 
     def node(self, id: int) -> Node:
         """The node with this id."""

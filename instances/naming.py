@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import attrs
 
+from bnp.instances.checker import Verdict, Visit
 from bnp.instances.clock import format_clock
 from bnp.instances.model import Instance
 from bnp.instances.solution import Route
@@ -26,6 +27,21 @@ def time_text(instance: Instance, minutes: float) -> str:
     if instance.clock:
         return format_clock(minutes, seconds=abs(minutes - round(minutes)) > 1 / 120)
     return f"{minutes:.2f}".rstrip("0").rstrip(".")
+
+
+def action_text(instance: Instance, visit: Visit) -> str:
+    if visit.request is not None:
+        name = instance.requests[visit.request].name or f"request {visit.request + 1}"
+        return f"{'pick up' if visit.role == 'pickup' else 'drop off'} {name}"
+    if visit.role != "station":
+        return "set out" if visit.role == "origin" else "reach depot"
+    return f"charge {visit.charge_time:.1f} min" if instance.swap_time is None else "swap battery"
+
+
+def totals(instance: Instance, verdict: Verdict) -> list[tuple[str, str]]:
+    """What the objective is made of, as names and figures."""
+    minutes = {"driving": verdict.driving_time, "excess ride time": verdict.excess_ride_time}
+    return [(name, f"{round(value, 2) + 0.0:.2f} min") for name, value in minutes.items()]
 
 
 def with_names(instance: Instance, routes: Iterable[Route]) -> list[Route]:

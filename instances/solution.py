@@ -64,6 +64,8 @@ class Statistics:
     btsff_edges: int | None = None
     btsff_prunes: int = 0
     lazy_cuts: int = 0
+    separated_cuts: int = 0
+    station_copies: int | None = None
     time_step: float | None = None
     battery_step: float | None = None
     plan_by: str | None = None
@@ -73,7 +75,7 @@ class Statistics:
 
 @frozen(kw_only=True)
 class Settings:
-    """The rules and options that a result was computed under."""
+    """The rules and options that a result was computed under. `instance` is a fingerprint."""
 
     method: str
     station_visits: int | None
@@ -86,6 +88,9 @@ class Settings:
     battery_step: float | None = None
     integer: bool = True
     btsff_relaxator: bool = False
+    cuts: tuple[str, ...] | None = None
+    station_copies: int | None = None
+    instance: str = ""
 
 
 def relative_gap(objective: float | None, lower_bound: float | None) -> float | None:

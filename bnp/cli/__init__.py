@@ -1,29 +1,44 @@
 """The `bnp` command."""
 
 import functools
+import inspect
+import io
 import sys
+import warnings
 from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
 
-from bnp.cli import making, solving, studying
-from bnp.cli.options import Exit
-from bnp.instances.errors import InputError
+from bnp.cli import making, solving, studying, viewing
+from bnp.cli.options import Exit, Rules
+from bnp.instances.errors import InputError, InputWarning
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
 
 def _register(command: Callable[..., Exit]) -> None:
+    """Add a command, with its `rules` spelt out as options and bad input as exit code 2."""
+    own = dict(inspect.signature(command).parameters)
+    shared = dict(inspect.signature(Rules).parameters) if own.pop("rules", None) else {}
+
     @functools.wraps(command)
     def run(**options: Any) -> None:
-        try:
-            code = command(**options)
-        except InputError as error:
-            print(f"error: {error}", file=sys.stderr)
-            code = Exit.BAD_INPUT
+        if shared:
+            options["rules"] = Rules(**{name: options.pop(name) for name in shared})
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", InputWarning)
+            warnings.showwarning = lambda text, *_: print(f"warning: {text}", file=sys.stderr)
+            try:
+                code = command(**options)
+            except InputError as error:
+                print(f"error: {error}", file=sys.stderr)
+                code = Exit.BAD_INPUT
         raise typer.Exit(code)
 
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (own | shared).values()]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {p.name: p.annotation for p in parameters}
     app.command()(run)
 
 
@@ -44,9 +59,23 @@ def _bnp(
     """Routes, schedules and charging plans for electric shuttles, with proof of optimality."""
 
 
-for _command in (solving.solve, solving.check, making.generate, studying.benchmark):
+for _command in (
+    solving.solve,
+    solving.bound,
+    viewing.check,
+    viewing.report,
+    making.init,
+    making.generate,
+    making.convert,
+    making.schema,
+    studying.study,
+    studying.benchmark,
+):
     _register(_command)
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):  # A name that the terminal lacks must not end a run.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
     app(prog_name="bnp")

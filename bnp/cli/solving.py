@@ -1,57 +1,66 @@
-"""The commands that work on one instance."""
+"""The commands that solve or bound one instance."""
 
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 import bnp.api
 from bnp.cli.options import (
+    BatteryStep,
+    Cuts,
     Exit,
     InstanceFile,
     Iterations,
     MemoryLimit,
     OutFile,
     Quiet,
+    Rules,
     Seed,
-    SwapTime,
+    StationCopies,
     TimeLimit,
-    Visits,
-    load,
+    TimeStep,
+    require_output,
 )
-from bnp.display import live_line, plan_text
-from bnp.instances import checker
-from bnp.instances.errors import InputError
-from bnp.instances.files import require_writable
-from bnp.instances.solution import Status
+from bnp.display import bound_text, live_line, plan_text
+from bnp.instances.solution import Result, Status
+from bnp.options import BOUND_METHODS, METHODS
 from bnp.storage import read_solution, write_solution
 
 _EXITS = {Status.INFEASIBLE: Exit.INFEASIBLE, Status.UNKNOWN: Exit.NO_SOLUTION}
 
 
-def require_output(out: Path | None, instance_file: str) -> None:
-    if out is not None:
-        require_writable(out)
-        if out.exists() and Path(instance_file).exists() and out.samefile(instance_file):
-            raise InputError(f"{out}: is the instance itself; choose another name for the output")
+def _deliver(result: Result, out: Path | None, text: str) -> None:
+    try:  # A full disk must not cost the printed plan, nor a closed pipe the file.
+        if out is not None:
+            write_solution(result, out)
+    finally:
+        print(text)
 
 
 def solve(
     instance_file: InstanceFile,
-    method: Annotated[str, Option(metavar="|".join(bnp.api.METHODS))] = "auto",
-    station_visits: Visits = None,
-    swap_time: SwapTime = None,
+    rules: Rules,
+    method: Annotated[str, Option(metavar="NAME", help=", ".join(METHODS))] = "auto",
     time_limit: TimeLimit = None,
     memory_limit: MemoryLimit = 4.0,
     gap: Annotated[float, Option(metavar="G", help="Stop at this relative gap; 0.01 is 1%.")] = 0.0,
     seed: Seed = 0,
     iterations: Iterations = None,
     start: Annotated[Path | None, Option(metavar="SOLUTION", help="A plan to improve on.")] = None,
+    time_step: TimeStep = None,
+    battery_step: BatteryStep = None,
+    btsff_relaxator: Annotated[
+        bool, Option("--btsff-relaxator", help="Also bound each node by BTSFF.")
+    ] = False,
+    cuts: Cuts = None,
+    station_copies: StationCopies = None,
+    explain: Annotated[bool, Option(help="If there is no plan, look for the reason.")] = True,
     out: OutFile = None,
     quiet: Quiet = False,
 ) -> Exit:
     """Find a best plan and prove it. Ctrl-C stops with the best plan and bound so far."""
-    instance = load(instance_file, station_visits, swap_time)
+    instance = rules.load(instance_file)
     require_output(out, instance_file)
     with live_line(quiet) as show:
         result = bnp.api.solve(
@@ -63,39 +72,45 @@ def solve(
             seed=seed,
             iterations=iterations,
             start=None if start is None else read_solution(start, instance),
+            time_step=time_step,
+            battery_step=battery_step,
+            btsff_relaxator=btsff_relaxator,
+            cuts=cuts,
+            station_copies=station_copies,
+            explain=explain,
             on_progress=show,
         )
-    try:  # A full disk must not cost the printed plan, nor a closed pipe the file.
-        if out is not None:
-            write_solution(result, out)
-    finally:
-        print(result.summary() if quiet else plan_text(instance, result))
+    _deliver(result, out, result.summary() if quiet else plan_text(instance, result))
     return _EXITS.get(result.status, Exit.DONE)
 
 
-def check(
+def bound(
     instance_file: InstanceFile,
-    solution: Annotated[Path, Argument(help="A solution file.")],
-    station_visits: Visits = None,
-    swap_time: SwapTime = None,
+    rules: Rules,
+    method: Annotated[str, Option(metavar="NAME", help=", ".join(BOUND_METHODS))] = "root",
+    time_step: TimeStep = None,
+    battery_step: BatteryStep = None,
+    integer: Annotated[bool, Option("--mip/--lp", help="Solve BTSFF as a MIP or an LP.")] = True,
+    cuts: Cuts = None,
+    time_limit: TimeLimit = None,
+    memory_limit: MemoryLimit = 4.0,
+    out: OutFile = None,
+    quiet: Quiet = False,
 ) -> Exit:
-    """Check a plan against every rule, independently of the solver."""
-    instance = load(instance_file, station_visits, swap_time)
-    result = read_solution(solution, instance)
-    verdict = checker.check(instance, result)
-    if verdict.feasible:
-        print(f"feasible, objective {verdict.objective:.4f}")
-        return Exit.DONE
-    if not result.routes:
-        print(f"{solution} holds no plan: its status is {result.status}")
-    else:
-        print("\n".join(verdict.violations))
-    if result.status == Status.UNKNOWN and result.message:
-        print(result.message)
-    used = result.settings
-    if used and used.station_visits != instance.station_visits:
-        limit = "unlimited" if used.station_visits is None else used.station_visits
-        print(f"note: it was solved with --station-visits {limit}")
-    if used and used.swap_time not in (None, instance.swap_time):
-        print(f"note: it was solved with --swap-time {used.swap_time:g}")
-    return Exit.VIOLATION
+    """Compute a lower bound on the optimum. It is valid also if the run is stopped."""
+    instance = rules.load(instance_file)
+    require_output(out, instance_file)
+    with live_line(quiet) as show:
+        result = bnp.api.bound(
+            instance,
+            method=method,
+            time_step=time_step,
+            battery_step=battery_step,
+            integer=integer,
+            cuts=cuts,
+            time_limit=time_limit,
+            memory_limit=memory_limit,
+            on_progress=show,
+        )
+    _deliver(result, out, bound_text(result))
+    return Exit.INFEASIBLE if result.status == Status.INFEASIBLE else Exit.DONE

@@ -5,35 +5,78 @@ from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing
 
+from bnp.instances.errors import InputError
 from bnp.studies.jobs import Job, Outcome
 from bnp.studies.journal import Journal
-from bnp.studies.worker import run_job
+from bnp.studies.worker import close_idle_processes, outcome_of, run_job
+
+_CONNECT_SECONDS = 10
 
 
 def _locally(jobs: Sequence[Job], workers: int) -> Generator[Outcome, None, None]:
-    cancelled = threading.Event()
-    with ThreadPoolExecutor(workers) as pool:
-        try:
-            for future in as_completed([pool.submit(run_job, job, cancelled) for job in jobs]):
+    cancelled, pool = threading.Event(), ThreadPoolExecutor(workers)
+    try:
+        for future in as_completed([pool.submit(run_job, job, cancelled) for job in jobs]):
+            yield future.result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        cancelled.set()
+        pool.shutdown()
+        close_idle_processes()
+
+
+def _on_cluster(jobs: Sequence[Job], scheduler: str) -> Generator[Outcome, None, None]:
+    """Dask gives the jobs of a lost worker to the others."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--scheduler needs Dask; install bnp with its extra [dask]") from None
+    try:
+        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler {scheduler}: cannot connect: {error}") from None
+    with client:
+        waiting = {client.submit(run_job, job, pure=False): job for job in jobs}
+        for future in distributed.as_completed(list(waiting), loop=client.loop):
+            job = waiting.pop(future)
+            try:
                 yield future.result()
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
-            cancelled.set()
+            except distributed.KilledWorker:
+                yield outcome_of(
+                    job, (None, "crashed: several workers died while running it", None)
+                )
+            except Exception as error:
+                raise InputError(
+                    f"--scheduler {scheduler}: the cluster failed ({error!r}); its workers need "
+                    "the same version of bnp. Finished runs are saved, and the same command resumes"
+                ) from None
+            future.release()
 
 
 def run_jobs(
     jobs: Sequence[Job],
     journal: Journal,
+    *,
     workers: int = 1,
+    scheduler: str | None = None,
+    retry: bool = False,
     on_outcome: Callable[[Outcome], None] = lambda _: None,
 ) -> list[Outcome]:
-    """An outcome for each distinct job, in order. `on_outcome` also hears of those on file."""
-    distinct = {job.key(): job for job in jobs}
-    for key in distinct:
-        if key in journal.outcomes:
-            on_outcome(journal.outcomes[key])
-    waiting = [job for key, job in distinct.items() if key not in journal.outcomes]
-    with closing(_locally(waiting, workers)) as outcomes:
+    """An outcome for each distinct job, in order. `on_outcome` also hears of those on file.
+
+    With `retry`, the jobs that are on file with an error run again.
+    """
+    distinct, waiting = {job.key: job for job in jobs}, []
+    for key, job in distinct.items():
+        known = journal.outcomes.get(key)
+        if known is None or (retry and known.error):
+            waiting.append(job)
+        else:
+            on_outcome(known)
+    source = (
+        _on_cluster(waiting, scheduler) if scheduler and waiting else _locally(waiting, workers)
+    )
+    with closing(source) as outcomes:
         for outcome in outcomes:
             journal.save(outcome)
             on_outcome(outcome)

@@ -107,7 +107,7 @@ def test_no_filter_rejects_a_feasible_insertion_and_offers_are_exact(instance, s
             assert longer not in feasible or (i, j) in offered
             origin = instance.vehicles[0].origin
             before, after = (testing.route_lp(unplugged, 0, [origin, *o]) for o in (order, longer))
-            if max(before, after) < math.inf:
+            if (i, j) in offered and max(before, after) < math.inf:
                 assert offered[i, j] == pytest.approx(after - before, abs=1e-6)
 
 

@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 
 import bnp
 from bnp import testing
-from bnp.master import branch_and_price as driver
-from bnp.master import decisions
+from bnp.master import decisions, driver
 from bnp.master.record import Record
 from bnp.master.stabilisation import ColumnGeneration
 from bnp.pricing.budget import Budget

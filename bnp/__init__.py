@@ -6,19 +6,23 @@ The names in `__all__`, here and in `bnp.plots`, `bnp.pricing`, `bnp.studies` an
 are the public API.
 """
 
-from bnp.api import bound, solve
+from bnp.api import bound, fewest_vehicles, solve, write_model
+from bnp.fixed_route import ChargingPlan, charge
 from bnp.instances.adjust import adjust
 from bnp.instances.checker import Verdict, check
 from bnp.instances.errors import InputError, InputWarning
 from bnp.instances.generator import generate
-from bnp.instances.model import Instance, Node, Request, Station, Vehicle
+from bnp.instances.model import Instance
 from bnp.instances.named.builder import Builder
+from bnp.instances.parts import Node, Request, Station, Taper, Vehicle
+from bnp.instances.scenarios import generate_buses, generate_mobility
 from bnp.instances.solution import Progress, Result, Route, Statistics, Status, Stop
 from bnp.report import write_report, write_stops
-from bnp.storage import read, read_solution, write, write_solution
+from bnp.storage import read, read_frvcp, read_solution, write, write_solution
 
 __all__ = [
     "Builder",
+    "ChargingPlan",
     "InputError",
     "InputWarning",
     "Instance",
@@ -31,16 +35,23 @@ __all__ = [
     "Statistics",
     "Status",
     "Stop",
+    "Taper",
     "Vehicle",
     "Verdict",
     "adjust",
     "bound",
+    "charge",
     "check",
+    "fewest_vehicles",
     "generate",
+    "generate_buses",
+    "generate_mobility",
     "read",
+    "read_frvcp",
     "read_solution",
     "solve",
     "write",
+    "write_model",
     "write_report",
     "write_solution",
     "write_stops",

@@ -1,18 +1,21 @@
-"""`solve` and `bound`: check the options, run a method, and turn its record into a result."""
+"""The entry points: check the options, run a method, and turn its record into a result."""
 
 import math
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
 from bnp import diagnosis
+from bnp.instances.adjust import adjust
 from bnp.instances.checker import check
 from bnp.instances.errors import InputError
+from bnp.instances.files import FilePath, write_bytes
 from bnp.instances.model import Instance
 from bnp.instances.naming import request_name, with_names
 from bnp.instances.solution import Progress, Result, Route, Settings, Statistics, Status
-from bnp.options import BOUND_METHODS, METHODS, checked_settings
+from bnp.options import BOUND_METHODS, EXPORTED, METHODS, checked_settings, require_support
 
 if TYPE_CHECKING:
     from bnp.master.record import Record
@@ -102,6 +105,71 @@ def bound(
     return _run(instance, settings, None, memory_limit, on_progress, should_stop, False, False)
 
 
+def fewest_vehicles(instance: Instance, **options: Any) -> Result:
+    """A plan with as few of the vehicles, from the first on, as we find one for.
+
+    It belongs to `adjust(instance, vehicles=len(result.routes))`. The fleet is halved and refined,
+    and each try, like the final solve, gets the `options` of `solve`, with the whole time limit.
+    """
+    # No gap is wider, so any plan ends a try.
+    trial: dict[str, Any] = options | {"gap": 2.0, "explain": False}
+    best, low, verdict = solve(instance, **trial), 0, ""
+    seconds = best.statistics.seconds
+    while best.routes and len(best.routes) > low + 1 and best.statistics.stopped_by != "interrupt":
+        size = (low + len(best.routes)) // 2
+        result = solve(adjust(instance, vehicles=size), **trial)
+        seconds += result.statistics.seconds
+        if result.statistics.stopped_by == "interrupt":
+            best, verdict = attrs.evolve(best, statistics=result.statistics), "; interrupted"
+        elif result.routes:
+            best = result
+        else:
+            known = "none exists" if result.status == Status.INFEASIBLE else "none was found"
+            low, verdict = size, f"; with {size}, {known}"
+    if not best.routes:
+        return best
+    size = len(best.routes)
+    if best.statistics.stopped_by != "interrupt":
+        options["start"] = best
+        best = solve(adjust(instance, vehicles=size), **options)
+        seconds += best.statistics.seconds
+    found = f"a plan with {size} vehicle{'s' * (size > 1)}{verdict}"
+    return attrs.evolve(
+        best,
+        statistics=attrs.evolve(best.statistics, seconds=seconds),
+        message=f"{found}; {best.message}".removesuffix("; "),
+    )
+
+
+def write_model(
+    instance: Instance,
+    path: FilePath,
+    *,
+    method: str = "event",
+    cuts: str | Iterable[str] | None = None,
+) -> None:
+    """Write a compact model as an LP or MPS file, whose optimum is that of the instance.
+
+    Constraints that the solver adds lazily are replaced by polynomially many. Of the `cuts`, the
+    file holds those that can be listed.
+    """
+    settings, suffix = (
+        checked_settings(EXPORTED, method=method, cuts=cuts),
+        Path(path).suffix.lower(),
+    )
+    require_support(method, EXPORTED, instance)
+    if suffix not in (".lp", ".mps"):
+        raise InputError(f"{path}: the name must end in .lp or .mps")
+    if instance.stations and instance.station_visits is None:
+        raise InputError(
+            "copies of stations cannot express unlimited visits; give --station-visits N"
+        )
+    from bnp.copies import whole_model
+    from bnp.master.submodel import model_file
+
+    write_bytes(path, model_file(whole_model(instance, settings), suffix))
+
+
 def _run(
     instance: Instance,
     settings: Settings,
@@ -120,6 +188,7 @@ def _run(
         swap_time=instance.swap_time,
         instance=instance.fingerprint,
     )
+    require_support(settings.method, METHODS if solving else BOUND_METHODS, instance)
     plan = None if start is None else _checked_start(instance, start)
     # Loading numba and SCIP is slow, so only now.
     from bnp.master.record import Record
@@ -163,7 +232,7 @@ def _result(
         proven, stopped = objective, None
     else:
         status = Status.FEASIBLE if record.routes else Status.UNKNOWN
-        proven = record.bound
+        proven = None if record.caveat else record.bound
     unserved = record.unserved if status == Status.UNKNOWN else ()
     notes = [] if stopped is None else [_WHY.get(stopped.reason, f"no proof: {stopped.detail}")]
     if unserved:
@@ -172,7 +241,11 @@ def _result(
         ) + ", ..." * (len(unserved) > 20)
         notes.append(f"the best attempt left out request{'s' * (len(unserved) > 1)} {listed}")
         notes += diagnosis.hopeless_requests(record.instance, unserved)[:3]
-    if status == Status.FEASIBLE:
+    if record.routes and (unserved := check(record.instance, record.routes).rejected):
+        notes.append(f"{len(unserved)} optional request{'s' * (len(unserved) > 1)} rejected")
+    if record.caveat and not record.proven:
+        notes.append(record.caveat)
+    elif status == Status.FEASIBLE:
         by = record.statistics
         notes.append(f"plan by {by['plan_by']}, bound by {by.get('bound_by', 'quick')}")
     return Result(

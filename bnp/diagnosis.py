@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 import attrs
 
 from bnp.instances.adjust import adjust
+from bnp.instances.features import OF_MOBILITY, features
 from bnp.instances.model import Instance
 from bnp.instances.naming import request_name, time_text, vehicle_name
 from bnp.instances.solution import Status
@@ -26,8 +27,18 @@ def _arithmetic(instance: Instance, index: int) -> str | None:
     def at(minutes: float) -> str:
         return time_text(instance, minutes)
 
+    if request.optional:
+        return None
     if request.load > seats:
         return f"it has {request.load} passengers, and the largest vehicle has {seats} seats"
+    if not any(
+        request.equipment <= v.equipment_places
+        and request.load + request.equipment * v.seats_per_equipment <= v.seats + 1e-9
+        for v in instance.vehicles
+    ):
+        return "no vehicle has room for its passengers together with their equipment"
+    if request.other_pickups or request.other_dropoffs or pickup.soft or dropoff.soft:
+        return None
     if direct > request.max_ride + _SLACK:
         return f"the drive takes {direct:.1f} minutes, over its ride limit of {request.max_ride:g}"
     if dropoff.earliest - pickup.latest - pickup.service > request.max_ride + _SLACK:
@@ -36,8 +47,12 @@ def _arithmetic(instance: Instance, index: int) -> str | None:
             f"{at(dropoff.earliest)}, further apart than its ride limit of "
             f"{request.max_ride:g} minutes"
         )
-    origins = (instance.node(v.origin) for v in instance.vehicles if v.seats >= request.load)
-    reached = min(o.earliest + o.service + travel(o.id, pickup.id) for o in origins)
+    reached = min(
+        instance.available(v)
+        + (0 if v.origin is None else instance.node(v.origin).service + travel(v.origin, pickup.id))
+        for v in instance.vehicles
+        if v.seats >= request.load
+    )
     if reached > pickup.latest + _SLACK:
         return (
             f"its pickup closes at {at(pickup.latest)}, "
@@ -52,7 +67,7 @@ def _arithmetic(instance: Instance, index: int) -> str | None:
             f"arrive at {at(arrives)}"
         )
     done = max(arrives, dropoff.earliest) + dropoff.service
-    if all(
+    if instance.depots and all(
         done + travel(dropoff.id, d) > instance.node(d).latest + _SLACK for d in instance.depots
     ):
         return (
@@ -71,7 +86,9 @@ def hopeless_requests(instance: Instance, indices: Iterable[int]) -> list[str]:
 def _alone(instance: Instance, vehicle: int, request: int | None) -> Instance:
     requests = [] if request is None else [instance.requests[request]]
     return instance.replace(
-        vehicles=[instance.vehicles[vehicle]], requests=requests, station_visits=None
+        vehicles=[instance.vehicles[vehicle]],
+        requests=requests,
+        station_visits=None,
     )
 
 
@@ -80,27 +97,34 @@ def _short_of_energy(instance: Instance, probe: Probe) -> Iterator[str]:
 
     def manages(vehicle: int, request: int | None) -> bool:
         small = _alone(instance, vehicle, request)
-        stops = [node for r in small.requests for node in (r.pickup, r.dropoff)]
-        route = [small.vehicles[0].origin, *stops, small.depots[0]]
-        return schedule_route(small, 0, route) is not None or probe(small) != Status.INFEASIBLE
+        ids = [
+            small.vehicles[0].origin,
+            *(n for r in small.requests for n in (r.pickup, r.dropoff)),
+        ]
+        route = [id for id in (*ids, *small.depots[:1]) if id is not None]
+        plain = OF_MOBILITY.keys().isdisjoint(features(small))
+        return bool(plain and schedule_route(small, 0, route)) or probe(small) != Status.INFEASIBLE
 
     fleet = range(len(instance.vehicles))
     stuck = [vehicle for vehicle in fleet if not manages(vehicle, None)]
     for vehicle in stuck:
         yield (
-            f'"{vehicle_name(instance, vehicle)}" cannot reach a depot in time and with its final '
+            f'"{vehicle_name(instance, vehicle)}" cannot end its day in time and with its final '
             "charge, even with no passengers"
         )
     for request in () if stuck else range(len(instance.requests)):
         if not any(manages(vehicle, request) for vehicle in fleet):
             yield (
                 f'request "{request_name(instance, request)}" cannot be served: no vehicle has the '
-                "energy for it, even alone and with every station free"
+                "energy and the time for it, even alone and with every station free"
             )
 
 
 def _with_another_vehicle(instance: Instance) -> Instance:
     """One more of the vehicle with the largest battery, and one more place in the last depot."""
+    fleet = [*instance.vehicles, max(instance.vehicles, key=lambda v: (v.battery, v.seats))]
+    if not instance.depots:
+        return instance.replace(vehicles=fleet)
     source = max(instance.depots, key=lambda depot: instance.node(depot).latest)
     depot = attrs.evolve(instance.node(source), id=max(instance.position) + 1)
     order = [*range(len(instance.nodes)), instance.position[source]]
@@ -110,7 +134,7 @@ def _with_another_vehicle(instance: Instance) -> Instance:
     return instance.replace(
         nodes=[*instance.nodes, depot],
         depots=[*instance.depots, depot.id],
-        vehicles=[*instance.vehicles, max(instance.vehicles, key=lambda v: (v.battery, v.seats))],
+        vehicles=fleet,
         travel_times=times,
         energy_use=energy,
     )
@@ -140,7 +164,7 @@ def _remedies(instance: Instance, probe: Probe) -> Iterator[str]:
 def explain(instance: Instance, probe: Probe) -> str:
     """The cause if one request or vehicle is at fault, or else the changes that give a plan."""
     fleet, depots = len(instance.vehicles), len(instance.depots)
-    if depots < fleet:
+    if depots < fleet and instance.ends == "depot":
         return f"each of the {fleet} vehicles needs a place in a depot, and there are only {depots}"
     causes = hopeless_requests(instance, range(len(instance.requests)))
     causes = causes or list(_short_of_energy(instance, probe))

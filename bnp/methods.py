@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from bnp.instances.features import features
 from bnp.instances.model import Instance
 from bnp.instances.solution import Settings, Status
 from bnp.master.branch_and_price import branch_and_price
@@ -14,6 +15,7 @@ from bnp.master.driver import drive
 from bnp.master.record import Record
 from bnp.master.stabilisation import ColumnGeneration
 from bnp.master.subproblem import Subproblem
+from bnp.options import COMPACT, supported
 from bnp.pricing.budget import Budget, Stopped
 from bnp.pricing.network import reserve_drives
 
@@ -90,6 +92,8 @@ def _annealing(record: Record, budget: Budget, settings: Settings) -> None:
 
 def _auto(record: Record, budget: Budget, settings: Settings) -> None:
     """Prove what can be proven; where the exact method does not fit, the LNS takes over."""
+    if not supported("branch-and-price").issuperset(features(record.instance)):
+        return _mobility(record, budget, settings)
     budget.on_work = companion = _Companion(record, budget, settings.seed)
     try:
         reserve_drives(record.instance, budget)
@@ -122,6 +126,29 @@ def _btsff(record: Record, budget: Budget, settings: Settings, exact: bool = Tru
     drive(record, budget, search, exact)
 
 
+def _compact(record: Record, budget: Budget, settings: Settings, exact: bool = True) -> None:
+    from bnp.copies import on_copies, warm_up
+    from bnp.master.compact.solve import solve_compact
+
+    def work(inner: Record) -> None:
+        if exact:
+            warm_up(inner, budget, settings.seed)
+        if exact or inner is record:
+            solve_compact(inner, budget, settings, exact)
+
+    on_copies(record, settings, work)
+
+
+def _mobility(record: Record, budget: Budget, settings: Settings) -> None:
+    from bnp.copies import on_copies, simpler_plans
+    from bnp.master.mobility.solve import solve_mobility
+
+    def work(inner: Record) -> None:
+        solve_mobility(inner, budget, simpler_plans(inner, budget, settings.seed))
+
+    on_copies(record, settings, work)
+
+
 def _flow_bound(record: Record, budget: Budget, settings: Settings) -> None:
     drive(record, budget, lambda *_: None, exact=False)
 
@@ -150,8 +177,8 @@ def prober(budget: Budget) -> Callable[[Instance], Status]:
         ends = min(budget.seconds, until, budget.elapsed + _SECONDS_FOR_PROBES / 4)
         record = Record(instance, gap=2.0)  # No gap is wider, so the first plan ends the run.
         with contextlib.suppress(Stopped):
-            settings = Settings(method="branch-and-price", station_visits=instance.station_visits)
-            _exact(record, Budget(memory=budget.memory, poll=spent), settings)
+            settings = Settings(method="auto", station_visits=instance.station_visits)
+            _auto(record, Budget(memory=budget.memory, poll=spent), settings)
         if record.routes:
             return Status.FEASIBLE
         return Status.INFEASIBLE if record.proven else Status.UNKNOWN
@@ -167,10 +194,13 @@ SOLVERS: dict[str, Method] = {
     "btsff": _btsff,
     "annealing": _annealing,
     "lns": _lns,
+    "mobility": _mobility,
+    **dict.fromkeys(COMPACT, _compact),
 }
 
 BOUNDS: dict[str, Method] = {
     "flow": _flow_bound,
     "root": _root_bound,
     "btsff": functools.partial(_btsff, exact=False),
+    **dict.fromkeys(COMPACT, functools.partial(_compact, exact=False)),
 }

@@ -9,11 +9,14 @@ from typing import Any
 import attrs
 
 from bnp.instances.errors import InputError
+from bnp.instances.features import OF_MOBILITY, OF_ROUTES, features
+from bnp.instances.model import Instance
 from bnp.instances.solution import Settings
 
 COMPACT = ("three-index", "two-index", "event")
 ITERATING = ("auto", "annealing", "lns")
 METHODS = ("auto", "branch-and-price", "btsff", "annealing", "lns", *COMPACT, "mobility")
+EXPORTED = (*COMPACT, "mobility")
 BOUND_METHODS = ("flow", "root", "btsff", *COMPACT)
 
 CUT_FAMILIES = (
@@ -29,6 +32,21 @@ CUT_FAMILIES = (
     "charging-windows",
     "charging-visits",
 )
+
+
+def supported(method: str) -> set[str]:
+    """The features of a method, beyond the plain E-ADARP with charging or swapping."""
+    if method in ("auto", "mobility"):
+        return {*OF_ROUTES, *OF_MOBILITY}
+    return set(OF_ROUTES) if method in ("branch-and-price", "lns", "flow", "root") else set()
+
+
+def require_support(method: str, methods: tuple[str, ...], instance: Instance) -> None:
+    needed = features(instance)
+    if lacking := [feature for feature in needed if feature not in supported(method)]:
+        able = [other for other in methods if other != "auto" and supported(other) >= set(needed)]
+        advice = " or ".join(able) or "solve with the method mobility, which also gives a bound"
+        raise InputError(f"the method {method} does not support {', '.join(lacking)}; use {advice}")
 
 
 def _require_amount(name: str, value: Any) -> None:

@@ -14,7 +14,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator, Perce
 
 from bnp.instances.checker import Visit, replayed
 from bnp.instances.clock import format_clock
-from bnp.instances.model import LARGEST, Instance
+from bnp.instances.fields import LARGEST
+from bnp.instances.model import Instance
 from bnp.instances.naming import vehicle_name
 from bnp.instances.solution import Result
 

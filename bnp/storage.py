@@ -6,6 +6,7 @@ from pathlib import Path
 from bnp.instances import examples, foreign
 from bnp.instances.errors import InputError
 from bnp.instances.files import FilePath, read_text, write_text
+from bnp.instances.frvcp import Frvcp, is_frvcp, parse_frvcp
 from bnp.instances.instance_json import format_instance_json, parse_instance_json
 from bnp.instances.model import Instance
 from bnp.instances.named.sheets import read_folder
@@ -28,9 +29,16 @@ def read(path: FilePath, *, encoding: str | None = None) -> Instance:
     if source.lower().endswith(".csv") and os.path.exists(path):
         raise InputError(f"{source}: give the folder that holds the CSV files, not one of them")
     text = read_text(path, encoding, guess=source.lower().endswith(".json"))
+    if is_frvcp(text):
+        raise InputError(f"{source}: has no requests; it is for bnp charge, or bnp.read_frvcp")
     if source.lower().endswith(".json") or text.lstrip().startswith("{"):
         return parse_instance_json(text, source)
     return parse_instance(text, source)
+
+
+def read_frvcp(path: FilePath) -> Frvcp:
+    """Read an instance in the JSON format of frvcpy, for `charge`."""
+    return parse_frvcp(read_text(path), os.fspath(path))
 
 
 def write(instance: Instance, path: FilePath) -> None:

@@ -1,12 +1,15 @@
 """Variants of an instance: other batteries and final ratios, and data rounded to a grid."""
 
 import math
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
 from bnp.instances.errors import InputError
-from bnp.instances.model import MOST_NODES_WITH_MATRIX, Instance, Matrix
+from bnp.instances.fields import Matrix
+from bnp.instances.model import MOST_NODES_WITH_MATRIX, Instance
+from bnp.instances.parts import Taper
 
 _SNAP = 1e-9
 
@@ -76,9 +79,25 @@ def _with_rounded_time(instance: Instance, step: float) -> Instance:
     )
 
 
+def _with_stop_choice(instance: Instance, share: float) -> Instance:
+    if not 0 <= share <= 1:
+        raise InputError(f"the stop choice must be a share from 0 to 1, not {share!r}")
+    # Multiples of the golden ratio spread evenly, and a larger share keeps all that a smaller does.
+    requests = [
+        r
+        if k * (5**0.5 - 1) / 2 % 1 < share
+        else attrs.evolve(r, other_pickups=(), other_dropoffs=())
+        for k, r in enumerate(instance.requests)
+    ]
+    return instance.replace(requests=requests)
+
+
 def adjust(
     instance: Instance,
     *,
+    vehicles: int | None = None,
+    stop_choice: float | None = None,
+    curve: Sequence[tuple[float, float]] | None = None,
     final_ratio: float | None = None,
     battery_scale: float | None = None,
     round_battery: float | None = None,
@@ -86,10 +105,28 @@ def adjust(
 ) -> Instance:
     """A variant of an instance, with the changes made in the order of the arguments.
 
+    `vehicles` keeps the first so many, and `stop_choice` lets only that share of the requests keep
+    their alternative stops. `curve` gives every station tapers, as pairs of a share of the battery
+    and a share of the station's rate.
+
     `round_battery`, in minutes of driving, rounds each drive's energy to the nearest step,
     batteries and initial charges up and final charges down. `round_time` rounds drives and windows
     to the nearest step and ride limits up, as in section 5.2 of Zhao et al. (2026).
     """
+    if vehicles is not None:
+        if not 1 <= vehicles <= len(instance.vehicles):
+            raise InputError(f"cannot keep {vehicles} of the {len(instance.vehicles)} vehicles")
+        instance = instance.replace(vehicles=instance.vehicles[:vehicles])
+    if stop_choice is not None:
+        instance = _with_stop_choice(instance, stop_choice)
+    if curve is not None:
+        stations = [
+            attrs.evolve(
+                s, tapers=[Taper(ratio=at, rate=s.rate * pace) for at, pace in curve if s.rate]
+            )
+            for s in instance.stations
+        ]
+        instance = instance.replace(stations=stations)
     if final_ratio is not None:
         instance = instance.replace(
             vehicles=[attrs.evolve(v, final_ratio=final_ratio) for v in instance.vehicles]

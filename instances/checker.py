@@ -1,13 +1,15 @@
 """Checks a plan against the rules by plain arithmetic. It shares no logic with the solvers."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 
 from attrs import frozen
 
 from bnp.instances.errors import InputError
 from bnp.instances.model import Instance
-from bnp.instances.solution import Result, Route
+from bnp.instances.parts import Station, Vehicle
+from bnp.instances.solution import Result, Route, Stop
 
 TOLERANCE = 1e-5
 
@@ -41,6 +43,11 @@ class Verdict:
     driving_time: float
     excess_ride_time: float
     visits: tuple[tuple[Visit, ...], ...]
+    ride_time: float = 0.0
+    rejected: tuple[int, ...] = ()
+    window_violation: float = 0.0  # Minutes, times priorities.
+    mission_duration: float = 0.0
+    arrival_time: float = 0.0
 
     @property
     def feasible(self) -> bool:
@@ -51,99 +58,193 @@ class Verdict:
         return self.feasible
 
 
+def _charged(station: Station, battery: float, charge: float, minutes: float) -> float:
+    """The last piece of the curve goes on past a full battery, so that overfilling shows."""
+    *early, (_, _, last_rate) = station.pieces
+    for _, top, rate in early:
+        spent = min(minutes, max(top * battery - charge, 0.0) / rate)
+        charge, minutes = charge + spent * rate, minutes - spent
+    return charge + minutes * last_rate
+
+
 class _Audit:
     """Replays routes. Each test is phrased as what must hold, so that NaN fails it."""
 
     def __init__(self, instance: Instance) -> None:
         self.instance = instance
-        self.pickups = {r.pickup: index for index, r in enumerate(instance.requests)}
-        self.dropoffs = {r.dropoff: index for index, r in enumerate(instance.requests)}
-        self.rates = {station.node: station.rate for station in instance.stations}
+        self.pickups = {n: index for index, r in enumerate(instance.requests) for n in r.pickups}
+        self.dropoffs = {n: index for index, r in enumerate(instance.requests) for n in r.dropoffs}
+        self.stations = {station.node: station for station in instance.stations}
+        self.opening = min(map(instance.available, instance.vehicles))
         self.violations: list[str] = []
-        self.driving = self.excess = 0.0
+        self.driving = self.excess = self.riding = self.missed = self.arrivals = self.mission = 0.0
+        self.vehicle = 0
+        self.boarded: dict[int, tuple[int, float]] = {}  # By request: where, and when.
 
-    def replay(self, route: Route) -> Iterator[Visit]:
-        instance, stops = self.instance, route.stops
-        vehicle = instance.vehicles[route.vehicle]
+    def need(self, holds: bool, node: int, fault: str) -> None:
+        if not holds:
+            self.violations.append(f"vehicle {self.vehicle}, node {node}: {fault}")
 
-        def need(holds: bool, node: int, fault: str) -> None:
-            if not holds:
-                self.violations.append(f"vehicle {route.vehicle}, node {node}: {fault}")
+    def aboard(self) -> tuple[int, int]:
+        requests = [self.instance.requests[index] for index in self.boarded]
+        return sum(r.load for r in requests), sum(r.equipment for r in requests)
 
-        first, last = stops[0].node, stops[-1].node
-        need(first == vehicle.origin, first, f"the route must start at node {vehicle.origin}")
-        need(last in instance.depots, last, "the route must end at a destination depot")
-        charge, load, leaves = vehicle.initial_charge, 0, 0.0
-        boarded: dict[int, float] = {}
-        for position, stop in enumerate(stops):
-            at, node, start = stop.node, instance.node(stop.node), stop.start
-            arrival, ride = start, None
-            if position:
-                leg = instance.travel(stops[position - 1].node, at)
-                arrival = leaves + leg
-                self.driving += leg
-                charge -= instance.energy(stops[position - 1].node, at)
-                need(
-                    start >= leaves + leg - TOLERANCE,
-                    at,
-                    f"starts at {start:g}, before the vehicle arrives at {leaves + leg:g}",
-                )
-                need(charge >= -TOLERANCE, at, f"the battery is below zero, at {charge:g}")
-            need(
-                node.earliest - TOLERANCE <= start <= node.latest + TOLERANCE,
-                at,
-                f"starts at {start:g}, outside its window {node.earliest:g} to {node.latest:g}",
+    def replay(self, route: Route) -> tuple[Visit, ...]:
+        self.vehicle, self.boarded = route.vehicle, {}
+        car, visits = self.instance.vehicles[route.vehicle], list[Visit]()
+        for position, stop in enumerate(route.stops, 1):
+            last = position == len(route.stops)
+            visits.append(self._visit(car, stop, visits[-1] if visits else None, last))
+        if visits:
+            self._check_ends(car, visits)
+        elif (
+            self.instance.swap_time is None
+            and not car.initial_charge >= car.final_ratio * car.battery - TOLERANCE
+        ):
+            self.violations.append(f"vehicle {self.vehicle}: stays idle, below its final charge")
+        return tuple(visits)
+
+    def _check_ends(self, car: Vehicle, visits: Sequence[Visit]) -> None:
+        instance, first, last = self.instance, visits[0], visits[-1]
+        if car.origin is None:
+            self.need(first.role == "station", first.node, "the route must start at a station")
+        else:
+            self.need(
+                first.node == car.origin, first.node, f"the route must start at node {car.origin}"
             )
-            need(stop.charge_time >= 0, at, "the charge time is negative")
-            need(stop.charge_time == 0 or at in self.rates, at, "charges away from a station")
-            before, request = charge, self.pickups.get(at, self.dropoffs.get(at))
-            if at in self.rates:
-                role = "station"
-                need(not boarded, at, "visits a station with passengers on board")
-                if instance.swap_time is None:
-                    charge += stop.charge_time * self.rates[at]
-                    need(charge <= vehicle.battery + TOLERANCE, at, "overfills the battery")
-                else:
-                    charge = vehicle.battery
-                    need(stop.charge_time >= instance.swap_time - TOLERANCE, at, "swap too short")
-            elif request is None:
-                role = "depot" if position else "origin"
-                need(position in (0, len(stops) - 1), at, "is no customer or station, in mid-route")
-            elif at in self.pickups:
-                role = "pickup"
-                boarded[request] = start + node.service
-                load += instance.requests[request].load
-                need(load <= vehicle.seats, at, f"carries {load} on {vehicle.seats} seats")
-            else:
-                role, trip = "drop-off", instance.requests[request]
-                need(request in boarded, at, "a drop-off without its pickup before it")
-                if request in boarded:
-                    ride = start - boarded.pop(request)
-                    load -= trip.load
-                    self.excess += ride - instance.travel(trip.pickup, at)
-                    need(
-                        ride <= trip.max_ride + TOLERANCE,
-                        at,
-                        f"the ride takes {ride:g}, over its limit of {trip.max_ride:g}",
-                    )
-            leaves = start + node.service + stop.charge_time
-            yield Visit(
-                node=at,
-                role=role,
-                request=request,
-                arrival=arrival,
-                start=start,
-                departure=leaves,
-                ride=ride,
-                charge_time=stop.charge_time,
-                load=load,
-                charge_before=before,
-                charge_after=charge,
-            )
-        need(not boarded, last, "ends with passengers on board")
+        ends_well = {
+            "depot": last.node in instance.depots,
+            "station": last.role == "station",
+            "anywhere": last.role != "depot",
+        }
+        end = (
+            "destination depot"
+            if instance.ends == "depot"
+            else "station" + " or a drop-off" * (instance.ends == "anywhere")
+        )
+        self.need(ends_well[instance.ends], last.node, f"the route must end at a {end}")
+        self.need(not self.boarded, last.node, "ends with passengers on board")
+        final, charge = car.final_ratio * car.battery, last.charge_after
         if instance.swap_time is None:
-            final = vehicle.final_ratio * vehicle.battery
-            need(charge >= final - TOLERANCE, last, f"ends with charge {charge:g}, below {final:g}")
+            self.need(
+                charge >= final - TOLERANCE,
+                last.node,
+                f"ends with charge {charge:g}, below {final:g}",
+            )
+        finish = last.start if last.role == "depot" else last.departure
+        if car.earliest is not None:
+            self.need(
+                first.start >= car.earliest - TOLERANCE,
+                first.node,
+                f"starts before its hours, which begin at {car.earliest:g}",
+            )
+        if car.latest is not None:
+            self.need(
+                finish <= car.latest + TOLERANCE,
+                last.node,
+                f"ends at {finish:g}, after its hours, which end at {car.latest:g}",
+            )
+        if last.role != "origin":
+            self.mission = max(self.mission, finish - self.opening)
+
+    def _visit(self, car: Vehicle, stop: Stop, before: Visit | None, last: bool) -> Visit:
+        instance, at, start, need = self.instance, stop.node, stop.start, self.need
+        node, arrival, charge = instance.node(at), start, car.initial_charge
+        if before is not None:
+            leg, (load, equipment) = instance.travel(before.node, at), self.aboard()
+            extra = load * instance.passenger_discharge + equipment * instance.equipment_discharge
+            arrival = before.departure + leg
+            charge = before.charge_after - instance.energy(before.node, at) - extra * leg
+            self.driving += leg
+            need(
+                start >= arrival - TOLERANCE,
+                at,
+                f"starts at {start:g}, before the vehicle arrives at {arrival:g}",
+            )
+            least = car.min_ratio * car.battery
+            need(
+                charge >= least - TOLERANCE,
+                at,
+                f"the battery is below {f'{least:g}' if least else 'zero'}, at {charge:g}",
+            )
+        missed = max(node.earliest - start, start - node.latest, 0.0)
+        need(
+            node.soft or node.earliest - TOLERANCE <= start <= node.latest + TOLERANCE,
+            at,
+            f"starts at {start:g}, outside its window {node.earliest:g} to {node.latest:g}",
+        )
+        need(stop.charge_time >= 0, at, "the charge time is negative")
+        need(stop.charge_time == 0 or at in self.stations, at, "charges away from a station")
+        request, ride, after = self.pickups.get(at, self.dropoffs.get(at)), None, charge
+        departure = start + node.service + stop.charge_time
+        if at in self.stations:
+            role, after = "station", self._charge(car, stop, charge)
+            departure += car.station_service
+        elif request is None:
+            role = "origin" if before is None else "depot"
+            need(before is None or last, at, "is no customer or station, in mid-route")
+        else:
+            role = "pickup" if at in self.pickups else "drop-off"
+            ride = self._serve(car, stop, request)
+            self.missed += node.soft * missed * instance.requests[request].priority
+            self.arrivals += start - self.opening
+        return Visit(
+            node=at,
+            role=role,
+            request=request,
+            arrival=arrival,
+            start=start,
+            departure=departure,
+            ride=ride,
+            charge_time=stop.charge_time,
+            load=self.aboard()[0],
+            charge_before=charge,
+            charge_after=after,
+        )
+
+    def _charge(self, car: Vehicle, stop: Stop, charge: float) -> float:
+        at, swap_time = stop.node, self.instance.swap_time
+        self.need(not self.boarded, at, "visits a station with passengers on board")
+        if swap_time is not None:
+            self.need(stop.charge_time >= swap_time - TOLERANCE, at, "swap too short")
+            return car.battery
+        charge, least = (
+            _charged(self.stations[at], car.battery, charge, stop.charge_time),
+            car.departure_ratio * car.battery,
+        )
+        self.need(charge <= car.battery + TOLERANCE, at, "overfills the battery")
+        self.need(
+            not least or charge >= least - TOLERANCE,
+            at,
+            f"leaves the station with charge {charge:g}, below {least:g}",
+        )
+        return charge
+
+    def _serve(self, car: Vehicle, stop: Stop, request: int) -> float | None:
+        """Let a request board or alight; for the latter, return how long it rode."""
+        at, limit = stop.node, self.instance.requests[request].max_ride
+        if at in self.pickups:
+            self.boarded[request] = at, stop.start + self.instance.node(at).service
+            load, equipment = self.aboard()
+            seats = load + equipment * car.seats_per_equipment
+            self.need(seats <= car.seats + 1e-9, at, f"carries {seats:g} on {car.seats} seats")
+            self.need(
+                equipment <= car.equipment_places,
+                at,
+                f"carries {equipment} pieces of equipment in {car.equipment_places} places",
+            )
+            return None
+        self.need(request in self.boarded, at, "a drop-off without its pickup before it")
+        if request not in self.boarded:
+            return None
+        pickup, boarded = self.boarded.pop(request)
+        ride = stop.start - boarded
+        self.riding += ride
+        self.excess += ride - self.instance.travel(pickup, at)
+        self.need(
+            ride <= limit + TOLERANCE, at, f"the ride takes {ride:g}, over its limit of {limit:g}"
+        )
+        return ride
 
 
 def _malformed(instance: Instance, routes: tuple[Route, ...]) -> Iterator[str]:
@@ -151,20 +252,24 @@ def _malformed(instance: Instance, routes: tuple[Route, ...]) -> Iterator[str]:
     fleet = len(instance.vehicles)
     if sorted(route.vehicle for route in routes) != list(range(fleet)):
         yield f"there must be exactly one route for each of vehicles 0 to {fleet - 1}"
+        return
     for route in routes:
-        if len(route.stops) < 2:
-            yield f"vehicle {route.vehicle}: a route needs an origin and a destination depot"
+        ends = ["an origin"] * (instance.vehicles[route.vehicle].origin is not None)
+        ends += ["a destination depot"] * (instance.ends == "depot")
+        if len(route.stops) < len(ends):
+            yield f"vehicle {route.vehicle}: a route needs {' and '.join(ends)}"
         for stop in route.stops:
             if stop.node not in instance.position:
                 yield f"vehicle {route.vehicle}: unknown node id {stop.node}"
 
 
-def _fleet_faults(instance: Instance, routes: tuple[Route, ...]) -> Iterator[str]:
-    seen = Counter(stop.node for route in routes for stop in route.stops)
+def _fleet_faults(instance: Instance, visits: Sequence[Visit]) -> Iterator[str]:
+    seen = Counter(visit.node for visit in visits)
     for request in instance.requests:
-        for node in (request.pickup, request.dropoff):
-            if seen[node] != 1:
-                yield f"node {node}: visited {seen[node]} times instead of once"
+        for nodes in (request.pickups, request.dropoffs):
+            times = sum(seen[node] for node in nodes)
+            if times > 1 or not (times or request.optional):
+                yield f"node {' or '.join(map(str, nodes))}: visited {times} times instead of once"
     for depot in instance.depots:
         if seen[depot] > 1:
             yield f"depot {depot}: takes {seen[depot]} vehicles, but has room for one"
@@ -172,17 +277,37 @@ def _fleet_faults(instance: Instance, routes: tuple[Route, ...]) -> Iterator[str
     for station in instance.stations:
         if limit is not None and seen[station.node] > limit:
             yield f"station {station.node}: {seen[station.node]} visits, over the limit of {limit}"
+        stays = (
+            [(v.start, v.departure) for v in visits if v.node == station.node]
+            if station.exclusive
+            else []
+        )
+        # By their middles, which rounding cannot put out of order as it could their starts.
+        for (_, frees), (start, _) in pairwise(sorted(stays, key=sum)):
+            if not start >= frees - TOLERANCE:
+                yield f"station {station.node}: two vehicles at once, from {start:g} to {frees:g}"
 
 
 def check(instance: Instance, plan: Result | Iterable[Route]) -> Verdict:
     """Check routes against every rule; for a `Result`, also the figures it states."""
     routes = plan.routes if isinstance(plan, Result) else tuple(plan)
-    audit, visits = _Audit(instance), []
+    audit, visits, rejected = _Audit(instance), [], []
     faults = list(_malformed(instance, routes))
     if not faults:
-        visits = [tuple(audit.replay(route)) for route in routes]
-        faults = [*audit.violations, *_fleet_faults(instance, routes)]
-    objective = instance.driving_weight * audit.driving + instance.ride_weight * audit.excess
+        visits = [audit.replay(route) for route in routes]
+        every = [visit for day in visits for visit in day]
+        faults = [*audit.violations, *_fleet_faults(instance, every)]
+        served = {visit.request for visit in every}
+        rejected = [k for k, r in enumerate(instance.requests) if r.optional and k not in served]
+    objective = (
+        instance.driving_weight * audit.driving
+        + instance.ride_weight
+        * (audit.excess if instance.ride_measure == "excess" else audit.riding)
+        + instance.rejection_weight * sum(instance.requests[k].priority for k in rejected)
+        + instance.window_weight * audit.missed
+        + instance.mission_weight * audit.mission
+        + instance.arrival_weight * audit.arrivals
+    )
     if visits and isinstance(plan, Result):
         margin = 1e-4 + 1e-7 * abs(objective)
         if plan.objective is not None and not abs(plan.objective - objective) <= margin:
@@ -195,6 +320,11 @@ def check(instance: Instance, plan: Result | Iterable[Route]) -> Verdict:
         driving_time=audit.driving,
         excess_ride_time=audit.excess,
         visits=tuple(visits),
+        ride_time=audit.riding,
+        rejected=tuple(rejected),
+        window_violation=audit.missed,
+        mission_duration=audit.mission,
+        arrival_time=audit.arrivals,
     )
 
 
@@ -205,4 +335,5 @@ def replayed(instance: Instance, result: Result) -> dict[int, tuple[Visit, ...]]
     verdict = check(instance, result)
     if not verdict.visits:
         raise InputError(f"the plan does not fit this instance: {verdict.violations[0]}")
-    return dict(sorted(zip((r.vehicle for r in result.routes), verdict.visits, strict=True)))
+    days = zip((route.vehicle for route in result.routes), verdict.visits, strict=True)
+    return dict(sorted(days, key=lambda day: day[0]))

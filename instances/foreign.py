@@ -98,7 +98,7 @@ def parse_arc_list(text: str, source: str, instance: Instance) -> Sequences:
 
     routes = []
     for vehicle in instance.vehicles:
-        nodes = [vehicle.origin]
+        nodes = [vehicle.origin or 0]
         while nodes[-1] in following:
             nodes.append(following.pop(nodes[-1]))
         routes.append([original(node) for node in nodes])

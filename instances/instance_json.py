@@ -7,8 +7,10 @@ from typing import Any, get_args, get_origin
 import attrs
 
 from bnp.instances.errors import InputError
+from bnp.instances.fields import Matrix
 from bnp.instances.json_text import load_document, shown, strict_converter, structure
-from bnp.instances.model import Instance, Matrix
+from bnp.instances.model import Instance
+from bnp.instances.named.assembly import assemble
 from bnp.instances.named.columns import MATRICES, SETTINGS, TABLES, Column, Kind
 from bnp.instances.named.draft import Draft
 from bnp.instances.named.values import suggestion
@@ -25,7 +27,7 @@ def _matrix(rows: Any, _: Any) -> Any:
     return rows
 
 
-_converter = strict_converter(forbid_extra_keys=True, omit_if_default=False)
+_converter = strict_converter(forbid_extra_keys=True, omit_if_default=True)
 _converter.register_structure_hook_func(lambda kind: kind == Matrix | None, _matrix)
 _converter.register_unstructure_hook_func(
     lambda kind: kind == Matrix | None, lambda matrix: None if matrix is None else matrix.tolist()
@@ -55,7 +57,7 @@ def parse_instance_json(text: str, source: str) -> Instance:
     name = Path(source).stem
     if "nodes" in document:
         return structure(_converter, {**document, "name": name}, Instance, source)
-    return _named(document, source).instance(name)
+    return assemble(_named(document, source), name)
 
 
 def _named(document: dict[str, Any], source: str) -> Draft:
@@ -116,6 +118,9 @@ def schema() -> dict[str, Any]:
         Kind.NUMBER: ["number"],
         Kind.WHOLE: ["integer"],
         Kind.VISITS: ["integer", "string"],
+        Kind.FLAG: ["boolean", "string"],
+        Kind.NAMES: ["array", "string"],
+        Kind.TAPERS: ["array", "string"],
     }
 
     def row(columns: dict[str, Column]) -> dict[str, Any]:
@@ -145,7 +150,7 @@ def schema() -> dict[str, Any]:
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "An E-ADARP instance for bnp",
         "oneOf": [
-            {"title": "By names", **_object(by_names, ["format", "vehicles", "depots"])},
+            {"title": "By names", **_object(by_names, ["format", "vehicles"])},
             {
                 "title": "By node ids",
                 **_object(common | by_ids["properties"], ["format", *by_ids["required"]]),

@@ -16,9 +16,7 @@ DEEPEST = 20
 _Type = TypeVar("_Type")
 
 
-def load_document(text: str, source: str, what: str, version: int) -> dict[str, Any]:
-    """The top object of a file that must have this format version."""
-
+def load_json(text: str, source: str) -> Any:
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         values = dict(pairs)
         if len(values) < len(pairs):
@@ -31,13 +29,18 @@ def load_document(text: str, source: str, what: str, version: int) -> dict[str, 
     if any(depth > DEEPEST for depth in accumulate(steps)):
         raise InputError(f"{source}: nested too deeply; the limit is {DEEPEST} levels")
     try:
-        document = json.loads(text, object_pairs_hook=unique)
+        return json.loads(text, object_pairs_hook=unique)
     except json.JSONDecodeError as error:
         raise InputError(f"{source}, line {error.lineno}: not valid JSON: {error.msg}") from None
     except InputError:
         raise
     except ValueError:
         raise InputError(f"{source}: holds a number with too many digits") from None
+
+
+def load_document(text: str, source: str, what: str, version: int) -> dict[str, Any]:
+    """The top object of a file that must have this format version."""
+    document = load_json(text, source)
     if not isinstance(document, dict) or "format" not in document:
         raise InputError(f'{source}: not {what} file: it has no "format" key')
     if document["format"] != version:

@@ -1,147 +1,31 @@
-"""The problem: requests to serve with a fleet of electric vehicles.
+"""The problem: requests to serve with a fleet of electric vehicles."""
 
-Every class takes keywords only, so that optional fields can be added without breaking callers.
-"""
-
-import hashlib
-import json
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from numbers import Integral, Real
 from typing import Any, Self
 
 import attrs
 import numpy as np
 from attrs import field, frozen
-from numpy.typing import ArrayLike, NDArray
 
 from bnp.instances.errors import InputError
-
-LARGEST = 1e9
-"""No number may exceed this in size: beyond it, floats cannot hold our tolerances."""
+from bnp.instances.fields import (
+    LARGEST,
+    Matrix,
+    amount,
+    as_tuple,
+    count,
+    digest,
+    frozen_matrix,
+    one_of,
+    same_matrix,
+    visit_limit,
+)
+from bnp.instances.parts import Node, Request, Station, Vehicle
 
 MOST_NODES = 50_000
 MOST_NODES_WITH_MATRIX = 3_000
-
-Matrix = NDArray[np.float64]
-
-
-def as_tuple(items: Iterable[Any]) -> tuple[Any, ...]:
-    """`tuple` as a converter, in a form that type checkers accept."""
-    return tuple(items)
-
-
-def digest(value: Any) -> str:
-    """A hash of an attrs object. Defaults are left out, so that new fields do not change it."""
-
-    def is_set(field: Any, given: Any) -> bool:
-        return isinstance(given, np.ndarray) or given != field.default
-
-    def plain(_: Any, __: Any, given: Any) -> Any:
-        if isinstance(given, np.ndarray):
-            return hashlib.sha256(given.tobytes()).hexdigest()
-        return float(given) if isinstance(given, Real) else given
-
-    text = json.dumps(attrs.asdict(value, filter=is_set, value_serializer=plain), sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()[:20]
-
-
-def _within(low: float, high: float, kind: type = Real) -> Callable[[Any, Any, Any], None]:
-    def validate(_: Any, attribute: Any, value: Any) -> None:
-        if isinstance(value, kind) and not isinstance(value, bool) and low <= value <= high:  # type: ignore[operator]
-            return
-        noun = "a whole number" if kind is Integral else "a number"
-        name = attribute.name.replace("_", " ")
-        raise InputError(
-            f"{name} must be {noun} from {low:g} to {high:g}, not {value!r}", attribute.name
-        )
-
-    return validate
-
-
-_any_number = _within(-LARGEST, LARGEST)
-_amount = _within(0, LARGEST)
-_count = _within(0, LARGEST, Integral)
-
-
-@frozen(kw_only=True)
-class Node:
-    """A place with a window on the start of service. Coordinates are minutes of driving."""
-
-    id: int = field(validator=_count)
-    x: float = field(default=0.0, validator=_any_number)
-    y: float = field(default=0.0, validator=_any_number)
-    service: float = field(default=0.0, validator=_amount)
-    earliest: float = field(default=0.0, validator=_any_number)
-    latest: float = field(default=LARGEST, validator=_any_number)
-    name: str = ""
-
-    def __attrs_post_init__(self) -> None:
-        if self.earliest > self.latest:
-            raise InputError(
-                f"the window of node {self.id} is reversed: it opens at {self.earliest:g} "
-                f"and closes at {self.latest:g}",
-                "latest",
-            )
-
-
-@frozen(kw_only=True)
-class Request:
-    """A trip between two node ids, for `load` passengers."""
-
-    pickup: int = field(validator=_count)
-    dropoff: int = field(validator=_count)
-    max_ride: float = field(default=LARGEST, validator=_amount)
-    load: int = field(default=1, validator=_within(1, LARGEST, Integral))
-    name: str = ""
-
-
-@frozen(kw_only=True)
-class Vehicle:
-    """A shuttle that must end its day with `final_ratio` of its battery."""
-
-    origin: int = field(validator=_count)
-    seats: int = field(validator=_count)
-    battery: float = field(validator=_amount)
-    initial_charge: float = field(
-        default=attrs.Factory(lambda self: self.battery, takes_self=True), validator=_amount
-    )
-    final_ratio: float = field(default=0.0, validator=_within(0, 1))
-    name: str = ""
-
-    def __attrs_post_init__(self) -> None:
-        if self.initial_charge > self.battery:
-            raise InputError(
-                f"initial charge {self.initial_charge:g} exceeds the battery of {self.battery:g}",
-                "initial_charge",
-            )
-
-
-@frozen(kw_only=True)
-class Station:
-    """A charger that adds `rate` units of energy per minute."""
-
-    node: int = field(validator=_count)
-    rate: float = field(validator=_amount)
-
-
-def _frozen_matrix(values: ArrayLike | None) -> Matrix | None:
-    if values is None:
-        return None
-    try:
-        matrix = np.array(values, dtype=np.float64)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError("a matrix must be rows of numbers, all of one length") from None
-    matrix.flags.writeable = False
-    return matrix
-
-
-def _visit_limit(value: int | str | None) -> Any:
-    return None if value == "unlimited" else value
-
-
-_same_matrix = attrs.cmp_using(eq=np.array_equal)
 
 
 @frozen(kw_only=True)
@@ -153,26 +37,37 @@ class Instance:
     limit per station over the whole fleet: `None` or "unlimited" lifts it. With `swap_time`,
     stations swap batteries instead of charging them, and final ratios do not apply. With `clock`,
     times are minutes after midnight and are shown as clock times.
+
+    Routes end at a "depot", at a "station" or "anywhere". `ride_weight` counts the "excess" or the
+    "total" ride time. `docs/fleets.md` describes these, and the further discharges and weights.
     """
 
     nodes: tuple[Node, ...] = field(converter=as_tuple)
     requests: tuple[Request, ...] = field(converter=as_tuple)
     vehicles: tuple[Vehicle, ...] = field(converter=as_tuple)
-    depots: tuple[int, ...] = field(converter=as_tuple)
+    depots: tuple[int, ...] = field(default=(), converter=as_tuple)
     stations: tuple[Station, ...] = field(default=(), converter=as_tuple)
-    discharge: float = field(validator=_amount)
-    driving_weight: float = field(default=0.75, validator=_amount)
-    ride_weight: float = field(default=0.25, validator=_amount)
+    discharge: float = field(validator=amount)
+    driving_weight: float = field(default=0.75, validator=amount)
+    ride_weight: float = field(default=0.25, validator=amount)
     station_visits: int | None = field(
-        default=None, converter=_visit_limit, validator=attrs.validators.optional(_count)
+        default=None, converter=visit_limit, validator=attrs.validators.optional(count)
     )
-    swap_time: float | None = field(default=None, validator=attrs.validators.optional(_amount))
+    swap_time: float | None = field(default=None, validator=attrs.validators.optional(amount))
     travel_times: Matrix | None = field(
-        default=None, converter=_frozen_matrix, eq=_same_matrix, hash=False
+        default=None, converter=frozen_matrix, eq=same_matrix, hash=False
     )
     energy_use: Matrix | None = field(
-        default=None, converter=_frozen_matrix, eq=_same_matrix, hash=False
+        default=None, converter=frozen_matrix, eq=same_matrix, hash=False
     )
+    ends: str = field(default="depot", validator=one_of("depot", "station", "anywhere"))
+    ride_measure: str = field(default="excess", validator=one_of("excess", "total"))
+    passenger_discharge: float = field(default=0.0, validator=amount)
+    equipment_discharge: float = field(default=0.0, validator=amount)
+    rejection_weight: float = field(default=100.0, validator=amount)
+    window_weight: float = field(default=1.0, validator=amount)
+    mission_weight: float = field(default=0.0, validator=amount)
+    arrival_weight: float = field(default=0.0, validator=amount)
     clock: bool = False
     name: str = field(default="", eq=False)
 
@@ -186,16 +81,18 @@ class Instance:
         if len(self.position) != len(self.nodes):
             raise InputError("two nodes have the same id", "nodes")
         self._check_roles()
+        self._check_fleet()
         self._check_matrix("travel_times", self.travel_times)
         self._check_matrix("energy_use", self.energy_use)
 
     def _roles(self) -> Iterator[tuple[int, str, str]]:
         for request in self.requests:
-            yield request.pickup, "a pickup", "requests"
-            yield request.dropoff, "a drop-off", "requests"
+            yield from ((node, "a pickup", "requests") for node in request.pickups)
+            yield from ((node, "a drop-off", "requests") for node in request.dropoffs)
         # Vehicles may share an origin.
         for origin in dict.fromkeys(vehicle.origin for vehicle in self.vehicles):
-            yield origin, "an origin", "origin"
+            if origin is not None:
+                yield origin, "an origin", "origin"
         for depot in self.depots:
             yield depot, "a destination depot", "depots"
         for station in self.stations:
@@ -208,7 +105,33 @@ class Instance:
                 raise InputError(f"unknown node id {node!r} is given as {role}", where)
             if node in taken:
                 raise InputError(f"node {node} is {taken[node]} and again {role}", where)
+            if where != "requests" and self.node(node).soft:
+                raise InputError(f"node {node} is {role}, so its window cannot be soft", where)
             taken[node] = role
+
+    def _check_fleet(self) -> None:
+        trips = sum(len(r.pickups) * len(r.dropoffs) for r in self.requests)
+        if trips > MOST_NODES:
+            raise InputError(
+                f"{trips:,} pairs of pickup and drop-off are over the limit of {MOST_NODES:,}"
+            )
+        if self.depots and self.ends != "depot":
+            raise InputError(f'with ends "{self.ends}" no depot is used; remove them', "depots")
+        for index, vehicle in enumerate(self.vehicles):
+            name = vehicle.name or f"vehicle {index}"
+            if vehicle.origin is None and not self.stations:
+                raise InputError(f"{name} has no origin, and there is no station to start at")
+            closes = LARGEST if vehicle.origin is None else self.node(vehicle.origin).latest
+            if self.available(vehicle) > min(
+                closes, LARGEST if vehicle.latest is None else vehicle.latest
+            ):
+                raise InputError(f"the hours of {name} end before it can set out", "latest")
+
+    def available(self, vehicle: Vehicle) -> float:
+        """The earliest time at which a vehicle's first stop can begin."""
+        first = [s.node for s in self.stations] if vehicle.origin is None else [vehicle.origin]
+        opens = min(self.node(id).earliest for id in first)
+        return opens if vehicle.earliest is None else max(opens, vehicle.earliest)
 
     def _check_matrix(self, name: str, matrix: Matrix | None) -> None:
         if matrix is None:

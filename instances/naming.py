@@ -41,12 +41,23 @@ def action_text(instance: Instance, visit: Visit) -> str:
 def totals(instance: Instance, verdict: Verdict) -> list[tuple[str, str]]:
     """What the objective is made of, as names and figures."""
     minutes = {"driving": verdict.driving_time, "excess ride time": verdict.excess_ride_time}
-    return [(name, f"{round(value, 2) + 0.0:.2f} min") for name, value in minutes.items()]
+    for name, value, counts in (
+        ("total ride time", verdict.ride_time, instance.ride_measure == "total"),
+        ("missed windows", verdict.window_violation, any(node.soft for node in instance.nodes)),
+        ("mission duration", verdict.mission_duration, instance.mission_weight),
+        ("arrival times", verdict.arrival_time, instance.arrival_weight),
+    ):
+        if counts:
+            minutes[name] = value
+    figures = [(name, f"{round(value, 2) + 0.0:.2f} min") for name, value in minutes.items()]
+    rejected = [request_name(instance, index) for index in verdict.rejected]
+    listed = ", ".join(rejected[:20]) + ", ..." * (len(rejected) > 20)
+    return figures + [("rejected", listed)] * bool(rejected)
 
 
 def with_names(instance: Instance, routes: Iterable[Route]) -> list[Route]:
     """The routes, labelled with the names and the clock times that the instance has."""
-    rider = {node: r.name for r in instance.requests for node in (r.pickup, r.dropoff)}
+    rider = {node: r.name for r in instance.requests for node in (*r.pickups, *r.dropoffs)}
     return [
         Route(
             vehicle=route.vehicle,

@@ -4,7 +4,7 @@ from enum import StrEnum
 
 from attrs import field, frozen
 
-from bnp.instances.model import as_tuple
+from bnp.instances.fields import as_tuple
 
 
 class Status(StrEnum):
@@ -33,7 +33,7 @@ class Stop:
 
 @frozen(kw_only=True)
 class Route:
-    """The day of `instance.vehicles[vehicle]`, from its origin to a destination depot."""
+    """The day of `instance.vehicles[vehicle]`, from its first stop to its last."""
 
     vehicle: int
     stops: tuple[Stop, ...] = field(converter=as_tuple)
@@ -123,7 +123,8 @@ class Progress:
 class Result:
     """A plan with one route per vehicle, if one was found, and what is proven about it.
 
-    If a heuristic found no plan, `unserved` indexes the requests that its best attempt left out.
+    `unserved` indexes the optional requests that the plan rejects or, if a heuristic found no plan,
+    the requests that its best attempt left out.
     `history` samples how the plan and the bound improved.
     """
 

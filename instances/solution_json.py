@@ -27,8 +27,8 @@ for _kind, _labels in ((Stop, ("place", "request", "clock")), (Route, ("name",))
     )
 
 
-def format_result(result: Result) -> str:
-    """The JSON text of a result."""
+def format_result(result: object) -> str:
+    """The JSON text of a result, or of a charging plan."""
     document = {"format": FORMAT, **converter.unstructure(result)}
     return json.dumps(document, indent=1, allow_nan=False) + "\n"
 

@@ -6,17 +6,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from bnp.instances.errors import InputError
+from bnp.instances.fields import LARGEST
 from bnp.instances.files import NUMBER
-from bnp.instances.model import (
-    LARGEST,
-    MOST_NODES,
-    MOST_NODES_WITH_MATRIX,
-    Instance,
-    Node,
-    Request,
-    Station,
-    Vehicle,
-)
+from bnp.instances.model import MOST_NODES, MOST_NODES_WITH_MATRIX, Instance
+from bnp.instances.parts import Node, Request, Station, Vehicle
 
 _HEADER = "vehicles, requests, origin depots, destination depots, stations, visits, horizon"
 _NODE_ROW = "id, x, y, service, load, earliest, latest"
@@ -271,7 +264,7 @@ def format_instance(instance: Instance) -> str:
     count, vehicles = len(instance.requests), instance.vehicles
     loads = {r.pickup: r.load for r in instance.requests}
     loads |= {r.dropoff: -r.load for r in instance.requests}
-    origins, sites = [v.origin for v in vehicles], [s.node for s in instance.stations]
+    origins, sites = [v.origin or 0 for v in vehicles], [s.node for s in instance.stations]
     spare = sorted(set(instance.position) - {*loads, *origins, *instance.depots, *sites})
     horizon = max((instance.node(depot).latest for depot in instance.depots), default=0)
     rows: list[Iterable[float]] = [
@@ -307,6 +300,6 @@ def format_instance(instance: Instance) -> str:
             "the benchmark text format cannot hold this instance: it needs a visit limit, no "
             "swap time or energy matrix, and nodes numbered from 1 with the pickups first, the "
             "drop-offs next and two unused nodes as common depots, and it has no names; "
-            "use a .json file"
+            "for those and for the features of richer fleets, use a .json file"
         )
     return text

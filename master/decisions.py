@@ -116,10 +116,17 @@ def _tallies(part: Subproblem, pool: Pool) -> Iterator[tuple[Decision, float]]:
 
 
 def _successions(part: Subproblem, network: Network) -> Iterator[tuple[Decision, float]]:
-    customers = 2 * network.tables.requests
-    for (before, after), flow in successions(part, network).items():
-        if min(before, after) < customers or network.vertices.copies[before] == 1:
-            yield Succession(before, after), min(flow, 1 - flow)
+    flows, copies = successions(part, network), network.vertices.copies
+    # By vertex, out and in. They fall short of one where a stop need not be visited.
+    totals = np.zeros((2, len(copies)))
+    for (before, after), flow in flows.items():
+        totals[0, before] += flow * (copies[before] == 1)
+        totals[1, after] += flow * (copies[after] == 1)
+    totals[totals > 1 - INTEGRALITY / 10] = 1.0
+    for (before, after), flow in flows.items():
+        if min(before, after) < 2 * network.tables.requests or copies[before] == 1:
+            rivals = float(max(totals[0, before], totals[1, after])) - flow
+            yield Succession(before, after), min(flow, rivals)
 
 
 def _forks(part: Subproblem, network: Network, single: bool) -> Iterator[tuple[Decision, float]]:

@@ -12,6 +12,7 @@ from bnp.pricing.events import Prices
 from bnp.pricing.fragment_set import COST, Fragments
 from bnp.pricing.network import Network
 from bnp.pricing.rows import Rows
+from bnp.pricing.tables import all_penalties
 
 _PENALTY = 1e3
 _ENTERING_PER_VERTEX = 8
@@ -46,6 +47,8 @@ class FlowLP:
         self.rows, self.count = rows, network.tables.requests
         self.copies, self.shared = network.vertices.copies, rows.depots.stop
         self.tail, self.head, self.cost = cheapest_links(network)
+        self.leader = network.tables.first_alike[: self.count]
+        self.at_most = np.flatnonzero(rows.lower[: self.shared] < rows.upper[: self.shared])
         self.links = len(self.cost)
         # Column c serves requests `served[starts[c]:starts[c + 1]]`.
         self.served, self.starts = np.zeros(0, np.int64), np.zeros(self.links + 1, np.int64)
@@ -54,7 +57,8 @@ class FlowLP:
         self.sides = np.append(rows.upper[: self.shared], balance)
         self.lp = new_lp(np.append(rows.lower[: self.shared], balance), self.sides)
         slacks = range(rows.origins.stop)
-        self.lp.addCols([[(row, 1.0)] for row in slacks], [_PENALTY] * len(slacks))
+        penalty = _PENALTY + 2 * all_penalties(network.tables)
+        self.lp.addCols([[(row, 1.0)] for row in slacks], [penalty] * len(slacks))
         self.duals = np.where(np.arange(len(self.sides)) < self.count, _PENALTY, 0.0)
         self.solved = False
         self.add(network.groundwork.fragments)
@@ -63,8 +67,12 @@ class FlowLP:
         self.tail = np.append(self.tail, fragments.first)
         self.head = np.append(self.head, fragments.last)
         self.cost = np.append(self.cost, fragments.values[:, COST])
-        self.starts = np.append(self.starts, len(self.served) + fragments.starts[1:] // 2)
-        self.served = np.append(self.served, fragments.nodes[fragments.nodes < self.count])
+        pickups = fragments.nodes[fragments.nodes < self.count]
+        rows = np.column_stack([pickups, self.leader[pickups]])
+        counted = np.column_stack([pickups >= 0, rows[:, 0] != rows[:, 1]])
+        ends = np.cumsum(counted.sum(axis=1))[fragments.starts[1:] // 2 - 1]
+        self.starts = np.append(self.starts, len(self.served) + ends)
+        self.served = np.append(self.served, rows[counted])
         self.outside = np.append(self.outside, np.ones(fragments.size, bool))
 
     def _row(self, vertices: Ints) -> Ints:
@@ -109,7 +117,7 @@ class FlowLP:
         while True:
             solve_lp(self.lp, budget, dual=not self.solved)
             self.duals, self.solved = np.array(self.lp.getDual()), True
-            self.duals[self.rows.depots] = np.minimum(self.duals[self.rows.depots], 0.0)
+            self.duals[self.at_most] = np.minimum(self.duals[self.at_most], 0.0)
             reduced = self._reduced_costs()
             candidates = np.flatnonzero(self.outside & (reduced < -1e-7))
             if not len(candidates):
@@ -134,4 +142,5 @@ class FlowLP:
             np.minimum.at(least, self.tail[: self.links], reduced)
             np.minimum.at(least, self.head[: self.links], reduced)
             ends += np.minimum(least[: 2 * self.count], 1e9)
-        return Prices(self.duals[: self.count].copy(), ends)
+        follows = self.leader != np.arange(self.count)
+        return Prices(self.duals[: self.count] + follows * self.duals[self.leader], ends)

@@ -27,9 +27,8 @@ def guarded(fallback: Any) -> Callable[[_Callback], _Callback]:
                     return callback(plugin, *arguments)
                 except BaseException as error:
                     plugin.errors.append(error)
-            with contextlib.suppress(
-                Exception
-            ):  # SCIP refuses in a few stages; a later call will do.
+            # SCIP refuses in a few stages; a later call will do.
+            with contextlib.suppress(Exception):
                 plugin.model.interruptSolve()
             return fallback
 

@@ -29,7 +29,9 @@ def best_partition(
         return None
     number = {row: index for index, row in enumerate(rows)}
     lp = new_lp(*zip(*rows.values(), strict=True))
-    lp.addCols([[(index, 1.0)] for index in number.values()], [10 * max(costs) + 1] * len(rows))
+    lp.addCols(
+        [[(index, 1.0)] for index in number.values()], [10 * max(map(abs, costs)) + 1] * len(rows)
+    )
     lp.addCols([[(number[row], count) for row, count in use.items()] for use in uses], list(costs))
     room = cutoff - solve_lp(lp, budget, dual=True) - 1e-5
     reduced = np.array(lp.getRedcost()[len(rows) :])

@@ -24,18 +24,34 @@ class Record:
         self.routes: tuple[Route, ...] = ()
         self.objective = math.inf
         self.bound = nothing_driven(instance)
-        self.unserved: tuple[
-            int, ...
-        ] = ()  # What the best attempt left out, while there is no plan.
+        # What the best attempt left out, while there is no plan.
+        self.unserved: tuple[int, ...] = ()
         self.ceiling = math.inf  # The scaled cost from which plans may be missing from the search.
+        self.caveat = ""  # Why the method claims no bound, if it does not.
         self.phase = "preparing"
-        counters = ("nodes", "columns", "pricing_rounds", "iterations", "btsff_prunes", "lazy_cuts")
+        counters = (
+            "nodes",
+            "columns",
+            "pricing_rounds",
+            "iterations",
+            "btsff_prunes",
+            "lazy_cuts",
+            "separated_cuts",
+        )
         self.statistics: dict[str, Any] = dict.fromkeys(counters, 0)
         trips = [instance.travel(r.pickup, r.dropoff) for r in instance.requests]
         trips += [
-            instance.travel(v.origin, d) for v in instance.vehicles for d in instance.depots[:1]
+            instance.travel(v.origin, d)
+            for v in instance.vehicles
+            for d in instance.depots[:1]
+            if v.origin is not None
         ]
-        typical = (instance.driving_weight + instance.ride_weight) * sum(trips) / max(len(trips), 1)
+        weight = instance.driving_weight + instance.ride_weight
+        typical = (
+            (weight + instance.mission_weight + instance.arrival_weight)
+            * sum(trips)
+            / max(len(trips), 1)
+        )
         self.scale = 2.0 ** round(math.log2(10 / typical)) if typical > 1e-100 else 1.0
         self.tolerance = max(1e-5, 1e-6 * len(instance.vehicles))
 

@@ -1,11 +1,15 @@
 """Runs a SCIP model under the budget of a run."""
 
-from collections.abc import Callable
+import math
+import tempfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 from pyscipopt import SCIP_EVENTTYPE, Eventhdlr, Model
 
-from bnp.pricing.budget import Budget
+from bnp.master.record import Record
+from bnp.pricing.budget import Budget, Stopped
 
 _EVENTS = (
     SCIP_EVENTTYPE.PRESOLVEROUND
@@ -52,3 +56,56 @@ def optimise(model: Model, budget: Budget, on_event: Callable[[], None] = lambda
     if watchdog.error is not None:
         raise watchdog.error
     budget.check()
+
+
+def prove_by(
+    model: Model,
+    record: Record,
+    budget: Budget,
+    method: str,
+    errors: Sequence[BaseException] = (),
+    limit: float = math.inf,
+    on_event: Callable[[], None] = lambda: None,
+) -> float:
+    """Search a model below `limit`, pass its bound on to the record as it grows, and free it.
+
+    `errors` are those of its plugins: after one, nothing that SCIP concludes counts.
+    """
+
+    def proven() -> float:
+        bound = model.getDualbound()
+        return min(limit, math.copysign(math.inf, bound) if model.isInfinity(abs(bound)) else bound)
+
+    def publish() -> None:
+        on_event()
+        if not errors and model.getStageName() == "SOLVING":
+            record.statistics["nodes"] = nodes + model.getNTotalNodes()
+            record.prove(proven(), method)
+
+    nodes = record.statistics["nodes"]
+    try:
+        if limit < math.inf:
+            model.setObjlimit(limit)
+        model.setParam("limits/memory", min(max(budget.memory / 2**20 * 0.7, 1), 2**40))
+        optimise(model, budget, publish)
+        if errors:
+            raise errors[0]
+        if model.getStatus() == "memlimit":
+            raise Stopped("memory", "the search tree outgrew the memory limit")
+        if model.getStatus() not in ("optimal", "infeasible", "nodelimit"):
+            raise Stopped("numerics", f"SCIP ended with status {model.getStatus()}")
+        bound = limit if model.getStatus() == "infeasible" else proven()
+        on_event()
+        record.statistics["nodes"] = nodes + model.getNTotalNodes()
+        record.prove(bound, method)
+        return bound
+    finally:
+        model.free()
+
+
+def model_file(model: Model, suffix: str) -> bytes:
+    """A model as the text of an ".lp" or ".mps" file."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, f"model{suffix}")
+        model.writeProblem(str(path), verbose=False)
+        return path.read_bytes()

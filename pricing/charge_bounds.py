@@ -109,7 +109,7 @@ def _relax(roads: Roads, edges: Edges, edge: int, bounds: ChargeBounds) -> bool:
             if reached < tables.requests:
                 through, leaves = bounds.plugged[head], _bucket_end(roads, head) - step.duration
             elif reached >= tables.first_depot:
-                leaves = step.latest + TOLERANCE
+                leaves = min(step.latest, roads.shuttle.latest - step.duration) + TOLERANCE
             else:  # The next station takes over the charging.
                 leaves = state_time(vertices, head) - step.duration
             gain = min(_gain(roads, bounds, time, leaves) + 2, LEVELS)

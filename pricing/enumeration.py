@@ -9,6 +9,7 @@ from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import TOLERANCE, Floats, Ints, grown, inlined, kernel
 from bnp.pricing.events import NO_OUTLOOK, Outlook, bucket_at
 from bnp.pricing.fragment_set import (
+    BARRED,
     COST,
     DURATION,
     EARLIEST,
@@ -71,6 +72,8 @@ def _append(tables: Tables, shortest: Floats, path: _Path, depth: int, node: int
         line.ride_end[k] = -1
         if request >= tables.requests:
             continue
+        if k < depth and tables.first_alike[request] == tables.first_alike[node]:
+            return False
         dropoff = request + tables.requests
         end = path.position[dropoff]
         if end >= 0:
@@ -97,20 +100,25 @@ def _record(
     tables: Tables, nodes: Ints, work: Scratch, wanted: Wanted, found: Fragments, count: int
 ) -> bool:
     summary, prices = summarise(tables, nodes, work), wanted.outlook.prices
-    reduced = summary.cost
+    cost = summary.cost
+    for node in nodes:  # Every plan is charged all penalties, and earns back those it avoids.
+        cost -= max(tables.penalty[node], 0.0) if node < tables.requests else 0.0
+    reduced = cost
     if len(prices.ends):
         reduced += prices.ends[nodes[0]] + prices.ends[nodes[-1]]
         for node in nodes:
             reduced -= prices.earned[node] if node < tables.requests else 0.0
-    if not reduced < wanted.below:
+    if not reduced < wanted.below or 0 < summary.barred == (1 << len(tables.cabins)) - 1:
         return False
     values, start = found.values[count], found.starts[count]
-    values[COST], values[PEAK_LOAD], values[REDUCED_COST] = summary.cost, summary.peak_load, reduced
+    values[COST], values[REDUCED_COST] = cost, reduced
+    values[PEAK_LOAD], values[BARRED] = summary.peak_load, summary.barred
     values[EARLIEST], values[LATEST], values[DURATION], values[ENERGY] = summary.step
     for k, node in enumerate(nodes):
         found.nodes[start + k] = node
         if node < tables.requests:
-            found.requests[count, node >> 6] |= np.uint64(1) << np.uint64(node & 63)
+            for bit in (node, tables.first_alike[node]):
+                found.requests[count, bit >> 6] |= np.uint64(1) << np.uint64(bit & 63)
     found.starts[count + 1] = start + len(nodes)
     return True
 

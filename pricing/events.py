@@ -128,13 +128,18 @@ def build_events(tables: Tables, shortest: Floats, seats: int, budget: Budget) -
     wait = np.maximum(opens[node_of] - closes[before] - service[before] - leg, 0) * inside
     direct = np.append(times[np.arange(count), np.arange(count, 2 * count)], np.zeros(count))
     staying = np.minimum(riders[tail], riders[head_of])
-    minutes = riders[tail] * (leg + wait) + staying * service[node_of] - direct[node_of]
+    minutes = (
+        riders[tail] * (leg + wait)
+        + staying * service[node_of]
+        - tables.direct_share * direct[node_of]
+    )
+    avoided = np.append(np.maximum(tables.penalty, 0.0), np.zeros(count))[node_of]
     return Events(
         first_move=np.searchsorted(tail, np.arange(len(states) + 1)),
         stop=stops.copy(),
         node=node_of,
         head=head_of,
-        cost=tables.driving_weight * leg + tables.ride_weight * minutes,
+        cost=tables.driving_weight * leg + tables.ride_weight * minutes - avoided,
         wait=wait,
     )
 

@@ -3,24 +3,30 @@
 import numpy as np
 
 from bnp.instances.model import Instance
+from bnp.instances.parts import Request
 from bnp.pricing.budget import Budget
 
 _CELLS_PER_SLICE = 2_000_000
 _MOST_REQUESTS_FOR_NEIGHBOURS = 1500
 
 
+def _direct_times(instance: Instance, request: Request) -> list[float]:
+    return [instance.travel(a, b) for a in request.pickups for b in request.dropoffs]
+
+
 def nothing_driven(instance: Instance) -> float:
     """The objective if no drive took any time. Only shortcuts in a matrix make it negative."""
-    if instance.travel_times is None:
+    if instance.travel_times is None or instance.ride_measure == "total":
         return 0.0
-    direct = sum(instance.travel(r.pickup, r.dropoff) for r in instance.requests)
+    direct = sum(max(_direct_times(instance, r)) for r in instance.requests)
     return -instance.ride_weight * direct
 
 
 def _nearest_neighbours(instance: Instance, budget: Budget) -> float:
     """Every pickup and drop-off is reached from somewhere, at best from the nearest node."""
     ends = [node for r in instance.requests for node in (r.pickup, r.dropoff)]
-    starts = [*ends, *(s.node for s in instance.stations), *(v.origin for v in instance.vehicles)]
+    origins = [v.origin for v in instance.vehicles if v.origin is not None]
+    starts = [*ends, *(s.node for s in instance.stations), *origins]
     width, driving = _CELLS_PER_SLICE // len(starts) + 1, 0.0
     for first in range(0, len(ends), width):
         budget.check()
@@ -37,19 +43,22 @@ def _best_sharing(instance: Instance) -> float:
     2m - 2 stops that delay someone on board. Both need the triangle inequality.
     """
     requests, seats = instance.requests, max(1, *(vehicle.seats for vehicle in instance.vehicles))
-    direct = np.array([instance.travel(r.pickup, r.dropoff) for r in requests])
-    stops = [instance.node(node) for r in requests for node in (r.pickup, r.dropoff)]
+    direct = np.array([min(_direct_times(instance, r)) for r in requests])
+    stops = [instance.node(node) for r in requests for node in (*r.pickups, *r.dropoffs)]
     delay = instance.ride_weight * min((stop.service for stop in stops), default=0.0)
     least = instance.driving_weight * direct
     for size in range(2, min(seats, len(requests)) + 1):
         least = np.minimum(least, instance.driving_weight * direct / size + delay * (2 - 2 / size))
-    return float(least.sum())
+    least += instance.ride_weight * direct * (instance.ride_measure == "total")
+    penalties = [instance.rejection_weight * r.priority if r.optional else np.inf for r in requests]
+    return float(np.minimum(least, penalties).sum())
 
 
 def quick_bound(instance: Instance, budget: Budget) -> float:
     """The best bound that takes at most about a second."""
     euclidean = instance.travel_times is None
     bound = _best_sharing(instance) if euclidean else nothing_driven(instance)
-    if not euclidean or len(instance.requests) <= _MOST_REQUESTS_FOR_NEIGHBOURS:
+    certain = not any(r.optional or r.other_pickups or r.other_dropoffs for r in instance.requests)
+    if certain and (not euclidean or len(instance.requests) <= _MOST_REQUESTS_FOR_NEIGHBOURS):
         bound = max(bound, _nearest_neighbours(instance, budget))
     return bound

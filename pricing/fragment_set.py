@@ -6,7 +6,7 @@ import numpy as np
 
 from bnp.pricing.compiled import TIE, Bits, Floats, Ints, Mask, inlined, kernel
 
-COST, EARLIEST, LATEST, DURATION, ENERGY, PEAK_LOAD, REDUCED_COST = range(7)
+COST, EARLIEST, LATEST, DURATION, ENERGY, PEAK_LOAD, BARRED, REDUCED_COST = range(8)
 
 
 class Fragments(NamedTuple):
@@ -15,7 +15,7 @@ class Fragments(NamedTuple):
     nodes: Ints
     starts: Ints
     values: Floats  # Columns COST to REDUCED_COST.
-    requests: Bits
+    requests: Bits  # With alternative stops, also the first that stands for the same request.
 
     @property
     def size(self) -> int:
@@ -51,7 +51,7 @@ def words_for(bits: int) -> int:
 
 def no_fragments(requests: int) -> Fragments:
     bits = np.zeros((0, words_for(requests)), np.uint64)
-    return Fragments(np.zeros(0, np.int64), np.zeros(1, np.int64), np.zeros((0, 7)), bits)
+    return Fragments(np.zeros(0, np.int64), np.zeros(1, np.int64), np.zeros((0, 8)), bits)
 
 
 @inlined
@@ -62,6 +62,7 @@ def fragment_dominates(a: Floats, b: Floats) -> bool:
         a[COST] <= b[COST] + TIE
         and a[ENERGY] <= b[ENERGY] + TIE
         and a[PEAK_LOAD] <= b[PEAK_LOAD]
+        and not int(a[BARRED]) & ~int(b[BARRED])
         and a[LATEST] >= b[LATEST] - TIE
         and a[EARLIEST] + a[DURATION] <= b[EARLIEST] + b[DURATION] + TIE
         and a[DURATION] <= b[DURATION] + TIE
@@ -85,8 +86,11 @@ def _mark_undominated(values: Floats, opens_group: Mask, keep: Mask, kept: Ints)
             count += 1
 
 
-def undominated(every: Fragments) -> Fragments:
-    keys = np.column_stack([every.requests.view(np.int64), every.last, every.first])
+def undominated(every: Fragments, leaders: Ints) -> Fragments:
+    """Fragments compete if they serve the same `leaders`, through whichever stops."""
+    counted = np.isin(np.arange(64 * every.requests.shape[1]), leaders)
+    served = every.requests & np.packbits(counted, bitorder="little").view(np.uint64)
+    keys = np.column_stack([served.view(np.int64), every.last, every.first])
     order = np.lexsort((every.values[:, COST], *keys.T))
     opens_group = np.count_nonzero(np.diff(keys[order], axis=0, prepend=-1), axis=1) > 0
     keep = np.zeros(len(order), bool)

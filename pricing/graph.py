@@ -32,6 +32,7 @@ class Arcs(NamedTuple):
     cost: Floats
     steps: Floats  # Rows as in `Step`.
     seats: Ints  # The seats it needs.
+    barred: Ints  # The bits of the cabins that it does not fit.
     fragment: Ints  # -1 for an empty drive.
     requests: Bits
 

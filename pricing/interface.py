@@ -7,7 +7,7 @@ import numpy as np
 from attrs import field, frozen
 
 from bnp.instances.errors import InputError
-from bnp.instances.model import as_tuple
+from bnp.instances.fields import as_tuple
 from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import Floats, kernel
 from bnp.pricing.graph import state_at
@@ -22,6 +22,7 @@ from bnp.pricing.labels import (
 from bnp.pricing.network import Network
 from bnp.pricing.rows import master_rows
 from bnp.pricing.search import Pricing, completion_bounds
+from bnp.pricing.tables import sites
 
 _extend_label = kernel(extend_label)
 _label_dominates = kernel(label_dominates)
@@ -116,7 +117,7 @@ def reduced_costs(network: Network, duals: Mapping[int, float]) -> Floats:
     priced = [
         *range(tables.requests),
         *network.vertices.node[[*network.origins, *network.depots]],
-        *range(2 * tables.requests, tables.first_origin),
+        *sites(tables),
     ]
     values = np.zeros(len(rows.lower))
     values[: len(priced)] = [duals.get(id, 0.0) for id in tables.ids[priced].tolist()]

@@ -61,7 +61,9 @@ def extend_label(roads: Roads, labels: Labels, old: int, arc: int, new: int) -> 
     for word in range(closed.shape[1]):
         if closed[old, word] & arcs.requests[arc, word]:
             return False
-    if arcs.seats[arc] > roads.shuttle.seats or not advance(
+    if arcs.seats[arc] > roads.shuttle.seats or arcs.barred[arc] & roads.shuttle.cabin:
+        return False
+    if not advance(
         roads.tables,
         roads.shuttle,
         labels.profile[old],

@@ -13,12 +13,15 @@ import attrs
 import numpy as np
 from attrs import frozen
 
+from bnp.instances.errors import InputError
+from bnp.instances.features import OF_MOBILITY, features
 from bnp.instances.model import Instance
 from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import TOLERANCE, Floats, Ints, Mask, kernel
 from bnp.pricing.completion import Edges, state_edges
 from bnp.pricing.enumeration import Wanted, enumerate_fragments
 from bnp.pricing.fragment_set import (
+    BARRED,
     COST,
     EARLIEST,
     ENERGY,
@@ -30,10 +33,26 @@ from bnp.pricing.fragment_set import (
 )
 from bnp.pricing.graph import BUCKETS, Arcs, Vertices
 from bnp.pricing.profile import empty_drive
-from bnp.pricing.tables import Shuttle, Tables, groups, place_key, shuttles, tabulate
+from bnp.pricing.tables import (
+    Shuttle,
+    Tables,
+    all_penalties,
+    groups,
+    leaders,
+    place_key,
+    shuttles,
+    tabulate,
+)
 from bnp.pricing.windows import shortest_times, tighten
 
 _BYTES_PER_DRIVE = 400
+_NOT_BY_NODE_ID = (
+    "alternative stops",
+    "optional requests",
+    "starting at any station",
+    "ending at any station",
+    "open routes",
+)
 
 
 @frozen(eq=False)
@@ -53,7 +72,10 @@ class Groundwork:
             self.tables, self.shortest, self.fleet, budget, wanted, most
         )
         return attrs.evolve(
-            self, fragments=undominated(found), enumerated=found.size, complete_below=below
+            self,
+            fragments=undominated(found, leaders(self.tables)),
+            enumerated=found.size,
+            complete_below=below,
         )
 
 
@@ -136,7 +158,10 @@ def _rows_by(keys: Ints, count: int) -> list[Ints]:
 
 def reserve_drives(instance: Instance, budget: Budget) -> None:
     """Stop at once if the empty drives alone would not fit in memory."""
-    count, stations = len(instance.requests), len(instance.stations)
+    count, stations = (
+        sum(len(r.pickups) * len(r.dropoffs) for r in instance.requests),
+        len(instance.stations),
+    )
     sources, targets = count + len(instance.vehicles), count + len(instance.depots) + stations
     budget.reserve(
         _BYTES_PER_DRIVE * sources * (stations + 1) * targets,
@@ -147,10 +172,7 @@ def reserve_drives(instance: Instance, budget: Budget) -> None:
 def prepare(instance: Instance, budget: Budget, scale: float = 1.0) -> Groundwork:
     """Groundwork with no fragments yet, and all costs multiplied by `scale`."""
     reserve_drives(instance, budget)
-    tables = tabulate(instance, scale)
-    if not len(tables.travel_times):
-        ids = tables.ids.tolist()
-        tables = tables._replace(travel_times=instance.travel_matrix(ids, ids))
+    tables = tabulate(instance, scale, dense=True)
     shortest = shortest_times(tables, budget)
     tables, fleet = tighten(tables, shortest), shuttles(instance, tables)
     return Groundwork(tables, shortest, fleet, no_fragments(tables.requests))
@@ -185,6 +207,8 @@ def _vertices(work: Groundwork, node: Ints, source: Ints, copies: Ints) -> Verti
     deadline = tables.latest[:count] - work.shortest[node, :count] + 4 * TOLERANCE
     late = np.zeros((len(node), BUCKETS, 64 * words_for(count)), bool)
     late[:, :, :count] = times[:, :, None] > deadline[:, None, :]
+    if len(firsts := leaders(tables)) < count:  # The first one's bit stands for them all.
+        late[:, :, firsts] = np.logical_and.reduceat(late[:, :, :count], firsts, axis=2)
     unreachable = np.packbits(late, axis=2, bitorder="little").view(np.uint64)
     return Vertices(node, source, copies, opens, per_minute, unreachable.reshape(times.size, -1))
 
@@ -196,7 +220,7 @@ def _arcs(work: Groundwork, vertices: Vertices, drives: Ints) -> Arcs:
     usable = (
         (np.maximum(vertices.opens[drives[0]], steps[:, 0]) <= steps[:, 1] + 2 * TOLERANCE)
         & (steps[:, 3] <= max(s.battery for s in work.fleet) + TOLERANCE)
-        & (node[drives[0]] != node[drives[1]])
+        & (tables.first_alike[node[drives[0]]] != tables.first_alike[node[drives[1]]])
         & (
             (drives[1] >= tables.requests)
             | (vertices.source[drives[0]] != drives[1] + tables.requests)
@@ -210,10 +234,12 @@ def _arcs(work: Groundwork, vertices: Vertices, drives: Ints) -> Arcs:
         head=np.append(fragments.last, head),
         cost=np.append(
             values[:, COST],
-            tables.driving_weight * tables.travel_times[node[tail], node[head]],
+            tables.driving_weight * tables.travel_times[node[tail], node[head]]
+            + (node[tail] >= tables.first_origin) * (all_penalties(tables) / len(work.fleet)),
         ),
         steps=np.vstack([values[:, EARLIEST : ENERGY + 1], steps]),
         seats=np.append(values[:, PEAK_LOAD].astype(np.int64), none),
+        barred=np.append(values[:, BARRED].astype(np.int64), none),
         fragment=np.append(np.arange(len(values)), none - 1),
         requests=np.pad(fragments.requests, ((0, len(tail)), (0, 0))),
     )
@@ -282,6 +308,8 @@ def connect(work: Groundwork, budget: Budget, refinement: int = 0) -> Network:
 
 
 def build_network(instance: Instance) -> Network:
-    """The pricing network of an instance."""
+    """The pricing network of an instance whose routes have fixed stops, origins and depots."""
+    if lacking := [name for name in features(instance) if name in (*OF_MOBILITY, *_NOT_BY_NODE_ID)]:
+        raise InputError(f"the label interface does not support {', '.join(lacking)}")
     budget = Budget(memory=np.inf)
     return connect(prepare(instance, budget).listing(budget, Wanted()), budget)

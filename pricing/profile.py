@@ -101,15 +101,38 @@ def plug_in(profile: Floats, rank: int, battery: float) -> None:
 
 
 @inlined
+def follow_curve(tables: Tables, shuttle: Shuttle, node: int, profile: Floats) -> None:
+    """`plug_in` for a curve: keep the faster offers, and offer its pieces from that level on.
+
+    Charge above the node's limit is given up. That makes the result the best of one fixed set of
+    plans, so that dominance survives; the station's next node offers the plans that keep it.
+    """
+    curve, rank = tables.curves[node - 2 * tables.requests], tables.rate_rank[node]
+    full = shuttle.battery + shuttle.reserve
+    limit, level = max(curve[-1] * full - shuttle.reserve, 0.0), 0.0
+    for column in range(CHARGE, SPARE + rank):
+        profile[column] = min(profile[column], max(limit - level, 0.0))
+        level += profile[column]
+    for slower in range(rank, len(tables.rates)):
+        profile[SPARE + slower] = max(curve[slower] * full - shuttle.reserve - level, 0.0)
+        level += profile[SPARE + slower]
+
+
+@inlined
 def advance(
     tables: Tables, shuttle: Shuttle, profile: Floats, step: Step, node: int, after: Floats
 ) -> bool:
     """`drive` a step that ends at `node`, then apply the rule of that station or depot."""
+    if node >= tables.first_depot:
+        latest = min(step.latest, shuttle.latest - step.duration)
+        step = Step(step.earliest, latest, step.duration, step.energy)
     if not drive(profile, tables.rates, step, after):
         return False
     if node >= tables.first_depot:
         return most_charge(after) >= shuttle.final_charge - TOLERANCE
-    if tables.rate_rank[node] >= 0:
+    if tables.rate_rank[node] >= 0 and len(tables.curves):
+        follow_curve(tables, shuttle, node, after)
+    elif tables.rate_rank[node] >= 0:
         plug_in(after, tables.rate_rank[node], shuttle.battery)
     elif tables.swap_time >= 0 and is_station(tables, node):
         after[CHARGE] = shuttle.battery

@@ -1,17 +1,28 @@
 """The route evaluator: exact cost, schedule and charging plan of a fixed sequence of stops."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
 
 from bnp.instances.errors import InputError
+from bnp.instances.features import OF_MOBILITY, features
 from bnp.instances.model import Instance
 from bnp.instances.solution import Route, Stop
 from bnp.pricing.compiled import Floats, Ints, inlined, kernel
-from bnp.pricing.profile import CHARGE, SPARE, advance, empty_drive, set_out
-from bnp.pricing.schedule import Scratch, scratch, summarise
-from bnp.pricing.tables import Shuttle, Tables, energy, is_station, shuttles, tabulate, travel
+from bnp.pricing.profile import CHARGE, SPARE, advance, covers, empty_drive, set_out
+from bnp.pricing.schedule import Scratch, fits, scratch, summarise
+from bnp.pricing.tables import (
+    NOWHERE,
+    Shuttle,
+    Tables,
+    energy,
+    is_station,
+    shuttles,
+    tabulate,
+    travel,
+)
 
 
 class Trace(NamedTuple):
@@ -53,7 +64,7 @@ def route_cost(tables: Tables, shuttle: Shuttle, nodes: Ints, memo: Trace) -> fl
         if node < tables.requests:
             last = fragment_end(tables, nodes, position)
             summary = summarise(tables, nodes[position : last + 1], memo.work)
-            if summary.cost == np.inf or summary.peak_load > shuttle.seats:
+            if not fits(summary, shuttle):
                 return np.inf
             if not advance(tables, shuttle, profile, summary.step, nodes[last], memo.leaving):
                 return np.inf
@@ -63,67 +74,122 @@ def route_cost(tables: Tables, shuttle: Shuttle, nodes: Ints, memo: Trace) -> fl
 
 
 @inlined
-def _charge_targets(tables: Tables, final: float, nodes: Ints, memo: Trace, target: Floats) -> None:
-    """Going backwards, the charge with which to leave each stop so as to arrive soonest."""
-    needed = final
+def charging_minutes(tables: Tables, shuttle: Shuttle, node: int, low: float, high: float) -> float:
+    """How long a station takes from one charge to another."""
+    if not len(tables.curves):
+        return max(high - low, 0.0) / tables.rates[tables.rate_rank[node]]
+    minutes, full = 0.0, shuttle.battery + shuttle.reserve
+    for rank in range(len(tables.rates)):
+        top = min(tables.curves[node - 2 * tables.requests, rank] * full - shuttle.reserve, high)
+        minutes, low = minutes + max(top - low, 0.0) / tables.rates[rank], max(low, top)
+    return minutes
+
+
+@kernel
+def _plan_charges(
+    tables: Tables, final: float, nodes: Ints, memo: Trace, used: Floats, target: Floats
+) -> None:
+    """The energy of the drive to each stop, and the charge to leave it with to end soonest."""
+    needed, extra = final, 0.0
     for position in range(len(nodes) - 1, 0, -1):
+        previous, node = nodes[position - 1], nodes[position]
+        if node < len(tables.cargo):
+            extra -= tables.cargo[node, 1]
+        used[position] = energy(tables, previous, node) + extra * travel(tables, previous, node)
         target[position] = needed
-        rank = tables.rate_rank[nodes[position]]
+        rank = tables.rate_rank[node]
         if rank >= 0:
             # Bring along what is free or comes from faster stations; take the rest here.
             brought = memo.arrivals[position, CHARGE]
             for faster in range(rank):
                 brought += memo.arrivals[position, SPARE + faster]
             needed = min(needed, brought)
-        needed += energy(tables, nodes[position - 1], nodes[position])
+        needed += used[position]
 
 
 @kernel
 def _fill_schedule(
-    tables: Tables, shuttle: Shuttle, nodes: Ints, memo: Trace, starts: Floats, charging: Floats
+    tables: Tables, shuttle: Shuttle, nodes: Ints, work: Scratch, starts: Floats, charging: Floats
 ) -> None:
-    """The earliest least-cost schedule of the feasible route that `memo` was traced on."""
-    target = starts  # Each entry is read before the start time overwrites it.
-    _charge_targets(tables, shuttle.final_charge, nodes, memo, target)
+    """The earliest least-cost schedule. `starts` comes in as targets, `charging` as energy."""
     starts[0], charge = tables.earliest[nodes[0]], shuttle.initial_charge
     scheduled = 0
     for position in range(1, len(nodes)):
         previous, node = nodes[position - 1], nodes[position]
-        charge -= energy(tables, previous, node)
+        charge, charging[position] = charge - charging[position], 0.0
         if position <= scheduled:
             continue
         if tables.rate_rank[node] >= 0:
-            added = max(min(target[position], shuttle.battery) - charge, 0.0)
-            charging[position] = added / tables.rates[tables.rate_rank[node]]
-            charge += added
+            target = max(min(starts[position], shuttle.battery), charge)
+            charging[position], charge = (
+                charging_minutes(tables, shuttle, node, charge, target),
+                target,
+            )
         elif tables.swap_time >= 0 and is_station(tables, node):
             charging[position] = tables.swap_time
         leaves = starts[position - 1] + tables.service[previous] + charging[position - 1]
         starts[position] = max(leaves + travel(tables, previous, node), tables.earliest[node])
         if node < tables.requests:
             scheduled = fragment_end(tables, nodes, position)
-            step = summarise(tables, nodes[position : scheduled + 1], memo.work).step
+            step = summarise(tables, nodes[position : scheduled + 1], work).step
             late = max(starts[position] - step.earliest, 0.0)
             for k in range(scheduled + 1 - position):
-                starts[position + k] = memo.work.line.offset[k] + memo.work.shift[k] + late
+                starts[position + k] = work.line.offset[k] + work.shift[k] + late
 
 
-def schedule(tables: Tables, shuttle: Shuttle, path: Sequence[int]) -> Route | None:
-    """Times and charging for nodes numbered as in `Tables`; `None` if there are none."""
+def schedule(
+    tables: Tables,
+    shuttle: Shuttle,
+    path: Sequence[int],
+    targets: Mapping[int, float] | None = None,
+) -> Route | None:
+    """Times and charging for nodes numbered as in `Tables`; `None` if there are none.
+
+    `targets` fixes, by position, the charge to leave stations with; the caller vouches for those.
+    """
     nodes = np.array(path, np.int64)
     memo = trace(tables, len(nodes), len(nodes))
-    if route_cost(tables, shuttle, nodes, memo) == np.inf:
+    if targets is None and route_cost(tables, shuttle, nodes, memo) == np.inf:
         return None
     starts, charging = np.zeros(len(nodes)), np.zeros(len(nodes))
-    _fill_schedule(tables, shuttle, nodes, memo, starts, charging)
+    _plan_charges(tables, shuttle.final_charge, nodes, memo, charging, starts)
+    for position, target in (targets or {}).items():
+        starts[position] = target
+    _fill_schedule(tables, shuttle, nodes, memo.work, starts, charging)
     # Set out no earlier than need be.
     lead = tables.service[nodes[0]] + travel(tables, nodes[0], nodes[1])
     starts[0] = max(starts[0], min(starts[1] - lead, tables.latest[nodes[0]]))
     stops = zip(tables.ids[nodes].tolist(), starts.tolist(), charging.tolist(), strict=True)
     return Route(
         vehicle=shuttle.origin - tables.first_origin,
-        stops=[Stop(node=id, start=start, charge_time=minutes) for id, start, minutes in stops],
+        stops=[
+            Stop(node=id, start=start, charge_time=minutes)
+            for id, start, minutes in stops
+            if id != NOWHERE
+        ],
     )
+
+
+def _with_best_pieces(tables: Tables, shuttle: Shuttle, path: list[int]) -> list[int]:
+    """Where a station has several nodes, choose those that make the route feasible, if any do."""
+    memo, partial = trace(tables, len(path), len(path)), [path[:1]]
+    for node in path[1:]:
+        alike = (
+            np.flatnonzero(tables.first_alike == node).tolist()
+            if is_station(tables, node)
+            else [node]
+        )
+        partial = [[*before, option] for before in partial for option in alike]
+        if node >= 2 * tables.requests:
+            kept: list[tuple[list[int], Floats]] = []
+            for option in partial:
+                if route_cost(tables, shuttle, np.array(option), memo) < np.inf:
+                    profile = memo.arrivals[len(option) - 1].copy()
+                    if not any(covers(other, profile, tables.rates) for _, other in kept):
+                        kept = [k for k in kept if not covers(profile, k[1], tables.rates)]
+                        kept.append((option, profile))
+            partial = [option for option, _ in kept]
+    return partial[0] if partial else path
 
 
 def renumber(tables: Tables, shuttle: Shuttle, ids: Sequence[int]) -> list[int] | None:
@@ -132,21 +198,40 @@ def renumber(tables: Tables, shuttle: Shuttle, ids: Sequence[int]) -> list[int] 
     Well formed means: from the vehicle's origin to a depot, each request once with its pickup
     first, and stations only when empty.
     """
-    number = {id: node for node, id in enumerate(tables.ids.tolist())}
-    if len(ids) < 2 or ids[0] != tables.ids[shuttle.origin] or not number.keys() >= set(ids):
+    count, every, given = tables.requests, tables.ids.tolist(), set(ids)
+    number = {every[node]: int(tables.first_alike[node]) for node in range(2 * count, len(every))}
+    for request in range(count):
+        if every[request] in given and every[count + request] in given:
+            number |= {every[request]: request, every[count + request]: count + request}
+    ids = [NOWHERE] * (every[shuttle.origin] == NOWHERE) + [*ids]
+    ids += [NOWHERE] * (len(every) > tables.first_depot and every[-1] == NOWHERE)
+    if len(ids) < 2 or ids[0] != every[shuttle.origin] or not number.keys() >= set(ids):
         return None
     path = [shuttle.origin, *(number[id] for id in ids[1:])]
     aboard: set[int] = set()
     served: set[int] = set()
     for node in path[1:-1]:
-        if node < tables.requests and node not in served:
+        if node < count and tables.first_alike[node] not in served:
             aboard.add(node)
-            served.add(node)
-        elif node - tables.requests in aboard:
-            aboard.remove(node - tables.requests)
-        elif aboard or not 2 * tables.requests <= node < tables.first_origin:
+            served.add(tables.first_alike[node])
+        elif node - count in aboard:
+            aboard.remove(node - count)
+        elif aboard or not is_station(tables, node):
             return None
-    return path if not aboard and path[-1] >= tables.first_depot else None
+    if aboard or path[-1] < tables.first_depot:
+        return None
+    return _with_best_pieces(tables, shuttle, path) if len(tables.curves) else path
+
+
+def require_routes_apart(instance: Instance, vehicle: int) -> None:
+    """Refuse an instance in which one vehicle's route cannot be planned by itself."""
+    if not (isinstance(vehicle, Integral) and 0 <= int(vehicle) < len(instance.vehicles)):
+        raise InputError(f"there is no vehicle {vehicle}; they count from 0")
+    if lacking := [name for name in features(instance) if name in OF_MOBILITY]:
+        raise InputError(
+            f"a single route cannot be planned with {', '.join(lacking)}; "
+            "solve with the method mobility"
+        )
 
 
 def schedule_route(instance: Instance, vehicle: int, nodes: Sequence[int]) -> Route | None:
@@ -155,8 +240,7 @@ def schedule_route(instance: Instance, vehicle: int, nodes: Sequence[int]) -> Ro
     Returns `None` if the sequence has no feasible schedule. Limits that the whole fleet shares,
     on depots and station visits, are left to `bnp.check`.
     """
-    if not 0 <= vehicle < len(instance.vehicles):
-        raise InputError(f"there is no vehicle {vehicle}; they count from 0")
+    require_routes_apart(instance, vehicle)
     tables = tabulate(instance)
     shuttle = shuttles(instance, tables)[vehicle]
     path = renumber(tables, shuttle, nodes)

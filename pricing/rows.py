@@ -7,6 +7,7 @@ from attrs import frozen
 
 from bnp.pricing.compiled import Floats, Ints, Mask, kernel
 from bnp.pricing.network import Network
+from bnp.pricing.tables import sites
 
 
 @frozen(eq=False)
@@ -62,8 +63,9 @@ def _count(starts: Ints, rows: Ints, ids: Ints, counts: Floats) -> None:
 def master_rows(network: Network, station_visits: int | None) -> Rows:
     """The rows over a complete network."""
     tables, vertices, arcs = network.tables, network.vertices, network.arcs
-    count, reached = tables.requests, vertices.node[arcs.head]
-    stations = range(2 * count, tables.first_origin)
+    count, reached = tables.requests, tables.first_alike[vertices.node[arcs.head]]
+    stations = sites(tables)
+    required = (tables.penalty < 0) & (tables.first_alike[:count] == np.arange(count))
     into_chain = (vertices.source[arcs.head] == arcs.tail) & (arcs.fragment < 0)
     out_of_chain = vertices.source[arcs.tail] != arcs.tail
     to_depot = reached >= tables.first_depot
@@ -78,7 +80,7 @@ def master_rows(network: Network, station_visits: int | None) -> Rows:
         return np.flatnonzero(members), lower, upper
 
     table = [
-        *(row(serves(request), 1, 1) for request in range(count)),
+        *(row(serves(request), 1 if required[request] else -np.inf, 1) for request in range(count)),
         *(row(arcs.tail == v, len(team), len(team)) for v, team in network.origins.items()),
         *(row(arcs.head == v, upper=len(yard)) for v, yard in network.depots.items()),
         *(row(reached == station, upper=limit) for station in stations),

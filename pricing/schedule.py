@@ -15,7 +15,7 @@ import numpy as np
 
 from bnp.pricing.compiled import TOLERANCE, Floats, Ints, helper, inlined, kernel
 from bnp.pricing.profile import Step
-from bnp.pricing.tables import Tables, energy, travel
+from bnp.pricing.tables import Shuttle, Tables, energy, travel
 
 
 class Timeline(NamedTuple):
@@ -47,6 +47,7 @@ class Summary(NamedTuple):
     cost: float
     step: Step  # From the start of the first service to the end of the last.
     peak_load: int
+    barred: int  # The bits of the cabins that its equipment does not fit.
 
 
 def timeline(length: int) -> Timeline:
@@ -161,11 +162,28 @@ def _shorten_rides(work: Scratch, length: int, high: float) -> None:
         work.shift[k] -= work.shift[length]
 
 
+@inlined
+def _cargo_effects(tables: Tables, nodes: Ints) -> tuple[float, int]:
+    """The energy that the loads of a fragment add, and the cabins that they do not fit."""
+    equipment = discharge = used = 0.0
+    load = barred = 0
+    for k in range(len(nodes) - 1):
+        load += tables.load[nodes[k]]
+        equipment += tables.cargo[nodes[k], 0]
+        discharge += tables.cargo[nodes[k], 1]
+        used += discharge * travel(tables, nodes[k], nodes[k + 1])
+        for row in range(len(tables.cabins)):
+            cabin = tables.cabins[row]
+            if equipment > cabin[1] or load + equipment * cabin[2] > cabin[0] + 1e-9:
+                barred |= 1 << row
+    return used, barred
+
+
 @kernel
 def summarise(tables: Tables, nodes: Ints, work: Scratch) -> Summary:
     """Cost and timing of a fragment, whose pickups must each come before their drop-off."""
     line, length = work.line, len(nodes)
-    infeasible = Summary(np.inf, Step(0.0, 0.0, 0.0, 0.0), 0)
+    infeasible = Summary(np.inf, Step(0.0, 0.0, 0.0, 0.0), 0, 0)
     offset = driving = used = excess = 0.0
     high, low, load, peak = -np.inf, np.inf, 0, 0
     for k in range(length):
@@ -192,7 +210,7 @@ def summarise(tables: Tables, nodes: Ints, work: Scratch) -> Summary:
                 return infeasible
             line.ride_end[pickup] = k
             line.ride_slack[pickup] = max(tables.max_ride[request] - ride, 0.0)
-            excess += ride - travel(tables, request, node)
+            excess += ride - tables.direct_share * travel(tables, request, node)
 
     start = min(low, high)
     for k in range(length):
@@ -206,4 +224,12 @@ def summarise(tables: Tables, nodes: Ints, work: Scratch) -> Summary:
                 excess += work.shift[line.ride_end[k]] - work.shift[k]
     duration = offset + tables.service[nodes[length - 1]] + (high - start)
     cost = tables.driving_weight * driving + tables.ride_weight * excess
-    return Summary(cost, Step(start, low, duration, used), peak)
+    extra, barred = _cargo_effects(tables, nodes) if len(tables.cargo) else (0.0, 0)
+    return Summary(cost, Step(start, low, duration, used + extra), peak, barred)
+
+
+@inlined
+def fits(summary: Summary, shuttle: Shuttle) -> bool:
+    """Whether a fragment is feasible, and the vehicle has room for it."""
+    roomy = summary.peak_load <= shuttle.seats and not summary.barred & shuttle.cabin
+    return summary.cost < np.inf and roomy

@@ -64,7 +64,7 @@ class Pricing:
         self, network: Network, costs: Floats, budget: Budget, penalties: Penalties = NO_PENALTIES
     ) -> None:
         self.network, self.budget = network, budget
-        self.kinds: dict[tuple[int, float, float], list[int]] = {}
+        self.kinds: dict[tuple[float, ...], list[int]] = {}
         for origin in network.origins:
             self.kinds.setdefault(network.shuttle(origin).kind, []).append(origin)
         any_shuttle = network.groundwork.fleet[0]

@@ -2,18 +2,29 @@
 
 Nodes are renumbered: pickups, drop-offs in the same order, stations, one origin per vehicle,
 destination depots. So request `r` runs from node `r` to node `r + requests`.
+
+Richer instances take the same shape. A request with alternative stops becomes one request for each
+pair of them, of which a plan serves one. A vehicle without an origin, and a route without a depot,
+get a node that is nowhere: it has the id -1, and a drive there is either free or endless.
 """
 
+import itertools
 import math
 from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from bnp.instances.errors import InputError
+from bnp.instances.fields import LARGEST
 from bnp.instances.model import Instance
+from bnp.instances.parts import Node, Station
 from bnp.pricing.compiled import Floats, Ints, inlined
 
+NOWHERE = -1
+ENDLESS = 10 * LARGEST
 _MOST_NODES_IN_A_MATRIX = 2500
+_MOST_CABINS = 52  # Their bits must fit a float.
 
 
 class Tables(NamedTuple):
@@ -38,76 +49,224 @@ class Tables(NamedTuple):
     swap_time: float  # Negative where stations charge.
     driving_weight: float
     ride_weight: float
+    direct_share: float  # How much of the direct time a ride gets free: 1 or 0.
+    open_routes: bool
+    first_alike: Ints  # By node: the first that stands for the same request or station.
+    penalty: Floats  # Per request: the cost of rejecting it; negative if that is not allowed.
+    cargo: Floats  # By customer: the change in equipment, and in discharge. Empty if always zero.
+    cabins: Floats  # Rows of seats, places and seats per equipment. Empty without equipment.
+    curves: Floats  # By station; see `_curves`. Empty where all rates are constant.
 
 
 class Shuttle(NamedTuple):
-    """One vehicle, for the kernels."""
+    """One vehicle, for the kernels. Its charges count from the `reserve` that it must keep."""
 
     origin: int
     seats: int
     battery: float
     initial_charge: float
     final_charge: float
+    reserve: float = 0.0
+    latest: float = math.inf
+    cabin: int = 0  # The bit of its row in `Tables.cabins`.
 
     @property
-    def kind(self) -> tuple[int, float, float]:
+    def kind(self) -> tuple[float, ...]:
         """Equal for vehicles that differ only in how they start, whose labels are comparable."""
-        return self.seats, self.battery, self.final_charge
+        return self.seats, self.battery, self.final_charge, self.reserve, self.latest, self.cabin
 
 
-def tabulate(instance: Instance, scale: float = 1.0) -> Tables:
-    """The arrays of an instance, with costs times `scale` and without stations that are shut."""
-    requests = instance.requests
+def _station_nodes(instance: Instance) -> list[tuple[Station, int]]:
+    """Each station that may be visited, with the piece of its curve that charging begins on.
+
+    Where curves differ, the best mix of two stations is no concave function of time. It is one
+    for each piece that the vehicle may arrive on, so the station then stands once per piece.
+    """
     stations = instance.stations if instance.station_visits != 0 else ()
-    ids = [
-        *(r.pickup for r in requests),
-        *(r.dropoff for r in requests),
-        *(s.node for s in stations),
-        *(v.origin for v in instance.vehicles),
-        *instance.depots,
+    mixed = instance.swap_time is None and len({s.pieces for s in stations if s.rate > 0}) > 1
+    return [(s, piece) for s in stations for piece in range(len(s.pieces) if mixed else 1)]
+
+
+def _curves(stations: list[tuple[Station, int]], rates: list[float]) -> Floats:
+    """By rank, the share of the battery up to which it holds; last, the limit on arrival."""
+    curves = np.zeros((len(stations), len(rates) + 1))
+    split = any(piece for _, piece in stations)
+    for row, (station, piece) in zip(curves, stations, strict=True):
+        for _, top, rate in station.pieces if station.rate > 0 else ():
+            row[rates.index(rate)] = top
+        row[-1] = station.pieces[piece][1] if split else 1.0
+    return curves
+
+
+def _cabins(instance: Instance) -> list[tuple[float, float, float]]:
+    if not any(request.equipment for request in instance.requests):
+        return []
+    cabins = {(v.seats, v.equipment_places, v.seats_per_equipment) for v in instance.vehicles}
+    if len(cabins) > _MOST_CABINS:
+        raise InputError(
+            f"the vehicles have over {_MOST_CABINS} different layouts of seats and equipment"
+        )
+    return sorted(cabins)
+
+
+def tabulate(instance: Instance, scale: float = 1.0, dense: bool = False) -> Tables:
+    """The arrays of an instance, with costs times `scale`. With `dense` it always has a matrix."""
+    trips = [
+        (r, *ends) for r in instance.requests for ends in itertools.product(r.pickups, r.dropoffs)
     ]
-    nodes = [instance.node(id) for id in ids]
-    charging = {s.node: s.rate for s in stations if s.rate > 0 and instance.swap_time is None}
-    rates = sorted(set(charging.values()), reverse=True)
-    loads = [r.load for r in requests] + [-r.load for r in requests]
-    dense = instance.travel_times is not None or len(ids) <= _MOST_NODES_IN_A_MATRIX
-    empty = np.zeros((0, 0))
-    first_origin = 2 * len(requests) + len(stations)
-    return Tables(
-        requests=len(requests),
+    requests, stations, fleet = (
+        [trip[0] for trip in trips],
+        _station_nodes(instance),
+        instance.vehicles,
+    )
+    ids = [
+        *(pickup for _, pickup, _ in trips),
+        *(dropoff for _, _, dropoff in trips),
+        *(station.node for station, _ in stations),
+        *(NOWHERE if v.origin is None else v.origin for v in fleet),
+        *(instance.depots if instance.ends == "depot" else [NOWHERE] * len(fleet)),
+    ]
+    count, first_origin = len(trips), 2 * len(trips) + len(stations)
+    first_depot, real = first_origin + len(fleet), np.array(ids) != NOWHERE
+    nowhere = Node(id=0, earliest=-LARGEST)
+    nodes = [nowhere if id == NOWHERE else instance.node(id) for id in ids]
+    earliest, x = np.array([(node.earliest, node.x) for node in nodes], float).T.copy()
+    earliest[first_origin:first_depot] = [instance.available(vehicle) for vehicle in fleet]
+    x[~real] = np.where(np.flatnonzero(~real) < first_depot, 2 * ENDLESS, -2 * ENDLESS)
+
+    charging = [s for s, _ in stations if s.rate > 0 and instance.swap_time is None]
+    rates = sorted({rate for s in charging for _, _, rate in s.pieces}, reverse=True)
+    rate_rank, first_alike = np.full(len(ids), -1), np.arange(len(ids))
+    for node, (station, piece) in enumerate(stations, 2 * count):
+        first_alike[node] -= piece
+        if rates and station.rate > 0:
+            rate_rank[node] = rates.index(station.pieces[piece][2])
+    for node in range(1, count):
+        if requests[node] is requests[node - 1]:
+            first_alike[node] = first_alike[node - 1]
+    loads, equipment = (
+        np.array([(r.load, r.equipment) for r in requests], np.int64).reshape(-1, 2).T
+    )
+    extra = instance.passenger_discharge * loads + instance.equipment_discharge * equipment
+    cargo, empty = np.column_stack([equipment, extra]).astype(float), np.zeros((0, 0))
+    tables = Tables(
+        requests=count,
         first_origin=first_origin,
-        first_depot=first_origin + len(instance.vehicles),
+        first_depot=first_depot,
         ids=np.array(ids, np.int64),
-        x=np.array([node.x for node in nodes], float),
+        x=x,
         y=np.array([node.y for node in nodes], float),
         service=np.array([node.service for node in nodes], float),
-        earliest=np.array([node.earliest for node in nodes], float),
+        earliest=earliest,
         latest=np.array([node.latest for node in nodes], float),
-        load=np.array(loads + [0] * (len(ids) - len(loads)), np.int64),
+        load=np.concatenate([loads, -loads, np.zeros(len(ids) - 2 * count, np.int64)]),
         max_ride=np.array([r.max_ride for r in requests], float),
-        rate_rank=np.array([rates.index(charging[i]) if i in charging else -1 for i in ids]),
+        rate_rank=rate_rank,
         rates=np.array(rates, float),
-        travel_times=instance.travel_matrix(ids, ids) if dense else empty,
-        energy_use=empty if instance.energy_use is None else instance.energy_matrix(ids, ids),
+        travel_times=empty,
+        energy_use=empty,
         discharge=float(instance.discharge),
         swap_time=-1.0 if instance.swap_time is None else float(instance.swap_time),
         driving_weight=float(instance.driving_weight * scale),
         ride_weight=float(instance.ride_weight * scale),
+        direct_share=float(instance.ride_measure == "excess"),
+        open_routes=instance.ends == "anywhere",
+        first_alike=first_alike,
+        penalty=np.array(
+            [
+                instance.rejection_weight * r.priority * scale if r.optional else -1
+                for r in requests
+            ],
+            float,
+        ),
+        cargo=np.vstack([cargo, -cargo]) if cargo.any() else empty,
+        cabins=np.array(_cabins(instance), float).reshape(-1, 3),
+        curves=_curves(stations, rates) if any(s.tapers for s in charging) else empty,
     )
+    every = np.arange(len(ids))
+    if dense or instance.travel_times is not None or len(ids) <= _MOST_NODES_IN_A_MATRIX:
+        tables = tables._replace(travel_times=legs(instance, tables, every, every))
+    if instance.energy_use is not None:
+        tables = tables._replace(energy_use=legs(instance, tables, every, every, of_energy=True))
+    return tables
+
+
+def legs(
+    instance: Instance, tables: Tables, starts: Ints, ends: Ints, of_energy: bool = False
+) -> Floats:
+    """The time, or energy, of every drive from `starts` to `ends`, which are numbered as here."""
+    ids = np.where(tables.ids == NOWHERE, instance.nodes[0].id, tables.ids)
+    measure = instance.energy_matrix if of_energy else instance.travel_matrix
+    matrix = measure(ids[starts].tolist(), ids[ends].tolist())
+    from_nowhere, to_nowhere = tables.ids[starts] == NOWHERE, tables.ids[ends] == NOWHERE
+    if from_nowhere.any() or to_nowhere.any():
+        from_station, to_station = (
+            (n >= 2 * tables.requests) & (n < tables.first_origin) for n in (starts, ends)
+        )
+        sets_out, finishes = (
+            from_nowhere & (starts < tables.first_depot),
+            to_nowhere & (ends >= tables.first_depot),
+        )
+        matrix[from_nowhere], matrix[:, to_nowhere] = ENDLESS, ENDLESS
+        matrix[np.ix_(sets_out, to_station)] = 0.0
+        matrix[np.ix_(sets_out | from_station | tables.open_routes, finishes)] = 0.0
+    return matrix
+
+
+def leaders(tables: Tables) -> Ints:
+    """For each request of the instance, the first of those here that stand for it."""
+    return np.unique(tables.first_alike[: tables.requests])
+
+
+def sites(tables: Tables) -> Ints:
+    """For each station of the instance, the first node that stands for it."""
+    return np.unique(tables.first_alike[2 * tables.requests : tables.first_origin])
+
+
+def all_penalties(tables: Tables) -> float:
+    """The cost of rejecting every optional request."""
+    return float(np.maximum(tables.penalty[leaders(tables)], 0.0).sum())
 
 
 def shuttles(instance: Instance, tables: Tables) -> list[Shuttle]:
     """The vehicles of an instance, in its order."""
-    return [
-        Shuttle(
-            origin=tables.first_origin + index,
-            seats=int(v.seats),
-            battery=float(v.battery),
-            initial_charge=float(v.initial_charge),
-            final_charge=float(v.final_ratio * v.battery) if instance.swap_time is None else 0.0,
+    cabins, fleet = _cabins(instance), []
+    for index, v in enumerate(instance.vehicles):
+        reserve = float(v.min_ratio * v.battery)
+        final = v.final_ratio * v.battery if instance.swap_time is None else 0.0
+        layout = v.seats, v.equipment_places, v.seats_per_equipment
+        fleet.append(
+            Shuttle(
+                origin=tables.first_origin + index,
+                seats=int(v.seats),
+                battery=float(v.battery - reserve),
+                initial_charge=float(max(v.initial_charge - reserve, 0)),
+                final_charge=float(max(final - reserve, 0)),
+                reserve=reserve,
+                latest=math.inf if v.latest is None else float(v.latest),
+                cabin=1 << cabins.index(layout) if cabins else 0,
+            )
         )
-        for index, v in enumerate(instance.vehicles)
-    ]
+    return fleet
+
+
+def horizon(
+    tables: Tables, fleet: list[Shuttle], visits: int, station_service: float = 0.0
+) -> float:
+    """A time by which some best plan is over, if no station has more than `visits`.
+
+    Once every window has opened, there is no reason for all vehicles to stand idle at once.
+    """
+    drives = np.where(tables.travel_times < ENDLESS, tables.travel_times, 0.0).max(axis=1)
+    spent, stations = tables.service + drives, sites(tables)
+    full = (
+        max(shuttle.battery for shuttle in fleet) / tables.rates[-1] if len(tables.rates) else 0.0
+    )
+    at_stations = spent[stations] + station_service + max(tables.swap_time, full)
+    others = (
+        spent[: 2 * tables.requests].sum() + spent[tables.first_origin : tables.first_depot].sum()
+    )
+    return float(tables.earliest.max() + others + visits * at_stations.sum())
 
 
 def groups(keys: Iterable[Hashable]) -> list[list[int]]:
@@ -122,22 +281,28 @@ def place_key(tables: Tables, node: int) -> Hashable:
     """Equal for two origins, or two depots, that no route can tell apart."""
     is_origin = node < tables.first_depot
     others = np.r_[: tables.first_origin, tables.first_depot : len(tables.ids)]
-    legs = [
+    drives = [
         (matrix[node, others] if is_origin else matrix[: tables.first_depot, node]).tobytes()
         for matrix in (tables.travel_times, tables.energy_use)
         if len(matrix)
     ]
     place = () if len(tables.travel_times) else (tables.x[node], tables.y[node])
-    return tables.earliest[node], tables.latest[node], tables.service[node], *legs, *place
+    return tables.earliest[node], tables.latest[node], tables.service[node], *drives, *place
 
 
 @inlined
 def travel(tables: Tables, start: int, end: int) -> float:
     if len(tables.travel_times):
         return tables.travel_times[start, end]
-    return math.sqrt(
+    distance = math.sqrt(
         (tables.x[start] - tables.x[end]) ** 2 + (tables.y[start] - tables.y[end]) ** 2
     )
+    if distance < ENDLESS:
+        return distance
+    if end < tables.first_depot:
+        return 0.0 if is_station(tables, end) else ENDLESS
+    free = tables.open_routes or is_station(tables, start) or tables.ids[start] == NOWHERE
+    return 0.0 if free and tables.ids[end] == NOWHERE else ENDLESS
 
 
 @inlined

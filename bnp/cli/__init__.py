@@ -62,11 +62,13 @@ def _bnp(
 for _command in (
     solving.solve,
     solving.bound,
+    solving.charge,
     viewing.check,
     viewing.report,
     making.init,
     making.generate,
     making.convert,
+    making.export,
     making.schema,
     studying.study,
     studying.benchmark,

@@ -1,18 +1,23 @@
 """The commands that write instances."""
 
+import inspect
 import json
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from bnp.cli.options import Exit, InstanceFile, Rules, Seed, require_output, visit_limit
-from bnp.instances import generator, instance_json
+from bnp.api import write_model
+from bnp.cli.options import Cuts, Exit, InstanceFile, Rules, Seed, require_output, visit_limit
+from bnp.instances import generator, instance_json, scenarios
 from bnp.instances.adjust import adjust
 from bnp.instances.errors import InputError
 from bnp.instances.examples import example_path
 from bnp.instances.files import make_folder, write_text
+from bnp.instances.model import Instance
 from bnp.instances.text import format_instance
+from bnp.options import EXPORTED
 from bnp.storage import write
 
 
@@ -50,36 +55,68 @@ def schema() -> Exit:
     return Exit.DONE
 
 
+_GENERATORS: dict[str, Callable[..., Instance]] = {
+    "eadarp": generator.generate,
+    "buses": scenarios.generate_buses,
+    "mobility": scenarios.generate_mobility,
+}
+
+
+def _of(settings: str, metavar: str, help: str) -> Any:
+    return Option(metavar=metavar, help=help, rich_help_panel=f"Options for {settings}")
+
+
 def generate(
+    setting: Annotated[str, Option(metavar="|".join(_GENERATORS))] = "eadarp",
     requests: Annotated[int, Option(metavar="N")] = 16,
     vehicles: Annotated[int, Option(metavar="N")] = 2,
     seed: Seed = 0,
-    horizon: Annotated[float, Option(metavar="MIN", help="Length of the day.")] = 480.0,
-    final_ratio: Annotated[float, Option(help="Share of the battery left at the end.")] = 0.4,
-    stations: Annotated[int, Option(metavar="N")] = 3,
-    station_visits: Annotated[str, Option(metavar="N", help="Visits per station.")] = "1",
-    seats: Annotated[int, Option(metavar="N")] = 3,
-    battery: Annotated[float, Option(metavar="KWH", help="A minute's drive takes 0.055.")] = 14.85,
-    window: Annotated[float, Option(metavar="MIN", help="Width of each request's window.")] = 15.0,
-    max_ride: Annotated[float, Option(metavar="MIN")] = 30.0,
+    stations: Annotated[int | None, Option(metavar="N")] = None,
+    station_visits: Annotated[str | None, Option(metavar="N|unlimited")] = None,
+    horizon: Annotated[
+        float | None, _of("eadarp", "MIN", "Length of the day. Default: 480.")
+    ] = None,
+    final_ratio: Annotated[float | None, _of("eadarp", "R", "Default: 0.4.")] = None,
+    seats: Annotated[int | None, _of("eadarp", "N", "Default: 3.")] = None,
+    battery: Annotated[
+        float | None, _of("eadarp", "KWH", "Default: 14.85, or 270 minutes.")
+    ] = None,
+    window: Annotated[float | None, _of("eadarp", "MIN", "Width of a window. Default: 15.")] = None,
+    max_ride: Annotated[float | None, _of("eadarp", "MIN", "Default: 30.")] = None,
+    bus: Annotated[
+        str | None, _of("buses", "|".join(scenarios.BUSES), "Default: mini-double.")
+    ] = None,
+    demand: Annotated[str | None, _of("buses", "even|peak", "Default: even.")] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Default: standard output.")] = None,
 ) -> Exit:
-    """Write a random instance in the style of the benchmark's `a` set."""
-    instance = generator.generate(
-        requests=requests,
-        vehicles=vehicles,
-        seed=seed,
-        horizon=horizon,
-        final_ratio=final_ratio,
-        stations=stations,
-        station_visits=visit_limit(station_visits),
-        seats=seats,
-        battery=battery,
-        window=window,
-        max_ride=max_ride,
-    )
-    if out is None:
+    """Write a random instance: like the benchmark's `a` set, of on-demand buses, or an EM-DARP."""
+    given = {name: value for name, value in locals().items() if value is not None}
+    if setting not in _GENERATORS:
+        raise InputError(f"there is no setting {setting!r}; choose from {', '.join(_GENERATORS)}")
+    given = {k: v for k, v in given.items() if k not in ("setting", "station_visits", "out")}
+    for name in given.keys() - inspect.signature(_GENERATORS[setting]).parameters:
+        raise InputError(f"the setting {setting} has no --{name.replace('_', '-')}")
+    instance = _GENERATORS[setting](**given)
+    if station_visits is not None:
+        instance = instance.replace(station_visits=visit_limit(station_visits))
+    if out is not None:
+        write(instance, out)
+    elif setting == "eadarp" and instance.station_visits is not None:
         print(format_instance(instance), end="")
     else:
-        write(instance, out)
+        print(instance_json.format_instance_json(instance), end="")
+    return Exit.DONE
+
+
+def export(
+    instance_file: InstanceFile,
+    out: Annotated[Path, Argument(help="A name that ends in .lp or .mps.")],
+    rules: Rules,
+    method: Annotated[str, Option(metavar="NAME", help=", ".join(EXPORTED))] = "event",
+    cuts: Cuts = None,
+) -> Exit:
+    """Write a compact model for another MILP solver."""
+    instance = rules.load(instance_file)
+    require_output(out, instance_file)
+    write_model(instance, out, method=method, cuts=cuts)
     return Exit.DONE

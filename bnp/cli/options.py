@@ -69,6 +69,11 @@ class Rules:
     battery_scale: Annotated[float | None, _rule("X", "Multiplies batteries and charges.")] = None
     driving_weight: Annotated[float | None, _rule("W", "Cost of a minute of driving.")] = None
     ride_weight: Annotated[float | None, _rule("W", "Cost of a minute of ride time.")] = None
+    vehicles: Annotated[int | None, _rule("N", "Keep only the first so many.")] = None
+    curve: Annotated[
+        str | None,
+        _rule("0.85:0.5,0.95:0.2", "From this share on, charge at this share of the rate."),
+    ] = None
     encoding: Annotated[str | None, _rule("NAME", "Of files that are not UTF-8.")] = None
 
     def load(self, path: str) -> Instance:
@@ -82,7 +87,20 @@ class Rules:
             given["station_visits"] = visit_limit(self.station_visits)
         instance = read(path, encoding=self.encoding)
         instance = instance.replace(**given) if given else instance
-        return adjust(instance, final_ratio=self.final_ratio, battery_scale=self.battery_scale)
+        return adjust(
+            instance,
+            vehicles=self.vehicles,
+            curve=None if self.curve is None else _curve(self.curve),
+            final_ratio=self.final_ratio,
+            battery_scale=self.battery_scale,
+        )
+
+
+def _curve(text: str) -> list[tuple[float, float]]:
+    try:
+        return [(float(at), float(pace)) for at, pace in (p.split(":") for p in text.split(","))]
+    except ValueError:
+        raise InputError(f"--curve takes pairs such as 0.85:0.5,0.95:0.2, not {text!r}") from None
 
 
 def visit_limit(text: str) -> int | None:

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Option
 
 import bnp.api
+from bnp import fixed_route
 from bnp.cli.options import (
     BatteryStep,
     Cuts,
@@ -23,9 +24,13 @@ from bnp.cli.options import (
     require_output,
 )
 from bnp.display import bound_text, live_line, plan_text
+from bnp.instances.errors import InputError
+from bnp.instances.files import read_text, write_text
+from bnp.instances.frvcp import is_frvcp
 from bnp.instances.solution import Result, Status
+from bnp.instances.solution_json import format_result
 from bnp.options import BOUND_METHODS, METHODS
-from bnp.storage import read_solution, write_solution
+from bnp.storage import read_frvcp, read_solution, write_solution
 
 _EXITS = {Status.INFEASIBLE: Exit.INFEASIBLE, Status.UNKNOWN: Exit.NO_SOLUTION}
 
@@ -114,3 +119,47 @@ def bound(
         )
     _deliver(result, out, bound_text(result))
     return Exit.INFEASIBLE if result.status == Status.INFEASIBLE else Exit.DONE
+
+
+def charge(
+    instance_file: InstanceFile,
+    rules: Rules,
+    route: Annotated[
+        str, Option(metavar="IDS", help="Node ids without stations, such as 0,40,12,0.")
+    ],
+    vehicle: Annotated[int | None, Option(metavar="K", help="Default: that of the origin.")] = None,
+    objective: Annotated[str, Option(metavar="duration|charging")] = "duration",
+    stations_per_gap: Annotated[int, Option(metavar="N", help="For the least charging time.")] = 2,
+    out: OutFile = None,
+) -> Exit:
+    """Choose the stations and amounts for a fixed sequence of stops. Also reads frvcpy files."""
+    foreign = Path(instance_file).is_file() and is_frvcp(
+        read_text(instance_file, rules.encoding, True)
+    )
+    if foreign and rules != Rules():
+        raise InputError(f"{instance_file}: the options that change an instance do not apply to it")
+    instance = read_frvcp(instance_file) if foreign else rules.load(instance_file)
+    require_output(out, instance_file)
+    ids = [word.strip() for word in route.split(",") if word.strip()]
+    if not all(id.isascii() and id.isdigit() and len(id) < 11 for id in ids):
+        raise InputError(f"--route takes node ids with commas between, not {route[:40]!r}")
+    plan = fixed_route.charge(
+        instance,
+        list(map(int, ids)),
+        vehicle=vehicle,
+        objective=objective,
+        stations_per_gap=stations_per_gap,
+    )
+    if out is not None:
+        write_text(out, format_result(plan))
+    for stop in plan.stops:
+        place = stop.place or f"node {stop.node}"
+        print(
+            f"{stop.clock or format(stop.start, '.4f'):>10}  {place}"
+            + f"  charge {stop.charge_time:.4f}" * bool(stop.charge_time)
+        )
+    if plan.duration is None:
+        print("infeasible: no stations and amounts make this sequence work")
+        return Exit.INFEASIBLE
+    print(f"duration {plan.duration:.6f}, charging {plan.charging_time:.6f}")
+    return Exit.DONE

@@ -56,6 +56,8 @@ def study(
     seeds: Annotated[str | None, _list("Default: 0.")] = None,
     final_ratios: Annotated[str | None, _list("Default: each file's.")] = None,
     station_visits: Visits = None,
+    fleets: Annotated[str | None, _list("Keep the first so many vehicles: 4,5 or fewest.")] = None,
+    stop_choices: Annotated[str | None, _list("Shares that keep their alternative stops.")] = None,
     battery_scale: Annotated[float | None, Option(metavar="X")] = None,
     round_battery: Annotated[float | None, Option(metavar="MIN")] = None,
     round_time: Annotated[float | None, Option(metavar="MIN")] = None,

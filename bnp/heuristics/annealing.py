@@ -85,7 +85,7 @@ def _draw(world: World, shop: Workshop, operator: int) -> Neighbour:
         return two_opt(shop)
     if operator < ADD_REQUEST:
         return move_requests(world, shop, operator == EXCHANGE)
-    unserved, vehicle = list_unserved(shop), below(shop.dice, len(shop.vehicles))
+    unserved, vehicle = list_unserved(world, shop), below(shop.dice, len(shop.vehicles))
     length = 0
     if unserved:
         request = shop.waiting[below(shop.dice, unserved)]

@@ -38,7 +38,7 @@ def file_route(
     job = scramble(origin)
     for node in stops[1:]:
         if node < tables.requests or 0 < world.room[node] < UNLIMITED:
-            job += scramble(node)
+            job += scramble(tables.first_alike[node])
     home = slot = int(np.int64(job >> np.uint64(1))) % (len(archive.jobs) - _PROBES)
     for probe in range(home, home + _PROBES):
         if archive.jobs[probe] == job:

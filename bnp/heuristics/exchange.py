@@ -9,12 +9,15 @@ from bnp.heuristics.workshop import BEST_COST, BEST_FAULTS, Workshop, change, ke
 from bnp.heuristics.world import World, shuttle_of, yard_members
 from bnp.master.record import Record
 from bnp.pricing.route import renumber, route_cost, schedule, trace
+from bnp.pricing.tables import leaders
 
 
 class Exchange:
     def __init__(self, world: World, shop: Workshop, record: Record, method: str) -> None:
         self.world, self.shop, self.record, self.method = world, shop, record, method
         self.yards = {yard[0]: yard for yard in yard_members(world.tables)}
+        # Whether the search weighs costs in its own way.
+        self.skewed = world.tables.driving_weight != record.instance.driving_weight * record.scale
         self._reported, self._next_report = (np.inf, np.inf), 0.0
 
     def adopt(self, paths: Sequence[Sequence[int]]) -> None:
@@ -43,7 +46,12 @@ class Exchange:
         """Go on from the record's plan if it is better than ours."""
         record, world = self.record, self.world
         faults, cost = self.shop.score[[BEST_FAULTS, BEST_COST]]
-        if record.routes and (faults or record.objective * record.scale < cost - 1e-6):
+        ours = record.statistics.get("plan_by") == self.method and not faults
+        if (
+            record.routes
+            and (faults or record.objective * record.scale < cost - 1e-6)
+            and not (ours and self.skewed)
+        ):
             paths = [
                 renumber(world.tables, shuttle_of(world, k), [stop.node for stop in route.stops])
                 for k, route in enumerate(record.routes)
@@ -68,10 +76,15 @@ class Exchange:
             stops[:length].tolist() for stops, length in zip(best.stops, best.length, strict=True)
         ]
         if faults:
-            served = {node for path in paths for node in path}
-            unserved = tuple(r for r in range(world.tables.requests) if r not in served)
+            tables = world.tables
+            served = {tables.first_alike[node] for path in paths for node in path}
+            unserved = tuple(
+                index
+                for index, leader in enumerate(leaders(tables))
+                if leader not in served and tables.penalty[leader] < 0
+            )
             record.unserved = min(unserved, record.unserved or unserved, key=len)
-        elif cost < record.cutoff:
+        elif cost < record.cutoff or self.skewed:
             free = {yard: iter(depots) for yard, depots in self.yards.items()}
             routes = [
                 schedule(world.tables, shuttle_of(world, k), [*path[:-1], next(free[path[-1]])])

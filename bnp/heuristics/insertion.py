@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.heuristics.plan import LONGEST_FRAGMENT, Plan, copy_into
-from bnp.heuristics.world import World, least_drive
+from bnp.heuristics.world import World, alternatives_end, least_drive, link
 from bnp.pricing.compiled import TOLERANCE, Floats, Ints, inlined, kernel, pasted
 from bnp.pricing.schedule import summarise
 from bnp.pricing.tables import travel
@@ -16,6 +16,7 @@ _MOST_OFFERS = 4096
 class Offers(NamedTuple):
     """Ways to insert one request: the pickup after one position, the drop-off after another."""
 
+    request: Ints  # The alternative.
     vehicle: Ints
     pickup: Ints
     dropoff: Ints
@@ -24,9 +25,9 @@ class Offers(NamedTuple):
 
 
 def new_offers(plan: Plan) -> Offers:
-    vehicle, pickup, dropoff = np.zeros((3, _MOST_OFFERS), np.int64)
+    request, vehicle, pickup, dropoff = np.zeros((4, _MOST_OFFERS), np.int64)
     nodes = np.zeros(plan.routes.stops.shape[1], np.int64)
-    return Offers(vehicle, pickup, dropoff, np.zeros(_MOST_OFFERS), nodes)
+    return Offers(request, vehicle, pickup, dropoff, np.zeros(_MOST_OFFERS), nodes)
 
 
 @pasted
@@ -45,7 +46,7 @@ def _onward(world: World, plan: Plan, vehicle: int, position: int, start: int) -
     if position + 1 < plan.size[vehicle]:
         return travel(world.tables, start, plan.nodes[vehicle, position + 1])
     end = plan.routes.stops[vehicle, plan.routes.length[vehicle] - 1]
-    return travel(world.tables, start, end) if end >= world.tables.first_depot else 0.0
+    return link(world, start, end) if end >= world.tables.first_depot else 0.0
 
 
 @pasted
@@ -61,7 +62,7 @@ def _extra_cost(
     fragment = spliced(
         world, nodes[first : last + 1], request, pickup - first, dropoff - first, out
     )
-    drives = travel(tables, nodes[first - 1], fragment[0])
+    drives = link(world, nodes[first - 1], fragment[0])
     drives += _onward(world, plan, vehicle, last, fragment[-1])
     drives -= _onward(world, plan, vehicle, last, nodes[last])
     before = plan.spent[vehicle, last] - plan.spent[vehicle, first - 1]
@@ -83,13 +84,11 @@ def _first_in_time(late: Floats, time: float) -> int:
     return low
 
 
-@kernel
-def find_offers(world: World, plan: Plan, request: int, vehicles: Ints, offers: Offers) -> int:
-    """List the insertions into these vehicles that pass every filter, and count them.
-
-    Each filter takes constant time and rejects only what no schedule and no stations can mend.
-    """
-    tables, count, target = world.tables, 0, request + world.tables.requests
+@pasted
+def _add_offers(
+    world: World, plan: Plan, request: int, vehicles: Ints, offers: Offers, count: int
+) -> int:
+    tables, target = world.tables, request + world.tables.requests
     earliest, latest, service = tables.earliest, tables.latest, tables.service
     margin = 4 * TOLERANCE
     for vehicle in vehicles:
@@ -127,7 +126,19 @@ def find_offers(world: World, plan: Plan, request: int, vehicles: Ints, offers: 
                 if extra < np.inf and count < _MOST_OFFERS:
                     offers.vehicle[count], offers.extra[count] = vehicle, extra
                     offers.pickup[count], offers.dropoff[count] = pickup, dropoff
-                    count += 1
+                    offers.request[count], count = request, count + 1
+    return count
+
+
+@kernel
+def find_offers(world: World, plan: Plan, request: int, vehicles: Ints, offers: Offers) -> int:
+    """List the insertions into these vehicles that pass every filter, and count them.
+
+    Each filter takes constant time and rejects only what no schedule and no stations can mend.
+    """
+    count = 0
+    for alternative in range(request, alternatives_end(world, request)):
+        count = _add_offers(world, plan, alternative, vehicles, offers, count)
     return count
 
 
@@ -142,8 +153,8 @@ def cheapest_offer(offers: Offers, count: int) -> int:
 
 
 @pasted
-def spell_out(world: World, plan: Plan, request: int, offers: Offers, index: int) -> Ints:
+def spell_out(world: World, plan: Plan, offers: Offers, index: int) -> Ints:
     """The origin and customers of the route that an offer gives."""
-    vehicle = offers.vehicle[index]
+    vehicle, request = offers.vehicle[index], offers.request[index]
     nodes = plan.nodes[vehicle, : plan.size[vehicle]]
     return spliced(world, nodes, request, offers.pickup[index], offers.dropoff[index], offers.nodes)

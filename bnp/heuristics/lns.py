@@ -15,18 +15,20 @@ from bnp.heuristics.workshop import (
     BEST_FAULTS,
     EFFORT,
     keep,
+    list_unserved,
     new_workshop,
     return_to_best,
 )
-from bnp.heuristics.world import UNLIMITED, shuttle_of, survey
+from bnp.heuristics.world import UNLIMITED, forfeit_of, shuttle_of, survey
 from bnp.master.recombination import best_partition
 from bnp.master.record import Record
 from bnp.pricing.budget import Budget
-from bnp.pricing.tables import groups, place_key
+from bnp.pricing.tables import all_penalties, groups, leaders, place_key
 
 _HOT, _COLD = 0.3, 0.02  # In typical drives.
 _CYCLE_PER_REQUEST = 50
 _BITTERNESS = (0.003, 0.0005, 0.02)
+_TIE_BREAK = 1e-3
 _ARCHIVE_SLOTS = 2**14
 _MOST_REQUESTS_TO_RECOMBINE = 300
 _EFFORT_PER_SLICE = 200_000.0
@@ -46,6 +48,8 @@ class Lns:
             instance = instance.replace(
                 driving_weight=instance.driving_weight + instance.ride_weight, ride_weight=0
             )
+        elif not instance.driving_weight:  # Or nothing would keep it from needless detours.
+            instance = instance.replace(driving_weight=_TIE_BREAK * instance.ride_weight)
         self.world = world = survey(instance, record.scale)
         self.shop = new_workshop(world, seed)
         self.exchange = Exchange(world, self.shop, record, "lns")
@@ -55,7 +59,7 @@ class Lns:
         team = np.zeros(fleet, np.int64)
         for members in self.teams:
             team[members] = members[0]
-        self.recombines = fleet > 1 and count <= _MOST_REQUESTS_TO_RECOMBINE
+        self.recombines = fleet > 1 and len(instance.requests) <= _MOST_REQUESTS_TO_RECOMBINE
         width = min(self.shop.best.stops.shape[1], 6 * count // fleet + 16)
         self.kit = Kit(
             related=related_requests(world, budget),
@@ -66,7 +70,7 @@ class Lns:
         )
         self.seed, self.frugal = seed, frugal
         self._frugal_twin: Lns | None = None
-        self.cycle, self.iterations = _CYCLE_PER_REQUEST * (count + 1), 0
+        self.cycle, self.iterations = _CYCLE_PER_REQUEST * (len(instance.requests) + 1), 0
         self._construct()
 
     @property
@@ -81,12 +85,12 @@ class Lns:
         """Insert the requests in order of time, each where it costs least."""
         world, shop = self.world, self.shop
         self.exchange.catch_up()
-        order = np.argsort(world.tables.earliest[: world.tables.requests], kind="stable")
+        waiting = shop.waiting[: list_unserved(world, shop)].copy()
+        order = waiting[np.argsort(world.tables.earliest[waiting], kind="stable")]
         for done, request in enumerate(order.tolist()):
             if done % 64 == 0:
                 self.budget.check()
-            if shop.plan.vehicle_of[request] < 0:
-                insert(world, shop, request, 0.0, world.forfeit)
+            insert(world, shop, request, 0.0, float(forfeit_of(world, request)))
         keep(world, shop)
         self.exchange.report()
 
@@ -145,13 +149,18 @@ class Lns:
         paths = [
             archive.routes.stops[slot, : archive.routes.length[slot]].tolist() for slot in filed
         ]
-        rows = dict.fromkeys(range(tables.requests), (1, 1))
+        rows = {r: (int(tables.penalty[r] < 0), 1) for r in leaders(tables).tolist()}
         rows |= {tables.first_origin + t[0]: (len(t), len(t)) for t in self.teams}
         scarce = np.flatnonzero((world.room > 0) & (world.room < UNLIMITED)).tolist()
         rows |= {node: (0, int(world.room[node])) for node in scarce}
-        uses = [Counter(node for node in path if node in rows) for path in paths]
-        costs = archive.routes.cost[filed].tolist()
-        chosen = best_partition(rows, uses, costs, math.inf if faults else cost, self.budget)
+        alike, saved = tables.first_alike.tolist(), np.maximum(tables.penalty, 0.0).tolist()
+        uses = [Counter(alike[node] for node in path if alike[node] in rows) for path in paths]
+        costs = [
+            cost - sum(saved[node] for node in use if node < len(saved))
+            for cost, use in zip(archive.routes.cost[filed].tolist(), uses, strict=True)
+        ]
+        cutoff = math.inf if faults else cost - all_penalties(tables)
+        chosen = best_partition(rows, uses, costs, cutoff, self.budget)
         if chosen is not None:
             idle = {tables.first_origin + team[0]: iter(team) for team in self.teams}
             by_vehicle = {next(idle[paths[index][0]]): paths[index] for index in chosen}

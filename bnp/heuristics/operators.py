@@ -86,7 +86,7 @@ def best_insertion(
     index = cheapest_offer(offers, find_offers(world, shop.plan, request, only, offers))
     if index < 0:
         return 0
-    return copy_into(shop.nodes[row], 0, spell_out(world, shop.plan, request, offers, index))
+    return copy_into(shop.nodes[row], 0, spell_out(world, shop.plan, offers, index))
 
 
 @pasted

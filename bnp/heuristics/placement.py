@@ -25,8 +25,8 @@ from bnp.pricing.profile import (
     set_out,
 )
 from bnp.pricing.route import fragment_end
-from bnp.pricing.schedule import summarise
-from bnp.pricing.tables import Shuttle, energy, is_station, travel
+from bnp.pricing.schedule import fits, summarise
+from bnp.pricing.tables import ENDLESS, Shuttle, energy, is_station, travel
 
 _LABELS = 2048
 _ONWARD = 0xFFFFFFFF
@@ -89,7 +89,7 @@ def _least_rest(world: World, plan: Plan, nodes: Ints, work: Placer, gap: int, s
 
 
 @pasted
-def _lay_out(world: World, plan: Plan, seats: int, nodes: Ints, work: Placer) -> int:
+def _lay_out(world: World, plan: Plan, shuttle: Shuttle, nodes: Ints, work: Placer) -> int:
     """Summarise the fragments and count them; -1 if no stations could make them feasible."""
     tables, count, first = world.tables, 0, 1
     while first < len(nodes):
@@ -97,7 +97,7 @@ def _lay_out(world: World, plan: Plan, seats: int, nodes: Ints, work: Placer) ->
         if last - first >= LONGEST_FRAGMENT:
             return -1
         summary = summarise(tables, nodes[first : last + 1], plan.memo.work)
-        if summary.cost == np.inf or summary.peak_load > seats:
+        if not fits(summary, shuttle):
             return -1
         row = work.steps[count]
         row[0], row[1], row[2], row[3] = summary.step
@@ -130,7 +130,7 @@ def _need_before(
     for row in range(len(world.from_station)):
         station = 2 * tables.requests + row
         drive = travel(tables, start, station) + world.from_station[row, end]
-        if plan.free[station] > 0 and drive <= minutes:
+        if plan.free[tables.first_alike[station]] > 0 and drive <= minutes:
             gained = np.inf if tables.swap_time >= 0 else rate * (minutes - drive)
             least = min(
                 least, max(energy(tables, start, station), need + discharge * drive - gained)
@@ -151,7 +151,7 @@ def _set_needs(
     ready, need[count] = need[count] - 2 * TOLERANCE, np.inf
     for yard in world.yards:
         if plan.free[yard] > 0:
-            minutes = tables.latest[yard] - ready
+            minutes = min(tables.latest[yard], shuttle.latest) - ready
             least = _need_before(world, plan, nodes[-1], yard, minutes, shuttle.final_charge)
             need[count] = min(need[count], least)
     for gap in range(count - 1, -1, -1):
@@ -163,10 +163,11 @@ def _set_needs(
 
 
 @inlined
-def _visits(work: Placer, label: int, station: int) -> int:
+def _visits(world: World, work: Placer, label: int, site: int) -> int:
     count = 0
     while label >= 0:
-        count, label = count + (work.node[label] == station), work.parent[label]
+        count += world.tables.first_alike[work.node[label]] == site
+        label = work.parent[label]
     return count
 
 
@@ -179,8 +180,9 @@ def _queue_moves(
     slack = np.inf if final else work.deadline[gap] - work.profile[label, READY] + 2 * TOLERANCE
     if final:
         for yard in world.yards:
-            key = spent + weight * travel(tables, here, yard)
-            if plan.free[yard] > 0 and key < limit:
+            leg = travel(tables, here, yard)
+            key = spent + weight * leg
+            if plan.free[yard] > 0 and leg < ENDLESS and key < limit:
                 push(work.keys, work.entries, size, key - TOLERANCE, label << 32 | yard)
                 size += 1
     else:
@@ -191,11 +193,12 @@ def _queue_moves(
             push(work.keys, work.entries, size, key - TOLERANCE, label << 32 | _ONWARD)
             size += 1
     for station in range(2 * tables.requests, tables.first_origin):
-        free, leg = plan.free[station], travel(tables, here, station)
+        site = tables.first_alike[station]
+        free, leg = plan.free[site], travel(tables, here, station)
         if (
-            station == here
+            site == tables.first_alike[here]
             or free <= 0
-            or (world.room[station] < UNLIMITED and _visits(work, label, station) >= free)
+            or (world.room[station] < UNLIMITED and _visits(world, work, label, site) >= free)
         ):
             continue
         row = station - 2 * tables.requests
@@ -235,7 +238,7 @@ def _take(world: World, vehicle: int, nodes: Ints, work: Placer, entry: int, new
         if most_charge(after) < work.need[gap] - 2 * TOLERANCE:
             return False
     elif world.room[node] < UNLIMITED:
-        scarce |= 1 << node % 63
+        scarce |= 1 << tables.first_alike[node] % 63
     work.cost[new], work.gap[new], work.node[new] = cost, gap, node
     work.parent[new], work.scarce[new] = old, scarce
     return True
@@ -286,7 +289,7 @@ def place(world: World, plan: Plan, vehicle: int, nodes: Ints, work: Placer, lim
     Returns the cost, or infinity if there is no way under `limit`.
     """
     shuttle = shuttle_of(world, vehicle)
-    count = _lay_out(world, plan, shuttle.seats, nodes, work)
+    count = _lay_out(world, plan, shuttle, nodes, work)
     if count < 0:
         return np.inf
     _set_needs(world, plan, shuttle, nodes, work, count)

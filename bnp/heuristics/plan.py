@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bnp.heuristics.world import World, least_drive
+from bnp.heuristics.world import World, forfeit_of, least_drive, link
 from bnp.pricing.compiled import Floats, Ints, inlined, kernel, pasted
 from bnp.pricing.route import Trace, fragment_end, trace
 from bnp.pricing.schedule import summarise
-from bnp.pricing.tables import is_station, travel
+from bnp.pricing.tables import is_station
 
 LONGEST_FRAGMENT = 64
 _MOST_STATION_STOPS = 64
@@ -30,6 +30,8 @@ class Plan(NamedTuple):
     vehicle_of: Ints  # By request; -1 while it is unserved.
     position: Ints  # By customer node.
     size: Ints  # By vehicle: the number of positions.
+    duties: Ints  # By vehicle: how many requests it serves that must be served,
+    relief: Floats  # and the forfeits that it saves.
     nodes: Ints  # This and the following are by vehicle and position.
     load: Ints  # On leaving.
     first: Ints  # Where the position's fragment begins,
@@ -61,7 +63,8 @@ def empty_plan(world: World) -> Plan:
             world.room.copy(),
             np.full(count, -1),
             np.zeros(2 * count, np.int64),
-            np.zeros(fleet, np.int64),
+            *np.zeros((2, fleet), np.int64),
+            np.zeros(fleet),
             *arrays,
             trace(world.tables, width, LONGEST_FRAGMENT),
         ]
@@ -102,7 +105,7 @@ def claim(world: World, plan: Plan, vehicle: int, change: int) -> None:
     """Take (1) or give back (-1) a route's station visits and its place in a yard."""
     for node in stops_of(plan.routes, vehicle)[1:]:
         if node >= 2 * world.tables.requests:
-            plan.free[node] -= change
+            plan.free[world.tables.first_alike[node]] -= change
 
 
 @pasted
@@ -120,7 +123,7 @@ def _derive(world: World, plan: Plan, vehicle: int) -> None:
     first, spent = 1, 0.0
     while first < size:
         last = fragment_end(tables, nodes, first)
-        spent += tables.driving_weight * travel(tables, nodes[first - 1], nodes[first])
+        spent += tables.driving_weight * link(world, nodes[first - 1], nodes[first])
         spent += summarise(tables, nodes[first : last + 1], plan.memo.work).cost
         for k in range(first, last + 1):
             plan.first[vehicle, k], plan.last[vehicle, k], plan.spent[vehicle, k] = (
@@ -141,10 +144,12 @@ def install(world: World, plan: Plan, vehicle: int, stops: Ints, cost: float) ->
     claim(world, plan, vehicle, -1)
     routes.length[vehicle], routes.cost[vehicle] = copy_into(routes.stops[vehicle], 0, stops), cost
     claim(world, plan, vehicle, 1)
-    size = 0
+    size, plan.duties[vehicle], plan.relief[vehicle] = 0, 0, 0.0
     for node in stops:
         if node < count:
             plan.vehicle_of[node] = vehicle
+            plan.duties[vehicle] += world.tables.penalty[node] < 0
+            plan.relief[vehicle] += forfeit_of(world, node)
         if node < 2 * count:
             plan.position[node] = size
         if node < world.tables.first_depot and not is_station(world.tables, node):

@@ -35,7 +35,7 @@ def insert(world: World, shop: Workshop, request: int, blink: float, most: float
         vehicle, offers.extra[index] = offers.vehicle[index], np.inf
         if uniform(shop.dice) < blink:
             continue
-        nodes, before = spell_out(world, plan, request, offers, index), plan.routes.cost[vehicle]
+        nodes, before = spell_out(world, plan, offers, index), plan.routes.cost[vehicle]
         after = try_route(world, shop, vehicle, nodes, before + most)
         if after < before + most:
             chosen, cost, most = vehicle, after, after - before - 1e-9

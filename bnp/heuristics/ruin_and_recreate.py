@@ -18,13 +18,14 @@ from bnp.heuristics.workshop import (
     list_unserved,
     take_back,
 )
-from bnp.heuristics.world import World
+from bnp.heuristics.world import World, forfeit_of
 from bnp.pricing.compiled import Floats, Ints, helper, kernel, pasted
 
 MOST_WAITING = 64
 _MOST_REMOVED = 11
 _REGRET_SHARE = 0.1
 _BLINK = 0.02
+_GENEROUS_SHARE = 0.3
 
 
 class Kit(NamedTuple):
@@ -37,7 +38,7 @@ class Kit(NamedTuple):
 
 @pasted
 def _ruin(world: World, shop: Workshop, kit: Kit) -> None:
-    dice, unserved = shop.dice, list_unserved(shop)
+    dice, unserved = shop.dice, list_unserved(world, shop)
     centre = below(dice, world.tables.requests)
     if unserved and uniform(dice) < 0.5:  # Make room where it is missing.
         centre = shop.waiting[below(dice, unserved)]
@@ -59,25 +60,28 @@ def _ruin(world: World, shop: Workshop, kit: Kit) -> None:
 @pasted
 def _recreate(world: World, shop: Workshop, kit: Kit, allowed: float) -> None:
     """Insert the unserved requests; give up once the plan is bound to cost over `allowed`."""
-    waiting = shop.waiting[: list_unserved(shop)]
-    cost, faults = appraise(world, shop)
-    room = allowed - (cost - world.forfeit * faults)
+    waiting = shop.waiting[: list_unserved(world, shop)]
     if len(waiting) > MOST_WAITING:  # Leave the others for later rounds.
         shuffle(shop.dice, waiting)
-        room, waiting = room - world.forfeit * (len(waiting) - MOST_WAITING), waiting[:MOST_WAITING]
+        waiting = waiting[:MOST_WAITING]
+    hope = 0.0  # The most that the requests still to be tried can save.
+    for request in waiting:
+        hope += forfeit_of(world, request)
+    room = allowed - appraise(world, shop)[0] + hope
+    for vehicle in range(len(shop.changed)):
+        room += world.forfeit * is_stranded(world, shop.plan.routes, vehicle)
     arrange(world, shop, waiting, shop.placer.rest)
-    regret, stale = uniform(shop.dice) < _REGRET_SHARE, shop.vehicles
+    luck, stale = uniform(shop.dice), shop.vehicles
     for k in range(len(waiting)):
         if room < 0:
             break
-        if regret:
+        if luck < _REGRET_SHARE:
             bring_forward(world, shop, waiting[k:], kit.quotes[k:], stale)
-        vehicle = insert(world, shop, waiting[k], _BLINK, min(room, world.forfeit))
-        if vehicle < 0:
-            room -= world.forfeit
-        else:
-            cost, faults = appraise(world, shop)
-            room = allowed - cost + world.forfeit * (len(waiting) - k - 1)
+        forfeit = forfeit_of(world, waiting[k])
+        # Optional requests that each cost more than they save may still pay together.
+        most = world.forfeit if luck > 1 - _GENEROUS_SHARE else forfeit
+        vehicle, hope = insert(world, shop, waiting[k], _BLINK, min(room, most)), hope - forfeit
+        room = room - forfeit if vehicle < 0 else allowed - appraise(world, shop)[0] + hope
         shop.nodes[0, 0] = max(vehicle, 0)
         stale = shop.nodes[0, :1]
 
@@ -86,8 +90,8 @@ def _recreate(world: World, shop: Workshop, kit: Kit, allowed: float) -> None:
 def _grudges(world: World, shop: Workshop, kit: Kit, growth: float) -> float:
     """The extra forfeits of the unserved. They make room for the hardest requests first."""
     total = 0.0
-    for request in shop.waiting[: list_unserved(shop) if shop.score[FAULTS] else 0]:
-        kit.grudge[request] += growth * world.typical
+    for request in shop.waiting[: list_unserved(world, shop) if shop.score[FAULTS] else 0]:
+        kit.grudge[request] += growth * world.typical * (world.tables.penalty[request] < 0)
         total += kit.grudge[request]
     return total
 

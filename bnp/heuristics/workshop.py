@@ -90,28 +90,24 @@ def complete(world: World, shop: Workshop, vehicle: int, nodes: Ints) -> None:
 
 
 @inlined
-def list_unserved(shop: Workshop) -> int:
-    """Write the unserved requests into `waiting`, and count them."""
+def list_unserved(world: World, shop: Workshop) -> int:
+    """Write the unserved requests into `waiting`, each by its first alternative, and count them."""
     count = 0
     for request in range(len(shop.waiting)):
-        if shop.plan.vehicle_of[request] < 0:
-            shop.waiting[count] = request
-            count += 1
+        if world.tables.first_alike[request] == request:
+            shop.waiting[count], count = request, count + 1
+        count -= shop.plan.vehicle_of[request] >= 0
     return count
 
 
 @helper
 def appraise(world: World, shop: Workshop) -> tuple[float, int]:
     """The cost and the faults of the plan as it stands."""
-    faults = len(shop.waiting)
-    cost = 0.0
+    plan, cost, faults, owed = shop.plan, 0.0, world.required, world.all_forfeits
     for vehicle in range(len(shop.changed)):
-        faults -= shop.plan.size[vehicle] // 2
-        cost += shop.plan.routes.cost[vehicle]
-    cost += world.forfeit * faults
-    for vehicle in range(len(shop.changed)):
-        faults += is_stranded(world, shop.plan.routes, vehicle)
-    return cost, faults
+        faults += is_stranded(world, plan.routes, vehicle) - plan.duties[vehicle]
+        cost, owed = cost + plan.routes.cost[vehicle], owed - plan.relief[vehicle]
+    return cost + (owed if owed > 1e-12 * world.all_forfeits else 0.0), faults
 
 
 @kernel

@@ -6,7 +6,19 @@ import numpy as np
 
 from bnp.instances.model import Instance
 from bnp.pricing.compiled import Floats, Ints, inlined
-from bnp.pricing.tables import Shuttle, Tables, groups, place_key, shuttles, tabulate, travel
+from bnp.pricing.tables import (
+    ENDLESS,
+    NOWHERE,
+    Shuttle,
+    Tables,
+    groups,
+    leaders,
+    legs,
+    place_key,
+    shuttles,
+    tabulate,
+    travel,
+)
 from bnp.pricing.windows import tighten
 
 UNLIMITED = 2**40
@@ -20,7 +32,9 @@ class World(NamedTuple):
     from_station: Floats  # Least driving from a station to a node by way of stations.
     metric: bool  # Whether a detour is never a shortcut.
     typical: float  # The cost of a typical drive; at least 1.
-    forfeit: float  # What an unserved request or a vehicle with no feasible route costs.
+    forfeit: float  # What a vehicle with no feasible route costs, or a request that must be served.
+    required: int  # How many requests must be served.
+    all_forfeits: float  # The cost of serving none.
 
 
 def yard_members(tables: Tables) -> list[list[int]]:
@@ -30,19 +44,20 @@ def yard_members(tables: Tables) -> list[list[int]]:
 
 def survey(instance: Instance, scale: float) -> World:
     tables = tabulate(instance, scale)
-    size, ids = len(tables.ids), tables.ids.tolist()
+    size, every = len(tables.ids), np.arange(len(tables.ids))
     first_station, yards = 2 * tables.requests, yard_members(tables)
     room = np.zeros(size, np.int64)
     limit = instance.station_visits
     room[first_station : tables.first_origin] = UNLIMITED if limit is None else limit
     room[[yard[0] for yard in yards]] = [len(yard) for yard in yards]
-    from_station = instance.travel_matrix(ids[first_station : tables.first_origin], ids)
+    from_station = legs(instance, tables, every[first_station : tables.first_origin], every)
     for via in range(len(from_station)):
         onward = from_station[:, [first_station + via]] + from_station[via]
         from_station = np.minimum(from_station, onward)
-    sample = ids[:: size // 200 + 1]
-    legs = instance.travel_matrix(sample, sample)
-    weight = tables.driving_weight + tables.ride_weight
+    sample = every[tables.ids != NOWHERE][:: size // 200 + 1]
+    drives = legs(instance, tables, sample, sample) if len(sample) else np.zeros(1)
+    weight, penalties = tables.driving_weight + tables.ride_weight, tables.penalty[leaders(tables)]
+    forfeit = max(1.0, float(weight * drives.max()), float(penalties.max(initial=0)) / 4) * 20
     return World(
         # Zero is a safe stand-in for shortest times, which would take cubic time to find.
         tables=tighten(tables, np.broadcast_to(0.0, (size, size))),
@@ -51,22 +66,46 @@ def survey(instance: Instance, scale: float) -> World:
         room=room,
         from_station=from_station,
         metric=instance.travel_times is None,
-        typical=max(1.0, float(weight * np.median(legs))),
-        forfeit=max(1.0, float(weight * legs.max())) * 20,
+        typical=max(1.0, float(weight * np.median(drives))),
+        forfeit=forfeit,
+        required=int((penalties < 0).sum()),
+        all_forfeits=float(np.where(penalties < 0, forfeit, penalties).sum()),
     )
 
 
 @inlined
 def shuttle_of(world: World, vehicle: int) -> Shuttle:
     row = world.fleet[vehicle]
-    return Shuttle(int(row[0]), int(row[1]), row[2], row[3], row[4])
+    return Shuttle(int(row[0]), int(row[1]), row[2], row[3], row[4], row[5], row[6], int(row[7]))
+
+
+@inlined
+def forfeit_of(world: World, request: int) -> float:
+    penalty = world.tables.penalty[request]
+    return world.forfeit if penalty < 0 else penalty
+
+
+@inlined
+def alternatives_end(world: World, leader: int) -> int:
+    """The requests from `leader` up to this one stand for the same trip."""
+    end = leader + 1
+    while end < world.tables.requests and world.tables.first_alike[end] == leader:
+        end += 1
+    return end
+
+
+@inlined
+def link(world: World, start: int, end: int) -> float:
+    """The direct drive; where a route must begin or end at a station, the least by way of one."""
+    direct = travel(world.tables, start, end)
+    return direct if direct < ENDLESS else least_drive(world, start, end)
 
 
 @inlined
 def least_drive(world: World, start: int, end: int) -> float:
     """The least driving between two nodes for an empty vehicle, which may pass stations."""
     least = travel(world.tables, start, end)
-    if not world.metric:
+    if not world.metric or least >= ENDLESS:
         for station in range(len(world.from_station)):
             there = travel(world.tables, start, 2 * world.tables.requests + station)
             least = min(least, there + world.from_station[station, end])

@@ -64,6 +64,8 @@ class Study:
     seeds: tuple[int, ...] = field(default=(), converter=_list)
     final_ratios: tuple[float, ...] = field(default=(), converter=_list)
     station_visits: tuple[Any, ...] = field(default=(), converter=_list)
+    fleets: tuple[Any, ...] = field(default=(), converter=_list)
+    stop_choices: tuple[float, ...] = field(default=(), converter=_list)
     battery_scale: float | None = None
     round_battery: float | None = None
     round_time: float | None = None
@@ -107,6 +109,23 @@ def _variants(study: Study, instance: Instance) -> Iterator[Instance]:
             limit = None if visits == "unlimited" else _number(visits, "station_visits", True)
             variant = variant.replace(station_visits=limit)
         yield variant
+
+
+def _jobs(study: Study, instance: Instance, options: list[Options]) -> Iterator[Job]:
+    for fleet, choice in itertools.product(study.fleets or [None], study.stop_choices or [None]):
+        fewest, share = fleet == "fewest", _number(choice, "stop_choices")
+        size = None if fewest else _number(fleet, "fleets", True)
+        if fewest and any(each.bound for each in options):
+            raise InputError("a bound finds no plan, and so cannot find the fewest vehicles")
+        for variant in _variants(study, adjust(instance, vehicles=size, stop_choice=share)):
+            for each in options:
+                chosen = attrs.evolve(each, fewest_vehicles=fewest)
+                yield Job(
+                    instance=variant,
+                    options=chosen,
+                    fleet=str(size or fleet or ""),
+                    stop_choice=share,
+                )
 
 
 def _steps(step: Any) -> dict[str, Any]:
@@ -153,12 +172,8 @@ def jobs_of(study: Study) -> list[Job]:
     for each in options:
         checked_settings(BOUND_METHODS if each.bound else METHODS, **each.arguments())
     sources = [source for given in study.instances for source in _sources(given)]
-    return [
-        Job(instance=variant, options=each)
-        for source in sources
-        for variant in _variants(study, source if isinstance(source, Instance) else read(source))
-        for each in options
-    ]
+    instances = [source if isinstance(source, Instance) else read(source) for source in sources]
+    return [job for instance in instances for job in _jobs(study, instance, options)]
 
 
 def read_study(path: FilePath, overrides: Mapping[str, Any] | None = None) -> Study:

@@ -6,7 +6,8 @@ from typing import Any
 import attrs
 from attrs import frozen
 
-from bnp.instances.model import Instance, digest
+from bnp.instances.fields import digest
+from bnp.instances.model import Instance
 from bnp.instances.solution import Result
 
 
@@ -55,6 +56,8 @@ class Job:
 
     instance: Instance
     options: Options
+    fleet: str = ""  # How the study changed the instance, for its tables.
+    stop_choice: float | None = None
 
     @cached_property
     def key(self) -> str:
@@ -82,7 +85,8 @@ class Outcome:
     station_visits: int | None
     final_ratio: float = 0.0
     vehicles: int = 0
-    stop_choice: float = 0.0
+    fleet: str = ""
+    stop_choice: float | None = None
     options: Options
     machine: dict[str, str]
     result: Result | None = None

@@ -67,6 +67,8 @@ class Line:
     runs: int
     proven: int
     failed: int
+    planless: int
+    vehicles: float
     objective: float | None
     gap: float | None
     worst_gap: float | None
@@ -83,14 +85,18 @@ def _rules(outcome: Outcome) -> dict[str, str]:
         "Set": letters[0] if letters else outcome.instance,
         "Ratio": f"{outcome.final_ratio:.3g}",
         "Visits": "unlimited" if outcome.station_visits is None else str(outcome.station_visits),
-        "Stop choice": f"{outcome.stop_choice:.0%}",
+        "Fleet": outcome.fleet,
+        "Stop choice": "" if outcome.stop_choice is None else f"{outcome.stop_choice:.0%}",
     }
 
 
 def summarise(outcomes: Sequence[Outcome], best: dict[str, float]) -> list[Line]:
     """An instance's set is the letters that its name begins with."""
     groups: dict[tuple[Any, ...], list[Outcome]] = defaultdict(list)
-    for outcome in sorted(outcomes, key=lambda o: list(_rules(o).values())):
+    for outcome in sorted(
+        outcomes,
+        key=lambda o: [t.zfill(9) * t.rstrip("%").isdigit() or t for t in _rules(o).values()],
+    ):
         options = outcome.options
         groups[*_rules(outcome).values(), options.name, options.step, options.cuts].append(outcome)
     lines = []
@@ -105,6 +111,8 @@ def summarise(outcomes: Sequence[Outcome], best: dict[str, float]) -> list[Line]
                 runs=len(group),
                 proven=sum(r.status in (Status.OPTIMAL, Status.INFEASIBLE) for r in results),
                 failed=len(group) - len(results),
+                planless=len(results) - len(objectives),
+                vehicles=fmean(outcome.vehicles for outcome in group),
                 objective=fmean(objectives) if objectives else None,
                 gap=fmean(gaps) if gaps else None,
                 worst_gap=max(gaps, default=None),
@@ -122,12 +130,14 @@ def _table(lines: Sequence[Line]) -> list[list[str]]:
 
     rows = [
         {
-            **{name: "" if text == "0%" else text for name, text in line.rules.items()},
+            **line.rules,
             "Method": line.method,
             "Step": line.options.step,
             "Runs": str(line.runs),
             "Proven": "" if line.options.bound else str(line.proven),
+            "No plan": "" if line.options.bound else str(line.planless or ""),
             "Failed": str(line.failed or ""),
+            "Vehicles": f"{line.vehicles:.4g}" if line.options.fewest_vehicles else "",
             "Objective": figure(line.objective),
             "Gap %": figure(line.gap),
             "Worst %": figure(line.worst_gap),

@@ -11,7 +11,8 @@ import threading
 import time
 from typing import IO, Any
 
-from bnp.api import bound, solve
+from bnp.api import bound, fewest_vehicles, solve
+from bnp.instances.adjust import adjust
 from bnp.instances.checker import check
 from bnp.instances.errors import InputError
 from bnp.instances.model import Instance
@@ -102,7 +103,9 @@ def _checked(instance: Instance, answer: _Answer) -> _Answer:
 
 
 def outcome_of(job: Job, answer: _Answer) -> Outcome:
-    instance = job.instance
+    instance, result = job.instance, answer[0]
+    if job.options.fewest_vehicles and result is not None and result.routes:
+        instance = adjust(instance, vehicles=len(result.routes))
     result, error, peak = _checked(instance, answer)
     return Outcome(
         key=job.key,
@@ -111,6 +114,8 @@ def outcome_of(job: Job, answer: _Answer) -> Outcome:
         station_visits=instance.station_visits,
         final_ratio=max(vehicle.final_ratio for vehicle in instance.vehicles),
         vehicles=len(instance.vehicles),
+        fleet=job.fleet,
+        stop_choice=job.stop_choice,
         options=job.options,
         machine=describe_machine(),
         result=result,
@@ -148,7 +153,9 @@ def _peak_megabytes() -> float | None:
 def _perform(job: Job) -> Result:
     if job.options.bound:
         return bound(job.instance, **job.options.arguments())
-    return solve(job.instance, explain=False, **job.options.arguments())
+    return (fewest_vehicles if job.options.fewest_vehicles else solve)(
+        job.instance, explain=False, **job.options.arguments()
+    )
 
 
 def serve() -> None:

@@ -6,6 +6,7 @@ Install it with the `testing` extra; `docs/labels.md` shows its use.
 from bnp.testing.cases import Chain, PricedNetwork, Rivals, reachable_labels
 from bnp.testing.laws import check_chain, check_dominance, check_pricing
 from bnp.testing.reference import brute_force, route_lp
+from bnp.testing.richer import richer_instances
 from bnp.testing.strategies import chains, instances, priced_networks, rivals
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "instances",
     "priced_networks",
     "reachable_labels",
+    "richer_instances",
     "rivals",
     "route_lp",
 ]

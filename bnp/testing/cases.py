@@ -37,6 +37,7 @@ class Chain:
     @property
     def nodes(self) -> list[int]:
         origin = self.instance.vehicles[self.vehicle].origin
+        assert origin is not None
         return [origin, *(node for arc in self.arcs for node in arc.nodes[1:])]
 
 

@@ -3,106 +3,70 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
-
-from pyscipopt import LP, SCIP_LPPARAM
 
 from bnp.instances.model import Instance
+from bnp.testing.plan_lp import plan_lp
+
+_Ids = tuple[int, ...]
 
 
 def route_lp(instance: Instance, vehicle: int, nodes: Sequence[int]) -> float:
     """The least cost of visiting these node ids in order; infinity if no schedule exists.
 
-    The LP has a start time and a charging time per stop. A sequence that does not end at a depot
-    is checked as far as it goes.
+    A sequence that does not end at a depot is checked as far as it goes.
     """
-    car, stops = instance.vehicles[vehicle], [instance.node(id) for id in nodes]
-    rates = {station.node: station.rate for station in instance.stations}
-    loads = {r.pickup: r.load for r in instance.requests}
-    loads |= {r.dropoff: -r.load for r in instance.requests}
-    swapping, count = instance.swap_time is not None, len(nodes)
-    rows: list[tuple[list[tuple[int, float]], float, float]] = []
-    objective, constant = [0.0] * (2 * count), 0.0
-    # The charge is `level` plus the terms in `gained`.
-    level, load = car.initial_charge, 0
-    gained: list[tuple[int, float]] = []
-    for k, (before, id) in enumerate(pairwise(nodes), 1):
-        leg = instance.travel(before, id)
-        constant += instance.driving_weight * leg
-        rows.append(
-            ([(k, 1), (k - 1, -1), (count + k - 1, -1)], stops[k - 1].service + leg, math.inf)
-        )
-        level -= instance.energy(before, id)
-        final = car.final_ratio * car.battery if id in instance.depots and not swapping else 0
-        rows.append((gained, final - level, math.inf))
-        load += loads.get(id, 0)
-        if load > car.seats or (load and id in rates):
-            return math.inf
-        if id in rates and swapping:
-            level = car.battery
-        elif id in rates:
-            gained = [*gained, (count + k, rates[id])]
-            rows.append((gained, -math.inf, car.battery - level))
-    for request in instance.requests:
-        if request.dropoff in nodes:
-            on, off = nodes.index(request.pickup), nodes.index(request.dropoff)
-            rows.append(([(off, 1), (on, -1)], -math.inf, request.max_ride + stops[on].service))
-            objective[off], objective[on] = instance.ride_weight, -instance.ride_weight
-            direct = instance.travel(request.pickup, request.dropoff)
-            constant -= instance.ride_weight * (stops[on].service + direct)
-
-    lp = LP()
-    lp.setRealParam(SCIP_LPPARAM.FEASTOL, 1e-9)
-    huge = lp.infinity()
-    lp.addCols(
-        [[] for _ in objective],
-        objective,
-        [s.earliest for s in stops] + [(instance.swap_time or 0) * (id in rates) for id in nodes],
-        [s.latest for s in stops] + [huge * (id in rates) for id in nodes],
-    )
-    for terms, low, high in rows:
-        if nonzero := [term for term in terms if term[1]]:
-            lp.addRow(nonzero, max(low, -huge), min(high, huge))
-        elif not low - 1e-9 <= 0 <= high + 1e-9:
-            return math.inf
-    value = lp.solve()
-    return constant + value if lp.isOptimal() else math.inf
+    return plan_lp(instance, {vehicle: nodes})
 
 
 def every_route(
     instance: Instance, vehicle: int, max_stations: int
-) -> Iterator[tuple[tuple[int, ...], float]]:
+) -> Iterator[tuple[_Ids, float]]:
     """Every feasible route with at most `max_stations` station visits, and its cost."""
     car = instance.vehicles[vehicle]
     stations = [s.node for s in instance.stations] if instance.station_visits != 0 else []
 
-    def grow(
-        nodes: tuple[int, ...], leaves: float, most: float
-    ) -> Iterator[tuple[tuple[int, ...], float]]:
+    def grow(nodes: _Ids, leaves: float, most: float) -> Iterator[_Ids]:
         # `leaves` and `most` assume that charging takes no time, which only admits more routes.
+        waiting = [r for r in instance.requests if set(r.pickups).isdisjoint(nodes)]
         aboard = [
-            r.dropoff for r in instance.requests if r.pickup in nodes and r.dropoff not in nodes
+            r for r in instance.requests if r not in waiting and set(r.dropoffs).isdisjoint(nodes)
         ]
-        options = [r.pickup for r in instance.requests if r.pickup not in nodes] + aboard
+        options = [n for r in waiting for n in r.pickups] + [n for r in aboard for n in r.dropoffs]
         if not aboard:
+            if instance.ends == "anywhere" or (
+                instance.ends == "station" and nodes[-1] in stations
+            ):
+                yield nodes
             options += instance.depots
             if sum(id in stations for id in nodes) < max_stations:
                 options += [id for id in stations if id != nodes[-1]]
         for id in options:
             node, longer = instance.node(id), (*nodes, id)
-            start = max(leaves + instance.travel(nodes[-1], id), node.earliest)
+            start = max(
+                leaves + instance.travel(nodes[-1], id), -math.inf if node.soft else node.earliest
+            )
             left = most - instance.energy(nodes[-1], id)
-            if start > node.latest + 1e-6 or left < -1e-6:
+            if (start > node.latest + 1e-6 and not node.soft) or left < -1e-6:
                 continue
-            if id not in instance.depots:
+            if id in instance.depots:
+                yield longer
+            else:
                 yield from grow(
                     longer, start + node.service, car.battery if id in stations else left
                 )
-            elif (cost := route_lp(instance, vehicle, longer)) < math.inf:
-                yield longer, cost
 
-    origin = instance.node(car.origin)
-    return grow((car.origin,), origin.earliest + origin.service, car.initial_charge)
+    def sequences() -> Iterator[_Ids]:
+        if car.origin is not None:
+            origin = instance.node(car.origin)
+            yield from grow((car.origin,), origin.earliest + origin.service, car.initial_charge)
+            return
+        yield from [()] * (instance.ends != "depot")
+        for id in stations * (max_stations > 0):
+            yield from grow((id,), instance.node(id).earliest, car.battery)
+
+    for nodes in sequences():
+        if (cost := route_lp(instance, vehicle, nodes)) < math.inf:
+            yield nodes, cost
 
 
 def brute_force(instance: Instance, max_stations: int = 3) -> float:
@@ -110,21 +74,42 @@ def brute_force(instance: Instance, max_stations: int = 3) -> float:
 
     Infinity if there is none. Meant for up to three or four requests.
     """
-    limits = {r.pickup: 1 for r in instance.requests} | dict.fromkeys(instance.depots, 1)
+    groups = [r.pickups for r in instance.requests] + [(depot,) for depot in instance.depots]
+    limits = [1] * len(groups)
     if instance.station_visits is not None:
-        limits |= {station.node: instance.station_visits for station in instance.stations}
-    best: dict[tuple[int, ...], float] = {(0,) * len(limits): 0.0}
+        groups += [(station.node,) for station in instance.stations]
+        limits += [instance.station_visits] * len(instance.stations)
+    coupled = instance.mission_weight or any(station.exclusive for station in instance.stations)
+    # Routes by themselves, without the mission, cost no more than they do together.
+    apart = instance.replace(mission_weight=0)
+    plans: dict[_Ids, list[tuple[float, tuple[_Ids, ...]]]] = {(0,) * len(limits): [(0.0, ())]}
     for vehicle in range(len(instance.vehicles)):
-        cheapest: dict[tuple[int, ...], float] = {}
-        for nodes, cost in every_route(instance, vehicle, max_stations):
+        routes: dict[_Ids, list[tuple[float, _Ids]]] = {}
+        for nodes, cost in every_route(apart, vehicle, max_stations):
             visits = Counter(nodes)
-            use = tuple(visits[id] for id in limits)
-            cheapest[use] = min(cost, cheapest.get(use, math.inf))
-        before, best = best, {}
-        for used, spent in before.items():
-            for use, cost in cheapest.items():
+            routes.setdefault(
+                tuple(sum(visits[id] for id in group) for group in groups), []
+            ).append((cost, nodes))
+        before, plans = plans, {}
+        for used, partial in before.items():
+            for use, options in routes.items():
                 total = tuple(a + b for a, b in zip(used, use, strict=True))
-                if all(count <= limit for count, limit in zip(total, limits.values(), strict=True)):
-                    best[total] = min(spent + cost, best.get(total, math.inf))
-    served = len(instance.requests)
-    return min((cost for use, cost in best.items() if all(use[:served])), default=math.inf)
+                if all(count <= limit for count, limit in zip(total, limits, strict=True)):
+                    found = plans.setdefault(total, [])
+                    found += [
+                        (a + b, (*so_far, ids)) for a, so_far in partial for b, ids in options
+                    ]
+                    found[:] = found if coupled else [min(found)]
+    ranked = []
+    for use, found in plans.items():
+        left = [r for r, served in zip(instance.requests, use, strict=False) if not served]
+        if all(request.optional for request in left):
+            penalty = instance.rejection_weight * sum(request.priority for request in left)
+            ranked += [(cost + penalty, penalty, plan) for cost, plan in found]
+    best = math.inf
+    for least, penalty, plan in sorted(ranked):
+        if least < best - 1e-9:
+            best = min(
+                best, penalty + plan_lp(instance, dict(enumerate(plan))) if coupled else least
+            )
+    return best

@@ -12,7 +12,8 @@ from hypothesis import assume
 from hypothesis import strategies as st
 
 from bnp import pricing
-from bnp.instances.model import Instance, Node, Request, Station, Vehicle
+from bnp.instances.model import Instance
+from bnp.instances.parts import Node, Request, Station, Vehicle
 from bnp.pricing import Arc, Label
 from bnp.pricing.compiled import Floats
 from bnp.testing.cases import Chain, PricedNetwork, Rivals, reachable_labels
@@ -20,7 +21,7 @@ from bnp.testing.cases import Chain, PricedNetwork, Rivals, reachable_labels
 _DAY = 64
 
 
-def _random() -> st.SearchStrategy[random.Random]:
+def seeded() -> st.SearchStrategy[random.Random]:
     # Hypothesis favours extreme numbers, which make nearly every instance trivial or infeasible.
     # So it chooses sizes and features, and a seed chooses the numbers.
     return st.integers(0, 2**32).map(random.Random)
@@ -50,7 +51,7 @@ def instances(
     That is unequal rates and vehicles, stations with windows and service times, zero times,
     broken triangle inequalities and an energy matrix. `swapping=None` gives both kinds of station.
     """
-    rng = draw(_random())
+    rng = draw(seeded())
     count, fleet, sites = (
         draw(st.sampled_from([*range(least, most + 1), most, most]))
         for least, most in ((0, max_requests), (1, max_vehicles), (0, max_stations))
@@ -136,15 +137,13 @@ def priced_networks(
     draw: st.DrawFn, source: st.SearchStrategy[Instance] | None = None
 ) -> PricedNetwork:
     """A network with random duals, and random arcs forbidden as branching would."""
-    instance, rng = draw(instances() if source is None else source), draw(_random())
+    instance, rng = draw(instances() if source is None else source), draw(seeded())
     network = pricing.build_network(instance)
     duals = {r.pickup: rng.randint(-8, 80) / 4 for r in instance.requests}
     duals |= {s.node: -rng.choice([0, 0, 1, 6, 20]) / 4 for s in instance.stations}
     for group in (*network.origins.values(), *network.depots.values()):
         is_team = any(group is team for team in network.origins.values())
-        ids = [
-            instance.vehicles[k].origin if is_team else int(network.tables.ids[k]) for k in group
-        ]
+        ids = [int(network.tables.ids[k + is_team * network.tables.first_origin]) for k in group]
         duals |= dict.fromkeys(ids, rng.randint(-20, 20 * is_team) / 4)
     share = draw(st.sampled_from([0, 0, 0.1, 0.3]))
     forbidden = frozenset(a for a in range(len(network.arcs.id)) if rng.random() < share)
@@ -154,7 +153,7 @@ def priced_networks(
 @st.composite
 def chains(draw: st.DrawFn, source: st.SearchStrategy[Instance] | None = None) -> Chain:
     """A path from an origin to a depot that serves no request twice, feasible or not."""
-    instance, rng = draw(instances() if source is None else source), draw(_random())
+    instance, rng = draw(instances() if source is None else source), draw(seeded())
     network = pricing.build_network(instance)
     vehicle = rng.randrange(len(instance.vehicles))
     for _ in range(20):
@@ -183,7 +182,7 @@ def chains(draw: st.DrawFn, source: st.SearchStrategy[Instance] | None = None) -
 @st.composite
 def rivals(draw: st.DrawFn, source: st.SearchStrategy[Instance] | None = None) -> Rivals:
     """Labels of one vehicle that real paths bring to one vertex, under random duals."""
-    case, rng = draw(priced_networks(source)), draw(_random())
+    case, rng = draw(priced_networks(source)), draw(seeded())
     costs = pricing.reduced_costs(case.network, case.duals)
     vehicle = rng.randrange(len(case.instance.vehicles))
     by_vertex = defaultdict(list)

@@ -1,10 +1,11 @@
 """Builds an instance in Python, by names."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bnp.instances.model import Instance
+from bnp.instances.named.assembly import assemble
 from bnp.instances.named.draft import Draft
 
 Time = float | str | datetime.time | None
@@ -30,6 +31,14 @@ class Builder:
         ride_weight: float | None = None,
         station_visits: int | str | None = None,
         swap_time: float | None = None,
+        ends: str | None = None,
+        ride_measure: str | None = None,
+        passenger_discharge: float | None = None,
+        equipment_discharge: float | None = None,
+        rejection_weight: float | None = None,
+        window_weight: float | None = None,
+        mission_weight: float | None = None,
+        arrival_weight: float | None = None,
     ) -> None:
         given = _arguments(locals())
         self._draft = Draft("the builder")
@@ -65,6 +74,12 @@ class Builder:
         passengers: int | None = None,
         max_ride: float | None = None,
         service: float | None = None,
+        other_pickups: Sequence[str] | None = None,
+        other_dropoffs: Sequence[str] | None = None,
+        equipment: int | None = None,
+        optional: bool | None = None,
+        priority: float | None = None,
+        soft_windows: bool | None = None,
     ) -> None:
         """A trip. One window, on either end, is enough."""
         self._add("requests", locals())
@@ -79,6 +94,12 @@ class Builder:
         initial_charge: float | None = None,
         final_ratio: float | None = None,
         earliest: Time = None,
+        latest: Time = None,
+        min_ratio: float | None = None,
+        equipment_places: int | None = None,
+        seats_per_equipment: float | None = None,
+        station_service: float | None = None,
+        departure_ratio: float | None = None,
     ) -> None:
         """A vehicle, full at the start unless `initial_charge` says otherwise."""
         self._add("vehicles", locals())
@@ -97,6 +118,8 @@ class Builder:
         earliest: Time = None,
         latest: Time = None,
         service: float | None = None,
+        tapers: Sequence[tuple[float, float]] | None = None,
+        exclusive: bool | None = None,
     ) -> None:
         """A charger that adds `rate` units of energy per minute."""
         self._add("stations", locals())
@@ -115,7 +138,7 @@ class Builder:
 
     def build(self, name: str = "") -> Instance:
         """The instance so far."""
-        return self._draft.instance(name)
+        return assemble(self._draft, name)
 
 
 def _arguments(variables: dict[str, Any]) -> dict[str, Any]:

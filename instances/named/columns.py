@@ -11,6 +11,9 @@ class Kind(Enum):
     SHARE = auto()  # A number, or a percentage.
     TIME = auto()  # Minutes, or a clock time.
     VISITS = auto()  # A whole number, or "unlimited".
+    FLAG = auto()  # Yes or no.
+    NAMES = auto()  # A list, or text with a bar between names.
+    TAPERS = auto()  # Pairs of a share and a rate.
 
 
 class Column(NamedTuple):
@@ -23,6 +26,7 @@ _NAME = Column(Kind.TEXT, "A name of your choice, different for each row.", True
 _PLACE = Column(Kind.TEXT, "The name of a place.", True)
 
 FORMAT = 1
+ANY_STATION = "any station"
 
 SETTINGS = {
     "format": Column(Kind.WHOLE, "The version of the tables. Default 1."),
@@ -40,6 +44,24 @@ SETTINGS = {
     "ride_weight": Column(Kind.NUMBER, "The cost of a minute of excess ride time. Default 0.25."),
     "station_visits": Column(Kind.VISITS, "Visits per station, over the fleet. Default unlimited."),
     "swap_time": Column(Kind.NUMBER, "If given, stations swap batteries in this many minutes."),
+    "ends": Column(Kind.TEXT, "Where routes end: depot (the default), station or anywhere."),
+    "ride_measure": Column(Kind.TEXT, "The ride time that counts: excess (the default) or total."),
+    "passenger_discharge": Column(
+        Kind.NUMBER, "Further energy per minute and passenger. Default 0."
+    ),
+    "equipment_discharge": Column(Kind.NUMBER, "Likewise, per piece of equipment. Default 0."),
+    "rejection_weight": Column(
+        Kind.NUMBER, "The cost of a rejection, times priority. Default 100."
+    ),
+    "window_weight": Column(
+        Kind.NUMBER, "The cost of a minute outside a soft window, times priority. Default 1."
+    ),
+    "mission_weight": Column(
+        Kind.NUMBER, "The cost of a minute until the last vehicle ends. Default 0."
+    ),
+    "arrival_weight": Column(
+        Kind.NUMBER, "The cost of a minute until each pickup and drop-off. Default 0."
+    ),
 }
 
 TABLES = {
@@ -61,15 +83,35 @@ TABLES = {
         "passengers": Column(Kind.WHOLE, "Seats needed. Default 1."),
         "max_ride": Column(Kind.NUMBER, "The most minutes on board."),
         "service": Column(Kind.NUMBER, "Minutes to board, and again to alight."),
+        "other_pickups": Column(
+            Kind.NAMES, "Places where it may board instead, with a bar between."
+        ),
+        "other_dropoffs": Column(Kind.NAMES, "Places where it may alight instead."),
+        "equipment": Column(Kind.WHOLE, "Pieces, such as wheelchairs. Default 0."),
+        "optional": Column(Kind.FLAG, "Whether it may be rejected. Default no."),
+        "priority": Column(Kind.NUMBER, "Weighs a rejection, and missed soft windows. Default 1."),
+        "soft_windows": Column(
+            Kind.FLAG, "Whether its windows may be missed, at a cost. Default no."
+        ),
     },
     "vehicles": {
         "name": _NAME,
-        "start": _PLACE,
+        "start": Column(Kind.TEXT, f'The name of a place, or "{ANY_STATION}".', True),
         "seats": Column(Kind.WHOLE, "Passenger seats.", True),
         "battery": Column(Kind.NUMBER, "Usable capacity, such as kWh.", True),
         "initial_charge": Column(Kind.NUMBER, "In the unit of the battery. Default: full."),
         "final_ratio": Column(Kind.SHARE, "The share of the battery to end with. Default 0."),
         "earliest": Column(Kind.TIME, "It sets out no earlier."),
+        "latest": Column(Kind.TIME, "It ends its day no later."),
+        "min_ratio": Column(
+            Kind.SHARE, "The share of the battery to keep at all times. Default 0."
+        ),
+        "equipment_places": Column(Kind.WHOLE, "Pieces of equipment it can carry. Default 0."),
+        "seats_per_equipment": Column(Kind.NUMBER, "Seats that each piece takes away. Default 0."),
+        "station_service": Column(
+            Kind.NUMBER, "Its minutes at a station besides charging. Default 0."
+        ),
+        "departure_ratio": Column(Kind.SHARE, "The share to leave a station with. Default 0."),
     },
     "depots": {
         "place": _PLACE,
@@ -85,6 +127,8 @@ TABLES = {
         "service": Column(
             Kind.NUMBER, "Minutes that each visit takes besides charging. Default 0."
         ),
+        "tapers": Column(Kind.TAPERS, "Slower rates from a share on, such as 85% 0.2 | 95% 0.05."),
+        "exclusive": Column(Kind.FLAG, "Whether it serves one vehicle at a time. Default no."),
     },
 }
 

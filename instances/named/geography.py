@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bnp.instances.model import Matrix
+from bnp.instances.fields import Matrix
 
 FARTHEST_KM = 500.0
 _EARTH_KM = 6371.0088

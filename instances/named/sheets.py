@@ -10,6 +10,7 @@ from pathlib import Path
 from bnp.instances.errors import InputError
 from bnp.instances.files import read_text
 from bnp.instances.model import Instance
+from bnp.instances.named.assembly import assemble
 from bnp.instances.named.columns import MATRICES, SETTINGS, TABLES, Kind
 from bnp.instances.named.draft import Draft
 from bnp.instances.named.values import suggestion, tidy
@@ -127,7 +128,8 @@ def _read_table(draft: Draft, table: str, path: Path, encoding: str | None) -> N
             if cell and not heading:
                 raise InputError(f'{where}: "{cell[:30]}" stands in a column without a heading')
             if name:
-                row[name] = cell if columns[name].kind == Kind.TEXT else sheet.number(cell, where)
+                is_text = columns[name].kind in (Kind.TEXT, Kind.NAMES)
+                row[name] = cell if is_text else sheet.number(cell, where)
         if any(row.values()):
             draft.add(table, row, where)
 
@@ -214,7 +216,7 @@ def sheet_files(folder: Path) -> dict[str, Path]:
 
 def read_folder(folder: Path, encoding: str | None = None) -> Instance:
     files, draft = sheet_files(folder), Draft(str(folder))
-    for name in ("requests", "vehicles", "depots", "settings"):
+    for name in ("requests", "vehicles", "settings"):
         if name not in files:
             raise InputError(
                 f"{folder}: has no {name}.csv; `bnp init` writes a folder to start from"
@@ -230,4 +232,4 @@ def read_folder(folder: Path, encoding: str | None = None) -> Instance:
     for matrix in MATRICES:
         if matrix in files:
             _read_matrix(draft, matrix, files[matrix], encoding, places)
-    return draft.instance(folder.resolve().name)
+    return assemble(draft, folder.resolve().name)

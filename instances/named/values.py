@@ -9,9 +9,10 @@ from typing import Any
 
 from bnp.instances.clock import parse_clock
 from bnp.instances.errors import InputError
+from bnp.instances.fields import LARGEST
 from bnp.instances.files import NUMBER
-from bnp.instances.model import LARGEST
 from bnp.instances.named.columns import Kind
+from bnp.instances.parts import Taper
 
 
 class ClockTime(float):
@@ -34,12 +35,40 @@ def within_limit(number: Any) -> bool:
     return abs(number) <= LARGEST
 
 
+def _flag(value: Any) -> bool:
+    word = str(value).casefold()
+    if word not in ("yes", "y", "true", "1", "no", "n", "false", "0"):
+        raise InputError(f'"{str(value)[:30]}" is neither yes nor no')
+    return word[0] in "yt1"
+
+
+def _items(value: Any) -> list[Any]:
+    if not isinstance(value, str | list | tuple):
+        raise InputError(f"expected a list, found {str(value)[:30]}")
+    return (
+        [item for item in value.split("|") if item.strip()] if isinstance(value, str) else [*value]
+    )
+
+
+def _taper(item: Any) -> Taper:
+    pair = item.replace(" %", "%").replace(",", ".").split() if isinstance(item, str) else item
+    if not isinstance(pair, list | tuple) or len(pair) != 2:
+        raise InputError(f'"{str(item).strip()[:30]}" is not a share and a rate, such as 85% 0.2')
+    return Taper(ratio=convert(pair[0], Kind.SHARE), rate=convert(pair[1], Kind.NUMBER))
+
+
 def convert(value: Any, kind: Kind) -> Any:
     """A value of this kind, or `None` for a blank."""
     if isinstance(value, str):
         value = tidy(value)
     if value is None or (isinstance(value, str) and not value):
         return None
+    if kind == Kind.FLAG:
+        return _flag(value)
+    if kind == Kind.NAMES:
+        return [name for item in _items(value) if (name := convert(item, Kind.TEXT))]
+    if kind == Kind.TAPERS:
+        return [_taper(item) for item in _items(value)]
     if kind == Kind.TEXT:
         if type(value) is int or isinstance(value, str):
             return str(value)

@@ -55,7 +55,7 @@ def _is_aligned(network: Network, steps: Steps) -> bool:
     arcs, opens, tables = network.arcs, network.vertices.opens, network.tables
     arrivals = opens[arcs.tail] + arcs.steps[:, 2] - opens[arcs.head]
     windows = arcs.steps[:, :2] - opens[arcs.tail, None]
-    charges = np.array([shuttle[2:] for shuttle in network.groundwork.fleet])
+    charges = np.array([shuttle[2:5] for shuttle in network.groundwork.fleet])
     return (
         all(abs(rate * steps.time - steps.energy) < 1e-12 for rate in tables.rates)
         and _on_grid(np.append(arrivals, windows), steps.time)

@@ -15,9 +15,9 @@ from bnp.master.btsff.model import flow_model
 from bnp.master.columns import Pool
 from bnp.master.record import Record
 from bnp.master.stabilisation import ColumnGeneration
-from bnp.master.submodel import optimise
+from bnp.master.submodel import prove_by
 from bnp.master.subproblem import Subproblem
-from bnp.pricing.budget import Budget, Stopped
+from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import Ints
 from bnp.pricing.network import Network
 
@@ -70,30 +70,8 @@ def _solve_integer(generation: FlowGeneration, edges: Ints, limit: float, exact:
     """Look for flows that cost less than `limit`, and return the bound that this proves."""
     record, budget, pool = generation.record, generation.budget, generation.pool
     flows = flow_model(pool, generation.graph, edges, budget)
-    model, errors = flows.model, []
-    if exact:
-        errors = TrueSchedules(flows, pool, record).errors
-    if limit < math.inf:
-        model.setObjlimit(limit)
-
-    def proven() -> float:
-        bound = model.getDualbound()
-        return min(limit, math.inf if model.isInfinity(bound) else bound)
-
-    def publish() -> None:
-        if not errors and model.getStageName() == "SOLVING":
-            record.prove(proven(), "btsff")
-
-    try:
-        optimise(model, budget, publish)
-        if errors:
-            raise errors[0]
-        if model.getStatus() not in ("optimal", "infeasible"):
-            raise Stopped("numerics", f"SCIP ended with status {model.getStatus()}")
-        return proven()
-    finally:
-        record.statistics["nodes"] += model.getNNodes()
-        model.free()
+    errors = TrueSchedules(flows, pool, record).errors if exact else []
+    return prove_by(flows.model, record, budget, "btsff", errors, limit)
 
 
 def _limits(bound: float, record: Record) -> Iterator[float]:

@@ -1,0 +1,132 @@
+"""A Hypothesis strategy for small instances with the features of richer fleets."""
+
+import random
+from collections.abc import Callable, Collection
+from typing import Any
+
+import attrs
+import numpy as np
+from hypothesis import strategies as st
+
+from bnp.instances.features import OF_ROUTES
+from bnp.instances.model import Instance
+from bnp.instances.parts import Taper
+from bnp.testing.strategies import instances, seeded
+
+_Change = Callable[[Instance, random.Random], Instance]
+
+
+def _each(part: str, **options: Callable[[Any], list[Any]]) -> _Change:
+    """Draws fields anew for every item of a part; often alike for all of them."""
+
+    def change(instance: Instance, rng: random.Random) -> Instance:
+        shared = rng.random() if rng.random() < 0.3 else None
+        items = []
+        for item in getattr(instance, part):
+            dice = rng if shared is None else random.Random(shared)
+            items.append(
+                attrs.evolve(item, **{k: dice.choice(f(item)) for k, f in options.items()})
+            )
+        return instance.replace(**{part: items})
+
+    return change
+
+
+def _whole(**options: list[Any]) -> _Change:
+    return lambda instance, rng: instance.replace(**{k: rng.choice(v) for k, v in options.items()})
+
+
+def _both(first: _Change, second: _Change) -> _Change:
+    return lambda instance, rng: second(first(instance, rng), rng)
+
+
+def _curves(station: Any) -> list[Any]:
+    shapes = [[], [(0.5, 4)], [(0.75, 8)], [(0.25, 2), (0.75, 8)], [(0.5, 2), (0.75, 4)]]
+    return [
+        [Taper(ratio=at, rate=station.rate / by) for at, by in s if station.rate] for s in shapes
+    ]
+
+
+def _alternative_stops(instance: Instance, rng: random.Random) -> Instance:
+    """Each new stop has the window of its request's, and the drives of any node."""
+    nodes, like, requests = list(instance.nodes), list(range(len(instance.nodes))), []
+    for request in instance.requests:
+        others = {}
+        for field, id in (("other_pickups", request.pickup), ("other_dropoffs", request.dropoff)):
+            if rng.random() < 0.5:
+                others[field] = [len(nodes)]
+                like.append(rng.randrange(len(instance.nodes)))
+                nodes.append(attrs.evolve(instance.node(id), id=len(nodes)))
+        requests.append(attrs.evolve(request, **others))  # type: ignore[arg-type]
+    times, energy = (
+        m if m is None else m[np.ix_(like, like)]
+        for m in (instance.travel_times, instance.energy_use)
+    )
+    return instance.replace(nodes=nodes, requests=requests, travel_times=times, energy_use=energy)
+
+
+def _free_start(instance: Instance, rng: random.Random) -> Instance:
+    change = _each("vehicles", origin=lambda v: [None, None, v.origin])
+    return change(instance, rng) if instance.stations else instance
+
+
+def _soft_windows(instance: Instance, rng: random.Random) -> Instance:
+    stops = {n for r in instance.requests for n in (*r.pickups, *r.dropoffs)}
+    nodes = [attrs.evolve(n, soft=n.id in stops and rng.random() < 0.6) for n in instance.nodes]
+    return instance.replace(nodes=nodes, window_weight=rng.choice([0.25, 1, 4]))
+
+
+_CHANGES: dict[str, _Change] = {
+    "charging curves": _both(
+        _each("stations", rate=lambda s: [s.rate, 1, 2, 4]), _each("stations", tapers=_curves)
+    ),
+    "alternative stops": _alternative_stops,
+    "total ride time": _whole(ride_measure=["total"], ride_weight=[1], driving_weight=[0, 0.5]),
+    "starting at any station": _free_start,
+    "ending at any station": _whole(ends=["station"], depots=[()]),
+    "open routes": _whole(ends=["anywhere"], depots=[()]),
+    "equipment": _both(
+        _each("requests", equipment=lambda _: [0, 1, 1]),
+        _each(
+            "vehicles",
+            equipment_places=lambda _: [0, 1, 1, 2, 2],
+            seats_per_equipment=lambda _: [0, 0.5, 1],
+        ),
+    ),
+    "load-dependent discharge": _whole(
+        passenger_discharge=[0.25, 0.5], equipment_discharge=[0, 0.25]
+    ),
+    "a minimum charge": _each("vehicles", min_ratio=lambda _: [0, 0.125, 0.25]),
+    "vehicle hours": _each(
+        "vehicles", earliest=lambda _: [None, 4, 16], latest=lambda _: [None, 32, 48, 56]
+    ),
+    "optional requests": _both(
+        _each("requests", optional=lambda _: [True, True, False], priority=lambda _: [0, 1, 1, 3]),
+        _whole(rejection_weight=[2, 5, 40]),
+    ),
+    "soft windows": _soft_windows,
+    "a cost on mission duration": _whole(mission_weight=[0.25, 1]),
+    "a cost on arrival times": _whole(arrival_weight=[0.125, 1]),
+    "exclusive stations": _each("stations", exclusive=lambda _: [True]),
+    "a vehicle's station service": _each("vehicles", station_service=lambda _: [0, 1, 4]),
+    "a least departure charge": _each("vehicles", departure_ratio=lambda _: [0.5, 0.75, 1]),
+}
+
+
+@st.composite
+def richer_instances(
+    draw: st.DrawFn,
+    source: st.SearchStrategy[Instance] | None = None,
+    *,
+    always: Collection[str] = (),
+    sometimes: Collection[str] = tuple(OF_ROUTES),
+) -> Instance:
+    """An instance of `source` with the features named `always`, and any mix of the `sometimes`.
+
+    The names are those in the table of `docs/fleets.md`.
+    """
+    instance, rng = draw(instances() if source is None else source), draw(seeded())
+    for name, change in _CHANGES.items():
+        if name in always or (name in sometimes and rng.random() < 0.4):
+            instance = change(instance, rng)
+    return instance

@@ -1,0 +1,153 @@
+"""The parts of an instance.
+
+Every class takes keywords only, so that optional fields can be added without breaking callers.
+`docs/fleets.md` describes the fields that go beyond the plain E-ADARP.
+"""
+
+from itertools import pairwise
+from numbers import Integral
+
+import attrs
+from attrs import field, frozen
+from attrs.validators import deep_iterable, optional
+
+from bnp.instances.errors import InputError
+from bnp.instances.fields import LARGEST, amount, any_number, as_tuple, count, flag, share, within
+
+
+@frozen(kw_only=True)
+class Node:
+    """A place with a window on the start of service. Coordinates are minutes of driving.
+
+    A `soft` window, which only a pickup or drop-off can have, may be missed at a cost.
+    """
+
+    id: int = field(validator=count)
+    x: float = field(default=0.0, validator=any_number)
+    y: float = field(default=0.0, validator=any_number)
+    service: float = field(default=0.0, validator=amount)
+    earliest: float = field(default=0.0, validator=any_number)
+    latest: float = field(default=LARGEST, validator=any_number)
+    soft: bool = field(default=False, validator=flag)
+    name: str = ""
+
+    def __attrs_post_init__(self) -> None:
+        if self.earliest > self.latest:
+            raise InputError(
+                f"the window of node {self.id} is reversed: it opens at {self.earliest:g} "
+                f"and closes at {self.latest:g}",
+                "latest",
+            )
+
+
+@frozen(kw_only=True)
+class Request:
+    """A trip between two node ids, for `load` passengers and their `equipment`.
+
+    The solver may have them board at any of `other_pickups` instead, and likewise alight. An
+    `optional` request may be rejected, at a cost that grows with its `priority`.
+    """
+
+    pickup: int = field(validator=count)
+    dropoff: int = field(validator=count)
+    max_ride: float = field(default=LARGEST, validator=amount)
+    load: int = field(default=1, validator=within(1, LARGEST, Integral))
+    other_pickups: tuple[int, ...] = field(
+        default=(), converter=as_tuple, validator=deep_iterable(count)
+    )
+    other_dropoffs: tuple[int, ...] = field(
+        default=(), converter=as_tuple, validator=deep_iterable(count)
+    )
+    equipment: int = field(default=0, validator=count)
+    optional: bool = field(default=False, validator=flag)
+    priority: float = field(default=1.0, validator=amount)
+    name: str = ""
+
+    @property
+    def pickups(self) -> tuple[int, ...]:
+        """Every node at which it may board."""
+        return self.pickup, *self.other_pickups
+
+    @property
+    def dropoffs(self) -> tuple[int, ...]:
+        """Every node at which it may alight."""
+        return self.dropoff, *self.other_dropoffs
+
+
+@frozen(kw_only=True)
+class Vehicle:
+    """A shuttle that must end its day with `final_ratio` of its battery.
+
+    With `origin=None` it starts at a station of the solver's choice. It works from `earliest` to
+    `latest`, and keeps `min_ratio` of its battery at all times. Each piece of equipment takes one
+    of its `equipment_places`, and `seats_per_equipment` of its seats. At a station it spends
+    `station_service` minutes besides charging, and leaves with at least `departure_ratio`.
+    """
+
+    origin: int | None = field(validator=optional(count))
+    seats: int = field(validator=count)
+    battery: float = field(validator=amount)
+    initial_charge: float = field(
+        default=attrs.Factory(lambda self: self.battery, takes_self=True), validator=amount
+    )
+    final_ratio: float = field(default=0.0, validator=share)
+    min_ratio: float = field(default=0.0, validator=share)
+    earliest: float | None = field(default=None, validator=optional(any_number))
+    latest: float | None = field(default=None, validator=optional(any_number))
+    equipment_places: int = field(default=0, validator=count)
+    seats_per_equipment: float = field(default=0.0, validator=amount)
+    station_service: float = field(default=0.0, validator=amount)
+    departure_ratio: float = field(default=0.0, validator=share)
+    name: str = ""
+
+    def __attrs_post_init__(self) -> None:
+        if self.initial_charge > self.battery:
+            raise InputError(
+                f"initial charge {self.initial_charge:g} exceeds the battery of {self.battery:g}",
+                "initial_charge",
+            )
+        if self.initial_charge < self.min_ratio * self.battery * (1 - 1e-12):
+            raise InputError(
+                f"initial charge {self.initial_charge:g} is below the minimum of "
+                f"{self.min_ratio * self.battery:g}",
+                "initial_charge",
+            )
+
+
+@frozen(kw_only=True)
+class Taper:
+    """From `ratio` of the battery on, charging slows to `rate`."""
+
+    ratio: float = field(validator=share)
+    rate: float = field(validator=amount)
+
+
+@frozen(kw_only=True)
+class Station:
+    """A charger that adds `rate` units of energy per minute, until the first of its `tapers`.
+
+    An `exclusive` one serves one vehicle at a time.
+    """
+
+    node: int = field(validator=count)
+    rate: float = field(validator=amount)
+    tapers: tuple[Taper, ...] = field(default=(), converter=as_tuple)
+    exclusive: bool = field(default=False, validator=flag)
+
+    def __attrs_post_init__(self) -> None:
+        if not all(isinstance(taper, Taper) for taper in self.tapers):
+            raise InputError("tapers must be Taper objects", "tapers")
+        for (start, end, rate), (_, top, slower) in pairwise(self.pieces):
+            if not (start < end < top and rate > slower > 0):
+                raise InputError(
+                    "the tapers of a charging curve need rising ratios between 0 and 1, "
+                    "and falling rates above 0",
+                    "tapers",
+                )
+
+    @property
+    def pieces(self) -> tuple[tuple[float, float, float], ...]:
+        """The curve as rows of: from this share of the battery, to this one, at this rate."""
+        ends = [0.0, *(taper.ratio for taper in self.tapers), 1.0]
+        rates = [self.rate, *(taper.rate for taper in self.tapers)]
+        return tuple(zip(ends, ends[1:], rates, strict=False))

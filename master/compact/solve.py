@@ -1,0 +1,51 @@
+"""Solves a compact model, bounds by its root, or writes it out."""
+
+from pyscipopt import SCIP_PARAMSETTING, Model
+
+from bnp.instances.model import Instance
+from bnp.instances.solution import Settings
+from bnp.master.compact.graph import Graph
+from bnp.master.compact.handler import TrueRoutes
+from bnp.master.compact.models import build
+from bnp.master.record import Record
+from bnp.master.submodel import prove_by
+from bnp.options import CUT_FAMILIES
+from bnp.pricing.budget import Budget, Stopped
+
+
+def _families(settings: Settings) -> tuple[str, ...]:
+    return CUT_FAMILIES if settings.cuts is None else settings.cuts
+
+
+def solve_compact(record: Record, budget: Budget, settings: Settings, exact: bool) -> None:
+    """Work on a record whose stations have a limit on visits. Unless `exact`, stop after the root.
+
+    That root is the LP with the chosen cuts and nothing of SCIP's, so that it measures those cuts.
+    """
+    method = record.phase = settings.method
+    graph = Graph(record.instance, record.scale, budget)
+    base = build(method, graph, _families(settings), budget, whole=False)
+    model = base.model
+    if not exact:
+        for switch in (model.setPresolve, model.setSeparating, model.setHeuristics):
+            switch(SCIP_PARAMSETTING.OFF)
+        model.setParams(
+            {
+                "limits/nodes": 1,
+                "branching/mostinf/priority": 10**6,
+                "separating/maxstallroundsroot": -1,
+                "presolving/maxrestarts": 0,
+            }
+        )
+    handler = TrueRoutes(base, record, method, _families(settings))
+    bound = prove_by(model, record, budget, method, handler.errors, record.cutoff)
+    if not exact and bound < float("inf"):
+        record.statistics.update(root_bound=record.capped(bound), root_seconds=budget.elapsed)
+    if exact and not record.proven:
+        raise Stopped("numerics", "SCIP's bound falls short of its own best plan")
+
+
+def whole_model(instance: Instance, settings: Settings, budget: Budget) -> Model:
+    """A model that needs no callbacks, in the instance's own units."""
+    graph = Graph(instance, 1.0, budget)
+    return build(settings.method, graph, _families(settings), budget, whole=True).model

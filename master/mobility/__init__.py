@@ -1,0 +1,1 @@
+"""The whole EM-DARP as one MILP, with the rules that couple routes; see `docs/mobility.md`."""

@@ -1,0 +1,279 @@
+"""The mobility MILP. Times, loads and charges flow along the arcs, so it needs few big-M rows."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+from typing import Any
+
+from pyscipopt import Model, quicksum
+
+from bnp.instances.solution import Route, Stop
+from bnp.master.compact.base import add_order
+from bnp.master.curve import add_visit
+from bnp.master.mobility.layout import Drive, Layout
+from bnp.pricing.budget import Budget
+from bnp.pricing.route import charging_minutes
+from bnp.pricing.tables import NOWHERE, groups, leaders, place_key
+
+_BYTES_PER_DRIVE = 30_000
+
+
+class MobilityModel:
+    """The model over some drives. A time or charge of a stop that is not visited is zero."""
+
+    def __init__(self, layout: Layout, drives: Sequence[Drive], budget: Budget) -> None:
+        budget.reserve(_BYTES_PER_DRIVE * len(drives), f"a mobility model of {len(drives):,} arcs")
+        self.layout, self.instance, self.model = layout, layout.instance, Model()
+        self.model.hideOutput()
+        self.require = self.model.addCons
+        self.x = {drive: self.model.addVar(vtype="B") for drive in drives}
+        self.out: dict[tuple[int, int], list[Drive]] = defaultdict(list)
+        self.into: dict[tuple[int, int], list[Drive]] = defaultdict(list)
+        for k, i, j in drives:
+            self.out[k, i].append((k, i, j))
+            self.into[k, j].append((k, i, j))
+        self.costs = [
+            layout.tables.driving_weight * layout.time[d[1:]] * x for d, x in self.x.items()
+        ]
+        self.drain = {drive: layout.energy[drive[1:]] * x for drive, x in self.x.items()}
+        self.charges: dict[
+            tuple[int, int], tuple[Any, Any]
+        ] = {}  # On reaching and leaving a station.
+        self.busy: dict[tuple[int, int], Any] = {}  # The minutes spent there.
+        self.finish: dict[int, list[Any]] = defaultdict(list)
+        for step in (self._add_flow, self._add_loads, self._add_charges, self._add_times):
+            budget.check()
+            step()
+        self._add_rides()
+        self._add_station_order()
+        self.model.setObjective(quicksum(self.costs))
+
+    def _visits(self, vehicle: int, vertex: int) -> Any:
+        return quicksum(self.x[drive] for drive in self.into[vehicle, vertex])
+
+    def _add_flow(self) -> None:
+        layout, tables, fleet = self.layout, self.layout.tables, range(len(self.layout.fleet))
+        self.visited = [
+            quicksum(self._visits(k, v) for k in fleet) for v in range(len(layout.node))
+        ]
+        for k in fleet:
+            self.require(quicksum(self.x[d] for d in self.out[k, layout.origins[k]]) == 1)
+            for v in layout.inner:
+                if self.into[k, v] or self.out[k, v]:
+                    self.require(self._visits(k, v) == quicksum(self.x[d] for d in self.out[k, v]))
+                if v < layout.count and (self.into[k, v] or self.into[k, v + layout.count]):
+                    self.require(self._visits(k, v) == self._visits(k, v + layout.count))
+        for v in (*layout.stations, *layout.depots):
+            self.require(self.visited[v] <= len(layout.depots.get(v, [v])))
+        for leader, end in pairwise([*leaders(tables).tolist(), layout.count]):
+            rejected = self.model.addVar(vtype="B", ub=int(tables.penalty[leader] >= 0))
+            self.require(quicksum(self.visited[leader:end]) + rejected == 1)
+            self.costs.append(max(tables.penalty[leader], 0.0) * rejected)
+
+    def order_identical_vehicles(self) -> None:
+        """The first of them serves the first request that any of them serves, and so on."""
+        layout, cars = self.layout, self.instance.vehicles
+        keys = (
+            (s[1:], place_key(layout.tables, s.origin), car.station_service, car.departure_ratio)
+            for s, car in zip(layout.fleet, cars, strict=True)
+        )
+        for team in groups(keys):
+            for first, second in pairwise(team):
+                for v in range(layout.count):
+                    self.require(
+                        self._visits(second, v)
+                        <= quicksum(self._visits(first, u) for u in range(v))
+                    )
+
+    def _add_loads(self) -> None:
+        layout, instance = self.layout, self.instance
+        loaded = [d for d in self.x if d[1] in layout.customers and d[2] in layout.customers]
+        kinds = [("load", instance.passenger_discharge)]
+        kinds += [("equipment", instance.equipment_discharge)] * any(
+            r.equipment for r in instance.requests
+        )
+        aboard: dict[Drive, list[Any]] = defaultdict(list)
+        for name, discharge in kinds:
+            amount = [getattr(request, name) for request in layout.request]
+            change = defaultdict(list)
+            for drive in loaded:
+                k, i, j = drive
+                sure = {
+                    v % layout.count
+                    for v, on in ((i, i < layout.count), (j, j >= layout.count))
+                    if on
+                }
+                carried = self.model.addVar() + sum(amount[v] for v in sure) * self.x[drive]
+                aboard[drive].append(carried)
+                change[k, i].append(carried)
+                change[k, j].append(-carried)
+                self.drain[drive] += discharge * layout.time[i, j] * carried
+            for (k, v), terms in change.items():
+                self.require(
+                    quicksum(terms)
+                    == (amount[v] if v < layout.count else -amount[v]) * self._visits(k, v)
+                )
+        for drive, (passengers, *equipment) in aboard.items():
+            car, x = instance.vehicles[drive[0]], self.x[drive]
+            self.require(
+                passengers + car.seats_per_equipment * quicksum(equipment) <= car.seats * x
+            )
+            if equipment:
+                self.require(equipment[0] <= car.equipment_places * x)
+
+    def _add_charges(self) -> None:
+        layout, brings = self.layout, {}
+        for drive, x in self.x.items():
+            shuttle = layout.fleet[drive[0]]
+            brings[drive] = (
+                self.model.addVar() + shuttle.final_charge * (drive[2] in layout.depots) * x
+            )
+            self.require(brings[drive] + self.drain[drive] <= shuttle.battery * x)
+        for (k, v), drives in list(self.out.items()):
+            shuttle, car, visits = layout.fleet[k], self.instance.vehicles[k], self._visits(k, v)
+            charge = brought = quicksum(brings[drive] for drive in self.into[k, v])
+            if not drives:
+                continue
+            if v in layout.origins:
+                charge = shuttle.initial_charge
+            elif v in layout.stations:
+                charge, minutes = add_visit(
+                    self.model,
+                    layout.stations[v],
+                    shuttle,
+                    self.instance.swap_time,
+                    visits,
+                    brought,
+                )
+                self.charges[k, v], self.busy[k, v] = (
+                    (brought, charge),
+                    minutes + car.station_service * visits,
+                )
+                if car.departure_ratio:
+                    self.require(
+                        charge >= (car.departure_ratio * car.battery - shuttle.reserve) * visits
+                    )
+            self.require(quicksum(brings[drive] + self.drain[drive] for drive in drives) == charge)
+
+    def _add_times(self) -> None:
+        layout, instance, scale = self.layout, self.instance, self.layout.scale
+        uses = defaultdict(list)  # Only the arcs into a depot need to know their vehicle.
+        for (k, i, j), x in self.x.items():
+            uses[k if j in layout.depots else -1, i, j].append(x)
+        starts: dict[int, list[Any]] = defaultdict(list)
+        leaving = defaultdict(list)
+        arcs, counted = {}, defaultdict(list)
+        for (k, i, j), terms in uses.items():
+            used = arcs[i, j] = quicksum(terms)
+            soonest = max(layout.opens[i] + layout.stay[i] + layout.time[i, j], layout.opens[j])
+            latest = (
+                layout.closes[j]
+                if k < 0
+                else min(layout.closes[j], layout.fleet[k].latest - layout.opening)
+            )
+            start = self.model.addVar() + soonest * used
+            self.require(start <= latest * used)
+            (starts[j] if k < 0 else self.finish[k]).append(start)
+            leaving[i].append(start - layout.time[i, j] * used)
+            if k >= 0 and not (i in layout.origins and layout.ids[j] == NOWHERE):
+                counted[k].append(start)
+            if j in layout.soft:
+                node, missed = instance.node(layout.ids[j]), self.model.addVar()
+                if node.latest - layout.opening < latest:
+                    self.require(missed >= start - (node.latest - layout.opening) * used)
+                if node.earliest - layout.opening > soonest:
+                    self.require(missed >= (node.earliest - layout.opening) * used - start)
+                self.costs.append(
+                    scale * instance.window_weight * layout.request[j].priority * missed
+                )
+        self.start = [quicksum(starts[v]) for v in layout.inner]
+        self.departure = [self.start[v] + layout.stay[v] * self.visited[v] for v in layout.inner]
+        for (_, v), minutes in self.busy.items():
+            self.departure[v] += minutes
+        for v in layout.inner:
+            self.require(quicksum(leaving[v]) >= self.departure[v])
+        self.costs += [scale * instance.arrival_weight * self.start[v] for v in layout.customers]
+        inner = {
+            (i, j): layout.stay[i] + layout.time[i, j] for i, j in arcs if max(i, j) in layout.inner
+        }
+        add_order(self.model, arcs, inner, layout.count)
+        if instance.mission_weight:
+            self._add_mission(counted)
+
+    def _add_mission(self, finishes: dict[int, list[Any]]) -> None:
+        layout, mission = self.layout, self.model.addVar()
+        self.costs.append(layout.scale * self.instance.mission_weight * mission)
+        for k, terms in finishes.items():
+            self.require(mission >= quicksum(terms))
+            # A vehicle's own work takes its time, however the LP mixes the flows of time.
+            work = [
+                (layout.stay[i] + layout.time[i, j] + layout.opens[i] * (i in layout.origins)) * x
+                for (vehicle, i, j), x in self.x.items()
+                if vehicle == k and not (i in layout.origins and layout.ids[j] == NOWHERE)
+            ]
+            work += [minutes for (vehicle, _), minutes in self.busy.items() if vehicle == k]
+            self.require(mission >= quicksum(work))
+        for v in layout.inner:
+            self.require(mission >= self.departure[v])
+
+    def _add_rides(self) -> None:
+        layout, tables = self.layout, self.layout.tables
+        for pickup in range(layout.count):
+            dropoff, served = pickup + layout.count, self.visited[pickup]
+            ride = self.start[dropoff] - self.departure[pickup]
+            if tables.max_ride[pickup] < layout.closes[dropoff]:
+                self.require(ride <= tables.max_ride[pickup] * served)
+            self.require(ride >= quicksum(self._least_ride(pickup)))
+            direct = tables.direct_share * layout.time[pickup, dropoff]
+            self.costs.append(tables.ride_weight * (ride - direct * served))
+
+    def _least_ride(self, pickup: int) -> Iterator[Any]:
+        layout, dropoff = self.layout, pickup + self.layout.count
+        for k in range(len(layout.fleet)):
+            for drive in self.out[k, pickup]:
+                via = drive[2]
+                rest = layout.stay[via] + layout.short[via, dropoff] if via != dropoff else 0.0
+                yield (layout.time[pickup, via] + rest) * self.x[drive]
+
+    def _add_station_order(self) -> None:
+        """A station's copies are used in order of time; an exclusive one's without overlap."""
+        layout = self.layout
+        for first, second in pairwise(layout.stations):
+            if layout.ids[first] == layout.ids[second]:
+                self.require(self.visited[first] >= self.visited[second])
+                after = (self.departure if layout.stations[first].exclusive else self.start)[first]
+                big = layout.closes[list(layout.depots)].max(initial=0.0)
+                self.require(
+                    self.start[second] >= after - big * (self.visited[first] - self.visited[second])
+                )
+
+    def driven(self, solution: Any) -> list[Drive]:
+        return [drive for drive, x in self.x.items() if solution[x] > 0.5]
+
+    def routes(self, solution: Any) -> Iterable[Route]:
+        layout, following = self.layout, {(k, i): j for k, i, j in self.driven(solution)}
+        free = {depot: iter(yard) for depot, yard in layout.depots.items()}
+
+        def value(expression: Any) -> float:
+            return float(self.model.getSolVal(solution, expression))
+
+        for k, shuttle in enumerate(layout.fleet):
+            v = layout.origins[k]
+            stops = [(layout.ids[v], layout.opens[v], 0.0)]
+            while (v := following[k, v]) in layout.inner:
+                minutes = max(layout.tables.swap_time, 0.0) if v in layout.stations else 0.0
+                if layout.tables.rate_rank[layout.node[v]] >= 0:
+                    low, high = map(value, self.charges[k, v])
+                    minutes = charging_minutes(layout.tables, shuttle, layout.node[v], low, high)
+                stops.append((layout.ids[v], value(self.start[v]), minutes))
+            stops.append(
+                (int(layout.tables.ids[next(free[v])]), value(quicksum(self.finish[k])), 0.0)
+            )
+            yield Route(
+                vehicle=k,
+                stops=[
+                    Stop(node=id, start=float(start + layout.opening), charge_time=float(minutes))
+                    for id, start, minutes in stops
+                    if id != NOWHERE
+                ],
+            )

@@ -1,0 +1,85 @@
+"""Solves the mobility model."""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+
+from pyscipopt import SCIP_PARAMSETTING
+
+from bnp.instances.checker import check
+from bnp.instances.solution import Route
+from bnp.master.mobility.layout import Drive, Layout
+from bnp.master.mobility.model import MobilityModel
+from bnp.master.record import Record
+from bnp.master.submodel import optimise, prove_by
+from bnp.pricing.budget import Budget, Stopped
+from bnp.pricing.tables import NOWHERE
+
+_NODES_FOR_A_SCHEDULE = 500
+
+
+def _schedule(layout: Layout, drives: Sequence[Drive], record: Record, budget: Budget) -> None:
+    """Give the record the best plan over a few drives, computed to a tolerance finer than usual."""
+    small = MobilityModel(layout, drives, budget)
+    model = small.model
+    model.setParams({"numerics/feastol": 1e-9, "limits/nodes": _NODES_FOR_A_SCHEDULE})
+    try:
+        optimise(model, budget)
+        if model.getNSols():
+            routes = list(small.routes(model.getBestSol()))
+            # On data of very different sizes even that tolerance may be too coarse.
+            if check(record.instance, routes):
+                record.offer(routes, "mobility")
+    finally:
+        model.free()
+
+
+def _drives_along(layout: Layout, routes: Iterable[Route]) -> list[Drive]:
+    """The drives that follow these routes, through any copies of their stations."""
+    drives: list[Drive] = []
+    for route in routes:
+        ids = [stop.node for stop in route.stops]
+        origin, given = layout.origins[route.vehicle], set(ids)
+        served = [
+            v
+            for v in layout.customers
+            if {layout.ids[v], layout.ids[(v + layout.count) % (2 * layout.count)]} <= given
+        ]
+        vertices = [[v for v in (*served, *layout.stations) if layout.ids[v] == id] for id in ids]
+        ends = [
+            f
+            for f, yard in layout.depots.items()
+            if {NOWHERE, *ids[-1:]} & set(layout.tables.ids[yard])
+        ]
+        for tails, heads in pairwise([[origin], *filter(None, vertices), ends]):
+            drives += [(route.vehicle, i, j) for i in tails for j in heads]
+    return list(dict.fromkeys(drives))
+
+
+def solve_mobility(record: Record, budget: Budget, hints: Iterable[Sequence[Route]]) -> None:
+    """Work on a record whose stations have a limit on visits.
+
+    The `hints` are routes for a simpler instance, whose orders of stops are tried first.
+    """
+    layout = Layout(record.instance, record.scale, budget)
+    for routes in hints:
+        _schedule(layout, _drives_along(layout, routes), record, budget)
+    record.phase = "mobility"
+    whole, seen = MobilityModel(layout, layout.drives(), budget), math.inf
+    whole.order_identical_vehicles()
+    model = whole.model
+    model.setSeparating(SCIP_PARAMSETTING.FAST)
+    model.setHeuristics(SCIP_PARAMSETTING.FAST)
+    model.setParams({"numerics/feastol": 1e-7, "presolving/maxrestarts": 0})
+
+    def collect() -> None:
+        nonlocal seen
+        if model.getNSols() and (value := model.getSolObjVal(model.getBestSol())) < min(
+            seen, record.cutoff
+        ):
+            seen = value
+            _schedule(layout, whole.driven(model.getBestSol()), record, budget)
+
+    prove_by(model, record, budget, "mobility", limit=record.cutoff, on_event=collect)
+    if not record.proven:
+        raise Stopped("numerics", "SCIP's bound falls short of its own best plan")

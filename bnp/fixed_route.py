@@ -54,7 +54,11 @@ def _alone(instance: Instance, route: Sequence[int], vehicle: int) -> tuple[Inst
             raise InputError(f"node {id} is a drop-off without its pickup before it")
         else:
             pickup = boarded.pop(owners[id])
-            requests.append(attrs.evolve(owners[id], other_pickups=(), other_dropoffs=(), pickup=pickup, dropoff=id))
+            requests.append(
+                attrs.evolve(
+                    owners[id], other_pickups=(), other_dropoffs=(), pickup=pickup, dropoff=id
+                )
+            )
     if boarded:
         raise InputError(f"the pickup at node {min(boarded.values())} has no drop-off after it")
     return instance.replace(requests=requests, vehicles=[car], depots=depots), ids

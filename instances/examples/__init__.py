@@ -10,7 +10,10 @@ PREFIX = "example:"
 def example_paths() -> dict[str, Path]:
     """The file or folder of each example, by name."""
     here = Path(__file__).parent
-    return {path.stem: path for path in sorted([*here.glob("*.txt"), here / "starter"])}
+    return {
+        path.stem: path
+        for path in sorted([*here.glob("*.txt"), *here.glob("*.json"), here / "starter"])
+    }
 
 
 def example_path(name: str) -> Path:

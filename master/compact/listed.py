@@ -48,7 +48,11 @@ def _charging_windows(graph: Graph, arcs: Collection[Arc]) -> Iterator[Inequalit
             for i, s in arcs
             if s in group and i not in group
         }
-        due = {(s, j): graph.closes[j] - graph.time[s, j] for s, j in arcs if s in group and j not in group}
+        due = {
+            (s, j): graph.closes[j] - graph.time[s, j]
+            for s, j in arcs
+            if s in group and j not in group
+        }
         known, stops = 0, {j for _, j in due}
         for time in sorted(set(ready.values())):
             missed = [arc for arc, latest in due.items() if latest < time - MARGIN]

@@ -14,7 +14,7 @@ HEURISTICS = ["lns", "annealing"]
 
 @given(testing.instances(max_requests=5, max_vehicles=3))
 def test_heuristics_never_beat_the_optimum_nor_claim_too_much(instance):
-    optimum = bnp.solve(instance).objective
+    optimum = bnp.solve(instance, explain=False).objective
     for method in HEURISTICS:
         result = bnp.solve(instance, method=method, iterations=100)
         if optimum is None:
@@ -31,7 +31,7 @@ def test_heuristics_come_close_to_the_optimum(method, slack, rules):
     result = bnp.solve(instance, method=method, iterations=10_000)
     assert (result.status, result.statistics.plan_by) == ("feasible", method)
     assert bnp.check(instance, result)
-    assert result.objective <= (1 + slack) * bnp.solve(instance).objective
+    assert result.objective <= (1 + slack) * bnp.solve(instance, explain=False).objective
 
 
 @pytest.mark.parametrize("method", HEURISTICS)

@@ -20,7 +20,7 @@ from bnp.pricing.network import connect, prepare
 
 def assert_equals_brute_force(instance, max_stations):
     """Brute force has a limit on stations, so we may do better, but only with a checked plan."""
-    result, best = bnp.solve(instance), testing.brute_force(instance, max_stations)
+    result, best = bnp.solve(instance, explain=False), testing.brute_force(instance, max_stations)
     if result.status == "infeasible":
         assert best == math.inf
         return result
@@ -57,7 +57,7 @@ def crowded(seed, requests=5):
 
 def test_solve_equals_brute_force_where_it_has_to_branch():
     def branches(instance):
-        result = bnp.solve(instance)
+        result = bnp.solve(instance, explain=False)
         return (result.objective or 0) > (result.statistics.root_bound or math.inf) + 1e-3
 
     for instance in itertools.islice(filter(branches, map(crowded, range(1000))), 4):
@@ -66,8 +66,8 @@ def test_solve_equals_brute_force_where_it_has_to_branch():
 
 @given(testing.instances(max_requests=5, max_vehicles=3), st.integers(0, 150))
 def test_stopping_at_any_moment_gives_a_valid_bound(instance, checks):
-    optimum, polls = bnp.solve(instance).objective, itertools.count()
-    result = bnp.solve(instance, should_stop=lambda: next(polls) >= checks)
+    optimum, polls = bnp.solve(instance, explain=False).objective, itertools.count()
+    result = bnp.solve(instance, should_stop=lambda: next(polls) >= checks, explain=False)
     if optimum is None:
         assert result.status in ("infeasible", "unknown")
     else:
@@ -94,7 +94,7 @@ def test_every_decision_keeps_the_best_plan_in_one_half_and_cuts_the_lp_solution
     kinds = set()
     for seed in range(60):
         instance = crowded(seed, requests=10)
-        optimum = bnp.solve(instance).objective
+        optimum = bnp.solve(instance, explain=False).objective
         record, budget = Record(instance), Budget()
         network = connect(prepare(instance, budget, record.scale).listing(budget, Wanted()), budget)
         pool, root = driver.root_of(network, record, budget)
@@ -116,7 +116,7 @@ def test_every_decision_keeps_the_best_plan_in_one_half_and_cuts_the_lp_solution
 
 def test_a_network_too_coarse_to_branch_on_is_refined(monkeypatch):
     instance = bnp.read("example:city")
-    expected, real = bnp.solve(instance).objective, decisions.candidates
+    expected, real = bnp.solve(instance, explain=False).objective, decisions.candidates
     levels = []
 
     def only_when_refined(part, pool):
@@ -124,7 +124,7 @@ def test_a_network_too_coarse_to_branch_on_is_refined(monkeypatch):
         return real(part, pool) if levels[-1] > 1 else []
 
     monkeypatch.setattr("bnp.master.selection.candidates", only_when_refined)
-    result = bnp.solve(instance)
+    result = bnp.solve(instance, explain=False)
     assert (levels[0], levels[-1]) == (1, len(instance.vehicles))
     assert (result.status, result.objective) == ("optimal", pytest.approx(expected))
 
@@ -134,10 +134,10 @@ def test_a_network_too_coarse_to_branch_on_is_refined(monkeypatch):
     | st.integers(0, 999).map(lambda seed: crowded(seed, 12))
 )
 def test_a_shortlist_of_fragments_gives_the_same_optimum(instance):
-    expected = bnp.solve(instance)
+    expected = bnp.solve(instance, explain=False)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(driver, "_FEW_FRAGMENTS", 4)
-        result = bnp.solve(instance)
+        result = bnp.solve(instance, explain=False)
     assert (result.status, result.objective) == (expected.status, pytest.approx(expected.objective))
     assert (result.statistics.root_bound or -math.inf) <= (
         expected.objective or 0
@@ -146,7 +146,7 @@ def test_a_shortlist_of_fragments_gives_the_same_optimum(instance):
 
 def test_a_shortlist_that_memory_cuts_short_proves_nothing_it_should_not(monkeypatch):
     instance = bnp.read("example:city")
-    optimum = bnp.solve(instance).objective
+    optimum = bnp.solve(instance, explain=False).objective
     monkeypatch.setattr(driver, "BYTES_PER_FRAGMENT", 2**31 // 70)
     result = bnp.solve(instance, method="branch-and-price")
     assert result.statistics.stopped_by == "memory"
@@ -165,7 +165,9 @@ def test_the_unit_of_cost_does_not_matter(factor):
     scaled = instance.replace(driving_weight=0.75 * factor, ride_weight=0.25 * factor)
     result = bnp.solve(scaled)
     assert result.status == "optimal"
-    assert result.objective / factor == pytest.approx(bnp.solve(instance).objective, abs=1e-6)
+    assert result.objective / factor == pytest.approx(
+        bnp.solve(instance, explain=False).objective, abs=1e-6
+    )
 
 
 def test_too_few_depots_is_infeasible():

@@ -1,0 +1,156 @@
+import itertools
+import math
+import random
+from collections import Counter
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pyscipopt import Model
+
+import bnp
+from bnp import testing
+from bnp.master.compact import set_cuts
+from bnp.master.compact.graph import Graph
+from bnp.master.compact.handler import SEPARATORS
+from bnp.master.compact.listed import LISTED
+from bnp.master.compact.support import Support
+from bnp.options import COMPACT, CUT_FAMILIES
+from bnp.pricing.budget import Budget
+from bnp.testing.reference import every_route
+
+fewer = settings(max_examples=settings().max_examples // 3)
+
+
+def limited(source):
+    return source.map(lambda i: i.replace(station_visits=i.station_visits or 1))
+
+
+@pytest.mark.parametrize("method", COMPACT)
+@fewer
+@given(limited(testing.instances(max_requests=4, max_vehicles=3)), st.sampled_from(["all", "none"]))
+def test_each_model_equals_branch_and_price(method, instance, cuts):
+    expected = bnp.solve(instance, explain=False)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("bnp.copies.warm_up", lambda *_: None)  # The model must find the plan.
+        result = bnp.solve(instance, method=method, cuts=cuts, explain=False)
+    assert result.status == expected.status
+    assert result.objective == pytest.approx(expected.objective, abs=1e-4)
+    if expected.routes:
+        assert (
+            bnp.bound(instance, method=method, cuts=cuts).lower_bound <= expected.objective + 1e-5
+        )
+
+
+@pytest.mark.parametrize("method", COMPACT)
+@settings(max_examples=settings().max_examples // 5)
+@given(limited(testing.instances(max_requests=4)), st.sampled_from([".lp", ".mps"]))
+def test_an_exported_model_needs_no_callback(tmp_path_factory, method, instance, suffix):
+    path = tmp_path_factory.getbasetemp() / f"model{suffix}"
+    bnp.write_model(instance, path, method=method)
+    model = Model()
+    model.hideOutput()
+    model.readProblem(str(path))
+    model.optimize()
+    found = model.getObjVal() if model.getNSols() else None
+    assert found == pytest.approx(bnp.solve(instance, explain=False).objective, abs=1e-3)
+
+
+def all_plans(instance, graph, most=400):
+    """By brute force, the arcs of feasible plans."""
+    vertices = {}
+    for vertex, node in enumerate(graph.node.tolist()):
+        for member in graph.depots.get(vertex, [node]):
+            vertices.setdefault(int(graph.tables.ids[member]), []).append(vertex)
+    origin_of = {k: origin for origin, team in graph.origins.items() for k in team}
+    routes = [
+        [ids for ids, _ in every_route(instance, k, 2)] for k in range(len(instance.vehicles))
+    ]
+    limits = {r.pickup: 1 for r in instance.requests} | dict.fromkeys(instance.depots, 1)
+    limits |= {s.node: instance.station_visits for s in instance.stations}
+    plans = []
+    for plan in itertools.islice(itertools.product(*routes), 30_000):
+        seen = Counter(id for ids in plan for id in ids)
+        if all(seen[r.pickup] for r in instance.requests) and all(
+            seen[n] <= m for n, m in limits.items()
+        ):
+            copies = {id: iter(options) for id, options in vertices.items()}
+            paths = [
+                [origin_of[k], *(next(copies[id]) for id in ids[1:])] for k, ids in enumerate(plan)
+            ]
+            plans.append(Counter(arc for path in paths for arc in itertools.pairwise(path)))
+    return random.Random(0).sample(plans, min(len(plans), most))
+
+
+def wild_flow(graph, rng):
+    """A mix of walks that heed no rule, on which the separators find much to cut."""
+    flow, inner = Counter(), list(graph.inner)
+    for share in rng.choice([[1.0], [0.7, 0.3], [0.9, 0.1]]):
+        walk = [rng.choice(list(graph.origins)), *rng.sample(inner, len(inner))]
+        for arc in itertools.pairwise([*walk, rng.choice(list(graph.depots))]):
+            flow[arc] += share
+    return flow
+
+
+def test_no_cut_removes_a_feasible_plan():
+    families = SEPARATORS | {"pairing": set_cuts.pairing, "seats": set_cuts.rounded_capacity}
+    tried = Counter()
+
+    @given(
+        limited(
+            testing.instances(max_requests=3)
+            | testing.instances(max_requests=4, max_stations=1, max_vehicles=1)
+        )
+    )
+    def law(instance):
+        graph, rng = Graph(instance, 1.0, Budget()), random.Random(0)
+        if not (plans := all_plans(instance, graph)):
+            return
+        assert all(set(plan) <= set(graph.arcs) for plan in plans)
+        every = set(itertools.permutations(range(len(graph.node)), 2))
+        cuts = [(name, cut) for name, find in LISTED.items() for cut in find(graph, graph.arcs)]
+        for _ in range(12):
+            support = Support(graph, every, wild_flow(graph, rng))
+            cuts += [(name, cut) for name, find in families.items() for cut in find(support)]
+        for name, cut in cuts:
+            tried[name] += 1
+            for plan in plans:
+                assert (
+                    sum(cut.terms.get(arc, 0) * n for arc, n in plan.items()) <= cut.limit + 1e-9
+                ), name
+
+    law()
+    assert tried.keys() == {*CUT_FAMILIES, "pairing", "seats"}
+
+
+@pytest.mark.parametrize("method", COMPACT)
+def test_unlimited_visits_give_neither_proof_nor_bound(method):
+    instance = bnp.generate(requests=5, vehicles=2, battery=5, stations=2, station_visits=None)
+    result = bnp.solve(instance, method=method, station_copies=1)
+    assert (result.status, result.lower_bound) == ("feasible", None)
+    assert result.statistics.station_copies == 1
+    assert "1 copy of each station" in result.message
+    assert result.objective == pytest.approx(
+        bnp.solve(instance.replace(station_visits=1)).objective
+    )
+    assert bnp.bound(instance, method=method).lower_bound is None
+
+
+def test_cuts_raise_the_root_bound():
+    instance = bnp.read("example:town")
+    bare, full = (
+        bnp.bound(instance, method="two-index", cuts=c).lower_bound for c in ("none", "all")
+    )
+    assert bare + 1 < full <= bnp.solve(instance).objective < math.inf
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "event", "cuts": "forks"}, "no cuts 'forks'"),
+        ({"cuts": "fork"}, "has no families"),
+    ],
+)
+def test_cuts_that_do_not_apply_are_refused(options, message):
+    with pytest.raises(bnp.InputError, match=message):
+        bnp.solve(bnp.read("example:town"), **options)

@@ -191,12 +191,14 @@ def _run(
     require_support(settings.method, METHODS if solving else BOUND_METHODS, instance)
     plan = None if start is None else _checked_start(instance, start)
     # Loading numba and SCIP is slow, so only now.
+    from bnp.master.precision import require_precision
     from bnp.master.record import Record
     from bnp.methods import BOUNDS, SOLVERS, prober
     from bnp.pricing.budget import GIGABYTE, Budget, Stopped
     from bnp.pricing.floor import quick_bound
     from bnp.supervision import supervised
 
+    require_precision(instance)
     seconds = math.inf if settings.time_limit is None else settings.time_limit
     budget = Budget(seconds, memory_limit * GIGABYTE)
     record, stopped, reason = Record(instance, settings.gap), None, ""

@@ -28,5 +28,5 @@ def parse_clock(text: str) -> float | None:
 def format_clock(minutes: float, seconds: bool = False) -> str:
     """The hours count on past 24, so that times keep their order."""
     hours, rest = divmod(round(abs(minutes) * 60) if seconds else round(abs(minutes)) * 60, 3600)
-    text = f"{'-' * (minutes <= -0.5)}{hours:02}:{rest // 60:02}"
+    text = f"{'-' if minutes <= -0.5 else ''}{hours:02}:{rest // 60:02}"
     return f"{text}:{rest % 60:02}" if seconds else text

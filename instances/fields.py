@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from bnp.instances.errors import InputError
 
 LARGEST = 1e9
-"""No number may exceed this in size: beyond it, floats cannot hold our tolerances."""
+"""No number may exceed this in size: beyond it, floats cannot hold the checker's tolerance."""
 
 Matrix = NDArray[np.float64]
 Validator = Callable[[Any, Any, Any], None]

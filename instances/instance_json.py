@@ -29,9 +29,6 @@ def _matrix(rows: Any, _: Any) -> Any:
 
 _converter = strict_converter(forbid_extra_keys=True, omit_if_default=True)
 _converter.register_structure_hook_func(lambda kind: kind == Matrix | None, _matrix)
-_converter.register_unstructure_hook_func(
-    lambda kind: kind == Matrix | None, lambda matrix: None if matrix is None else matrix.tolist()
-)
 
 
 def format_instance_json(instance: Instance) -> str:
@@ -40,8 +37,13 @@ def format_instance_json(instance: Instance) -> str:
     def plain(value: Any) -> str:
         return json.dumps(value, default=lambda number: number.item())
 
+    # The matrices go apart, since an array cannot be compared with its default.
+    document = _converter.unstructure(instance.replace(travel_times=None, energy_use=None))
+    for name in MATRICES:
+        if (matrix := getattr(instance, name)) is not None:
+            document[name] = matrix.tolist()
     lines = []
-    for key, value in {"format": FORMAT, **_converter.unstructure(instance)}.items():
+    for key, value in {"format": FORMAT, **document}.items():
         if isinstance(value, list | tuple) and value and not isinstance(value[0], int):
             lines.append(f' "{key}": [\n  ' + ",\n  ".join(map(plain, value)) + "\n ]")
         else:

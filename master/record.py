@@ -7,6 +7,7 @@ from typing import Any
 from bnp.instances.checker import check
 from bnp.instances.model import Instance
 from bnp.instances.solution import Route, relative_gap
+from bnp.master.precision import cost_scale
 from bnp.pricing.budget import Stopped
 from bnp.pricing.floor import nothing_driven
 
@@ -39,20 +40,7 @@ class Record:
             "separated_cuts",
         )
         self.statistics: dict[str, Any] = dict.fromkeys(counters, 0)
-        trips = [instance.travel(r.pickup, r.dropoff) for r in instance.requests]
-        trips += [
-            instance.travel(v.origin, d)
-            for v in instance.vehicles
-            for d in instance.depots[:1]
-            if v.origin is not None
-        ]
-        weight = instance.driving_weight + instance.ride_weight
-        typical = (
-            (weight + instance.mission_weight + instance.arrival_weight)
-            * sum(trips)
-            / max(len(trips), 1)
-        )
-        self.scale = 2.0 ** round(math.log2(10 / typical)) if typical > 1e-100 else 1.0
+        self.scale = cost_scale(instance)
         self.tolerance = max(1e-5, 1e-6 * len(instance.vehicles))
 
     @property

@@ -8,6 +8,7 @@ from typing import Any
 
 from pyscipopt import SCIP_EVENTTYPE, Eventhdlr, Model
 
+from bnp.master.precision import LONGEST_SPAN
 from bnp.master.record import Record
 from bnp.pricing.budget import Budget, Stopped
 
@@ -42,7 +43,7 @@ class _Watchdog(Eventhdlr):
             self.model.interruptSolve()
 
 
-def optimise(model: Model, budget: Budget, on_event: Callable[[], None] = lambda: None) -> None:
+def optimise(model: Model, budget: Budget, on_event: Callable[[], object] = lambda: None) -> None:
     """Solve a model. If the budget ends first, raise `Stopped`; the model keeps what it found."""
 
     def check() -> None:
@@ -52,7 +53,12 @@ def optimise(model: Model, budget: Budget, on_event: Callable[[], None] = lambda
     watchdog = _Watchdog(check)
     model.includeEventhdlr(watchdog, "budget", "stops at the limits of the run")
     model.setParams({"misc/catchctrlc": False, "limits/time": min(budget.remaining + 1e-3, 1e20)})
-    model.optimize()
+    try:
+        model.optimize()
+    except Exception as error:  # PySCIPOpt has no narrower class for a failure of the LP solver.
+        if not str(error).startswith("SCIP:"):
+            raise
+        raise watchdog.error or Stopped("numerics", str(error)) from None
     if watchdog.error is not None:
         raise watchdog.error
     budget.check()
@@ -77,7 +83,6 @@ def prove_by(
         return min(limit, math.copysign(math.inf, bound) if model.isInfinity(abs(bound)) else bound)
 
     def publish() -> None:
-        on_event()
         if not errors and model.getStageName() == "SOLVING":
             record.statistics["nodes"] = nodes + model.getNTotalNodes()
             record.prove(proven(), method)
@@ -87,7 +92,12 @@ def prove_by(
         if limit < math.inf:
             model.setObjlimit(limit)
         model.setParam("limits/memory", min(max(budget.memory / 2**20 * 0.7, 1), 2**40))
-        optimise(model, budget, publish)
+        try:
+            optimise(model, budget, lambda: (on_event(), publish()))
+        except Stopped as stop:
+            if stop.reason in ("time", "interrupt"):  # Rounds of cuts raise the bound unannounced.
+                publish()
+            raise
         if errors:
             raise errors[0]
         if model.getStatus() == "memlimit":
@@ -101,6 +111,16 @@ def prove_by(
         return bound
     finally:
         model.free()
+
+
+def doubt_long_spans(record: Record, minutes: float) -> None:
+    """Let no bound count from here on, if a model's times span too much for its tolerances."""
+    if minutes > LONGEST_SPAN:
+        record.ceiling = record.bound * record.scale
+        record.caveat = (
+            f"the model's times span over {LONGEST_SPAN:g} minutes, too much for a proof or a "
+            "bound; give the depots and vehicles the hours that they really have"
+        )
 
 
 def model_file(model: Model, suffix: str) -> bytes:

@@ -72,7 +72,8 @@ def drive(profile: Floats, rates: Floats, step: Step, after: Floats) -> bool:
     time, charge = profile[READY], profile[CHARGE]
     for rank in range(len(rates)):
         # Charge earlier on for as long as we would wait anyway, or as the step needs.
-        wanted = max((step.earliest - time) * rates[rank], step.energy - charge - TIE, 0.0)
+        lacking = step.energy - charge if charge < step.energy - TIE else 0.0
+        wanted = max((step.earliest - time) * rates[rank], lacking)
         taken = min(profile[SPARE + rank], wanted)
         after[SPARE + rank] = profile[SPARE + rank] - taken
         charge += taken

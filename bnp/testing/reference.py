@@ -24,6 +24,7 @@ def every_route(
     """Every feasible route with at most `max_stations` station visits, and its cost."""
     car = instance.vehicles[vehicle]
     stations = [s.node for s in instance.stations] if instance.station_visits != 0 else []
+    exclusive = {station.node for station in instance.stations if station.exclusive}
 
     def grow(nodes: _Ids, leaves: float, most: float) -> Iterator[_Ids]:
         # `leaves` and `most` assume that charging takes no time, which only admits more routes.
@@ -39,7 +40,7 @@ def every_route(
                 yield nodes
             options += instance.depots
             if sum(id in stations for id in nodes) < max_stations:
-                options += [id for id in stations if id != nodes[-1]]
+                options += [id for id in stations if id != nodes[-1] or id in exclusive]
         for id in options:
             node, longer = instance.node(id), (*nodes, id)
             start = max(

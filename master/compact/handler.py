@@ -30,7 +30,7 @@ SEPARATORS: dict[str, Separator] = {
     "walls": path_cuts.walls,
 }
 _CUTS_PER_FAMILY = 25
-_SEPARATE_EVERY = 4  # Levels of the tree.
+_SEPARATE_EVERY = 8  # Levels of the tree.
 
 
 class TrueRoutes(Conshdlr):

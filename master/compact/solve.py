@@ -8,9 +8,21 @@ from bnp.master.compact.graph import Graph
 from bnp.master.compact.handler import TrueRoutes
 from bnp.master.compact.models import build
 from bnp.master.record import Record
-from bnp.master.submodel import prove_by
+from bnp.master.submodel import doubt_long_spans, prove_by
 from bnp.options import CUT_FAMILIES
 from bnp.pricing.budget import Budget, Stopped
+
+# With SCIP's defaults, rounds of cuts and strong branching take nearly all of the time.
+_TUNING = {
+    "presolving/maxrestarts": 0,
+    "estimation/restarts/restartpolicy": "n",
+    "separating/maxroundsroot": 12,
+    "separating/maxrounds": 1,
+    "branching/relpscost/maxreliable": 1.0,
+    "branching/relpscost/sbiterquot": 0.1,
+    "branching/relpscost/sbiterofs": 3000,
+    "branching/relpscost/inititer": 20,
+}
 
 
 def _families(settings: Settings) -> tuple[str, ...]:
@@ -24,9 +36,14 @@ def solve_compact(record: Record, budget: Budget, settings: Settings, exact: boo
     """
     method = record.phase = settings.method
     graph = Graph(record.instance, record.scale, budget)
+    doubt_long_spans(record, graph.closes.max() - graph.opens.min())
     base = build(method, graph, _families(settings), budget, whole=False)
     model = base.model
-    if not exact:
+    if exact:
+        model.setSeparating(SCIP_PARAMSETTING.FAST)
+        model.setHeuristics(SCIP_PARAMSETTING.OFF if record.routes else SCIP_PARAMSETTING.FAST)
+        model.setParams(_TUNING)
+    else:
         for switch in (model.setPresolve, model.setSeparating, model.setHeuristics):
             switch(SCIP_PARAMSETTING.OFF)
         model.setParams(
@@ -41,7 +58,7 @@ def solve_compact(record: Record, budget: Budget, settings: Settings, exact: boo
     bound = prove_by(model, record, budget, method, handler.errors, record.cutoff)
     if not exact and bound < float("inf"):
         record.statistics.update(root_bound=record.capped(bound), root_seconds=budget.elapsed)
-    if exact and not record.proven:
+    if exact and not (record.proven or record.caveat):
         raise Stopped("numerics", "SCIP's bound falls short of its own best plan")
 
 

@@ -64,11 +64,14 @@ class Layout:
         """The arcs that each vehicle may use, as far as two stops can tell."""
         count, alike = self.count, self.tables.first_alike[self.node]
         ready = self.opens + self.stay
+        # A vehicle may unplug from an exclusive station for another, and then plug in again.
+        again = np.triu(np.ones(self.time.shape, bool), 1)
+        again[[v for v in range(len(again)) if not self._is_exclusive(v)]] = False
         possible = (
             (self.time < ENDLESS)
             & (np.maximum(ready[:, None] + self.time, self.opens) <= self.closes + _MARGIN)
             & (self.opens <= self.closes + _MARGIN)[:, None]
-            & (alike[:, None] != alike)
+            & ((alike[:, None] != alike) | again)
         )
         possible[:count, 2 * count :] = possible[2 * count :, count : 2 * count] = False
         possible[:, self.origins] = possible[list(self.depots)] = False
@@ -80,6 +83,9 @@ class Layout:
             if self.energy[i, j] <= charge + _MARGIN and self._has_room(k, i, j):
                 found.append((k, i, j))
         return found
+
+    def _is_exclusive(self, vertex: int) -> bool:
+        return vertex in self.stations and self.stations[vertex].exclusive
 
     def _has_room(self, vehicle: int, i: int, j: int) -> bool:
         served = [v for v in (i, j) if v in self.customers]

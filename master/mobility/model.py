@@ -11,6 +11,7 @@ from bnp.instances.solution import Route, Stop
 from bnp.master.compact.base import add_order
 from bnp.master.curve import add_visit
 from bnp.master.mobility.layout import Drive, Layout
+from bnp.master.mobility.workloads import Workload
 from bnp.pricing.budget import Budget
 from bnp.pricing.route import charging_minutes
 from bnp.pricing.tables import NOWHERE, groups, leaders, place_key
@@ -35,6 +36,8 @@ class MobilityModel:
         self.costs = [
             layout.tables.driving_weight * layout.time[d[1:]] * x for d, x in self.x.items()
         ]
+        self.shared_costs: list[Any] = []  # Those that belong to no route.
+        self.mission = self.model.addVar(ub=None if self.instance.mission_weight else 0)
         self.drain = {drive: layout.energy[drive[1:]] * x for drive, x in self.x.items()}
         self.charges: dict[
             tuple[int, int], tuple[Any, Any]
@@ -46,7 +49,7 @@ class MobilityModel:
             step()
         self._add_rides()
         self._add_station_order()
-        self.model.setObjective(quicksum(self.costs))
+        self.model.setObjective(quicksum(self.costs + self.shared_costs))
 
     def _visits(self, vehicle: int, vertex: int) -> Any:
         return quicksum(self.x[drive] for drive in self.into[vehicle, vertex])
@@ -68,7 +71,32 @@ class MobilityModel:
         for leader, end in pairwise([*leaders(tables).tolist(), layout.count]):
             rejected = self.model.addVar(vtype="B", ub=int(tables.penalty[leader] >= 0))
             self.require(quicksum(self.visited[leader:end]) + rejected == 1)
-            self.costs.append(max(tables.penalty[leader], 0.0) * rejected)
+            self.shared_costs.append(max(tables.penalty[leader], 0.0) * rejected)
+
+    def branch_on_assignments_first(self) -> None:
+        """Who serves whom, and who charges, say far more about a plan than any one arc."""
+        for (_, v), drives in self.into.items():
+            if drives and (v < self.layout.count or v in self.layout.stations):
+                visits = self.model.addVar(vtype="B")
+                self.require(visits == quicksum(self.x[drive] for drive in drives))
+                self.model.chgVarBranchPriority(visits, 2 if v < self.layout.count else 1)
+                self.model.markDoNotAggrVar(visits)
+                self.model.markDoNotMultaggrVar(visits)
+
+    def add_workloads(self, workloads: Sequence[Sequence[Workload]]) -> None:
+        """Each vehicle has a mix of its workloads, which bounds the costs and the mission."""
+        layout, least = self.layout, []
+        spans = list(pairwise([*leaders(layout.tables).tolist(), layout.count]))
+        for k, options in enumerate(workloads):
+            shares = [(option, self.model.addVar()) for option in options]
+            self.require(quicksum(share for _, share in shares) == 1)
+            for leader, end in spans:
+                serving = (share for option, share in shares if option.served >> leader & 1)
+                visits = (self._visits(k, v) for v in range(leader, end))
+                self.require(quicksum(serving) == quicksum(visits))
+            self.require(self.mission >= quicksum(o.finish * share for o, share in shares))
+            least += [option.cost * share for option, share in shares]
+        self.require(quicksum(self.costs) >= quicksum(least))
 
     def order_identical_vehicles(self) -> None:
         """The first of them serves the first request that any of them serves, and so on."""
@@ -201,8 +229,8 @@ class MobilityModel:
             self._add_mission(counted)
 
     def _add_mission(self, finishes: dict[int, list[Any]]) -> None:
-        layout, mission = self.layout, self.model.addVar()
-        self.costs.append(layout.scale * self.instance.mission_weight * mission)
+        layout, mission = self.layout, self.mission
+        self.shared_costs.append(layout.scale * self.instance.mission_weight * mission)
         for k, terms in finishes.items():
             self.require(mission >= quicksum(terms))
             # A vehicle's own work takes its time, however the LP mixes the flows of time.

@@ -10,8 +10,9 @@ from bnp.instances.checker import check
 from bnp.instances.solution import Route
 from bnp.master.mobility.layout import Drive, Layout
 from bnp.master.mobility.model import MobilityModel
+from bnp.master.mobility.workloads import workloads
 from bnp.master.record import Record
-from bnp.master.submodel import optimise, prove_by
+from bnp.master.submodel import doubt_long_spans, optimise, prove_by
 from bnp.pricing.budget import Budget, Stopped
 from bnp.pricing.tables import NOWHERE
 
@@ -65,12 +66,20 @@ def solve_mobility(record: Record, budget: Budget, hints: Iterable[Sequence[Rout
     for routes in hints:
         _schedule(layout, _drives_along(layout, routes), record, budget)
     record.phase = "mobility"
-    whole, seen = MobilityModel(layout, layout.drives(), budget), math.inf
+    doubt_long_spans(record, layout.closes.max())
+    drives = layout.drives()
+    whole, seen = MobilityModel(layout, drives, budget), math.inf
     whole.order_identical_vehicles()
+    whole.branch_on_assignments_first()
+    if (options := workloads(layout, drives, record.cutoff, budget)) is not None:
+        whole.add_workloads(options)
     model = whole.model
-    model.setSeparating(SCIP_PARAMSETTING.FAST)
-    model.setHeuristics(SCIP_PARAMSETTING.FAST)
-    model.setParams({"numerics/feastol": 1e-7, "presolving/maxrestarts": 0})
+    model.setSeparating(SCIP_PARAMSETTING.OFF)
+    model.setHeuristics(SCIP_PARAMSETTING.OFF)
+    model.setPresolve(SCIP_PARAMSETTING.FAST)
+    model.setParams(
+        {"numerics/feastol": 1e-7, "presolving/maxrestarts": 0, "branching/pscost/priority": 10**6}
+    )
 
     def collect() -> None:
         nonlocal seen
@@ -81,5 +90,5 @@ def solve_mobility(record: Record, budget: Budget, hints: Iterable[Sequence[Rout
             _schedule(layout, whole.driven(model.getBestSol()), record, budget)
 
     prove_by(model, record, budget, "mobility", limit=record.cutoff, on_event=collect)
-    if not record.proven:
+    if not (record.proven or record.caveat):
         raise Stopped("numerics", "SCIP's bound falls short of its own best plan")

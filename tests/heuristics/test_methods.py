@@ -28,7 +28,7 @@ def test_heuristics_never_beat_the_optimum_nor_claim_too_much(instance):
 @pytest.mark.parametrize(("method", "slack"), [("lns", 0.002), ("annealing", 0.06)])
 def test_heuristics_come_close_to_the_optimum(method, slack, rules):
     instance = bnp.read("example:mixed").replace(**rules)
-    result = bnp.solve(instance, method=method, iterations=10_000)
+    result = bnp.solve(instance, method=method, iterations=30_000)
     assert (result.status, result.statistics.plan_by) == ("feasible", method)
     assert bnp.check(instance, result)
     assert result.objective <= (1 + slack) * bnp.solve(instance, explain=False).objective

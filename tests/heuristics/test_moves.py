@@ -58,14 +58,14 @@ def numbered(world, order):
 def assert_equals_full_evaluation(instance, world, shop):
     """The stored costs, loads on shared places and assignments, against the LP and a recount."""
     plan, used, served, total = shop.plan, np.zeros_like(world.room), {}, 0
+    weighted = instance.replace(
+        driving_weight=world.tables.driving_weight, ride_weight=world.tables.ride_weight
+    )
     for vehicle, length in enumerate(plan.routes.length):
         stops = plan.routes.stops[vehicle, :length]
         cost = world.forfeit
         if length > 1:
-            cost = world.tables.driving_weight / (instance.driving_weight or 1) or (
-                world.tables.ride_weight / (instance.ride_weight or 1)
-            )
-            cost *= testing.route_lp(instance, vehicle, ids(world, stops))
+            cost = testing.route_lp(weighted, vehicle, ids(world, stops))
         assert plan.routes.cost[vehicle] == pytest.approx(cost, abs=1e-6)
         np.add.at(used, stops[1:][stops[1:] >= 2 * len(instance.requests)], 1)
         served |= {node: vehicle for node in stops.tolist() if node < len(instance.requests)}

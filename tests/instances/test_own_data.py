@@ -141,7 +141,8 @@ def test_python_json_and_csv_agree_on_own_matrices_and_rich_columns(tmp_path):
     (tmp_path / "day.json").write_text(json.dumps(document))
     for name, text in {
         "settings": "setting;value\ndischarge;0,5\nends;anywhere",
-        "requests": "name,pickup,dropoff,dropoff latest,other pickups,optional\ntrip,B,C,9:30 am,A,Yes",
+        "requests": "name,pickup,dropoff,dropoff latest,other pickups,optional\n"
+        "trip,B,C,9:30 am,A,Yes",
         "vehicles": "name,start,seats,battery\ncar,Any station,2,10",
         "stations": "place;rate;tapers\nA;1;80 % 0,5 | 90% 0,25",
         "travel_times": "Minutes\n,A,B,C\nA,,4,9\nB,5,,3\nC,8,2,0",
@@ -203,7 +204,7 @@ def test_files_that_others_altered(shared):
         ("requests", "08:00,2", "08:00,9", "the largest vehicle has 4 seats"),
         ("settings", "discharge,0.1", "discharge,0.9", "no vehicle has the energy"),
         ("settings", "visits,unlimited", "visits,0", "a plan exists with (1 visit|unlimited)"),
-        ("vehicles", "Red shuttle,Garage,3,10,8,0.5", "", "one more vehicle"),
+        ("vehicles", "Blue shuttle,Garage,4,12,12,0.5", "", "one more vehicle"),
     ],
 )
 def test_infeasible_comes_with_a_reason(folder, file, old, new, reason):

@@ -90,8 +90,18 @@ def test_the_relaxator_keeps_the_optimum(instance, step):
 
 
 def test_the_relaxator_prunes_a_node():
-    instance = bnp.read("example:mixed")
-    result = bnp.solve(instance, btsff_relaxator=True, time_step=1, battery_step=1)
+    instance = bnp.generate(
+        requests=10,
+        vehicles=3,
+        seed=36,
+        horizon=440,
+        battery=3.3,
+        final_ratio=0.2,
+        stations=2,
+        station_visits=2,
+        seats=2,
+    )
+    result = bnp.solve(instance, btsff_relaxator=True, time_step=2, battery_step=1)
     assert result.statistics.btsff_prunes > 0
     assert result.statistics.flow_bound < result.statistics.btsff_bound <= result.objective
     assert result.objective == pytest.approx(optimum(instance))

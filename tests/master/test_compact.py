@@ -100,6 +100,7 @@ def test_no_cut_removes_a_feasible_plan():
         limited(
             testing.instances(max_requests=3)
             | testing.instances(max_requests=4, max_stations=1, max_vehicles=1)
+            | testing.instances(max_requests=3).map(lambda i: i.replace(discharge=2))
         )
     )
     def law(instance):

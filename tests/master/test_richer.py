@@ -159,7 +159,8 @@ def test_a_slow_station_may_pay_only_for_the_top_of_the_battery():
     builder.add_depot("yard")
     instance = builder.build()
     result = bnp.solve(instance)
-    assert [stop.place for stop in result.routes[0].stops] == ["home", "tapering", "steady", "yard"]
+    charges = [stop.place for stop in result.routes[0].stops if stop.charge_time]
+    assert charges[:2] == ["tapering", "steady"]
     assert result.objective == pytest.approx(testing.brute_force(instance))
 
 

@@ -43,7 +43,7 @@ def test_the_file_is_written_whatever_the_status(cli, options, code, status):
     [
         (["solve", "missing.txt"], "missing.txt: cannot read it"),
         (["solve", "."], "has no requests.csv"),
-        (["solve", "example:nowhere"], "there are city"),
+        (["solve", "example:nowhere"], "there are buses, city"),
         (["solve", "example:town", "--station-visits", "many"], "whole number or 'unlimited'"),
         (["solve", "example:town", "--swap-time", "-1"], "swap time must be"),
         (["solve", "example:town", "--time-limit", "nan"], "time limit must be"),

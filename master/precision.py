@@ -1,0 +1,66 @@
+"""The sizes of numbers at which absolute tolerances, and so proofs, can be trusted."""
+
+import math
+from statistics import fmean, median_low
+
+from bnp.instances.errors import InputError
+from bnp.instances.model import Instance
+
+_LARGEST_EXACT = 1e7  # Floats up to here lie closer together than the tolerance of pricing.
+_MOST_PENALTIES = 1e10  # Scaled. Sums with them still resolve the tolerance on costs.
+
+LONGEST_SPAN = 1e6
+"""Minutes. A MILP with longer times among its coefficients seeks plans, but proves nothing."""
+
+
+def _penalties(instance: Instance) -> list[float]:
+    return [instance.rejection_weight * r.priority for r in instance.requests if r.optional]
+
+
+def cost_scale(instance: Instance) -> float:
+    """A power of two that brings the cost of a typical trip near 10.
+
+    One huge drive or weight must not pass for typical: it would widen the tolerance of a proof.
+    """
+    trips = [instance.travel(r.pickup, r.dropoff) for r in instance.requests]
+    homeward = [
+        instance.travel(v.origin, depot)
+        for v in instance.vehicles
+        for depot in instance.depots[:1]
+        if v.origin is not None
+    ]
+    usual = [*filter(None, trips)] or [min([1.0, *filter(None, homeward)])]
+    minutes = min(fmean(trips + homeward or [0.0]) or 1.0, 4 * median_low(usual))
+    weights = [
+        instance.driving_weight,
+        instance.ride_weight,
+        instance.mission_weight,
+        instance.arrival_weight,
+    ]
+    lateness = instance.window_weight * any(node.soft for node in instance.nodes)
+    least = min(filter(None, [*weights, lateness]), default=math.inf)
+    weight = min(sum(weights) or least, 10 * least)
+    typical = min([weight * minutes, *(10 * cost for cost in _penalties(instance) if cost)])
+    return 2.0 ** round(math.log2(10 / typical)) if 1e-100 < typical < math.inf else 1.0
+
+
+def require_precision(instance: Instance) -> None:
+    """Refuse numbers so large that rounding alone could decide a proof."""
+    times = [(node.earliest, node.latest) for node in instance.nodes]
+    times += [(v.earliest or 0, v.latest or 0) for v in instance.vehicles]
+    if any(max(opens, -closes) > _LARGEST_EXACT for opens, closes in times):
+        raise InputError(
+            f"a window lies over {_LARGEST_EXACT:g} minutes from zero, where rounding could spoil "
+            "a proof; count the times from the start of the day"
+        )
+    if any(v.battery > _LARGEST_EXACT and v.final_ratio for v in instance.vehicles):
+        raise InputError(
+            f"a battery holds over {_LARGEST_EXACT:g} units, where rounding could spoil a proof; "
+            "use a larger unit of energy, such as kWh"
+        )
+    if (excess := sum(_penalties(instance)) * cost_scale(instance) / _MOST_PENALTIES) > 1:
+        raise InputError(
+            "the rejection penalties dwarf the other costs, so that rounding could spoil a bound; "
+            f"divide rejection_weight by {math.ceil(excess):g} or more, or make the requests "
+            "compulsory"
+        )

@@ -15,6 +15,7 @@ from bnp.instances.files import FilePath, write_bytes
 from bnp.instances.model import Instance
 from bnp.instances.naming import request_name, with_names
 from bnp.instances.solution import Progress, Result, Route, Settings, Statistics, Status
+from bnp.instances.tidy import without_idle_visits
 from bnp.options import BOUND_METHODS, EXPORTED, METHODS, checked_settings, require_support
 
 if TYPE_CHECKING:
@@ -243,7 +244,10 @@ def _result(
         ) + ", ..." * (len(unserved) > 20)
         notes.append(f"the best attempt left out request{'s' * (len(unserved) > 1)} {listed}")
         notes += diagnosis.hopeless_requests(record.instance, unserved)[:3]
-    if record.routes and (unserved := check(record.instance, record.routes).rejected):
+    routes = without_idle_visits(record.instance, record.routes)
+    verdict = check(record.instance, routes)
+    assert verdict or not routes, f"tidying spoilt the plan: {verdict.violations[0]}"
+    if routes and (unserved := verdict.rejected):
         notes.append(f"{len(unserved)} optional request{'s' * (len(unserved) > 1)} rejected")
     if record.caveat and not record.proven:
         notes.append(record.caveat)
@@ -254,7 +258,7 @@ def _result(
         status=status,
         objective=objective,
         lower_bound=proven,
-        routes=with_names(record.instance, record.routes),
+        routes=with_names(record.instance, routes),
         statistics=Statistics(
             seconds=seconds, stopped_by=stopped.reason if stopped else None, **record.statistics
         ),

@@ -177,7 +177,7 @@ def plot_timeline(instance: Instance, result: Result, ax: Axes | None = None) ->
         if corners:  # One path for all bars keeps the page of a large fleet small.
             outline = Path.make_compound_path_from_polys(np.array(corners))
             ax.add_artist(PathPatch(outline, facecolor=_ACTIVITIES[name], linewidth=0))
-            ax.update_datalim(outline.vertices)
+            ax.update_datalim(np.reshape(corners, (-1, 2)))
     ax.margins(x=0.01)
     ax.autoscale_view()
     named = range(0, fleet, fleet // 61 + 1)
@@ -252,7 +252,8 @@ def plot_progress(result: Result, ax: Axes | None = None) -> Axes:
         # The first bounds lie far below; show the part where the two meet.
         first = max((p.objective for p in result.history if p.objective), default=result.objective)
         margin = max(first - result.lower_bound, 0.02 * abs(result.objective), 1e-6)
-        ax.set_ylim(result.lower_bound - margin, first + 0.2 * margin)
+        lowest = max(result.lower_bound - margin, min(result.lower_bound, 0.0) - 0.05 * margin)
+        ax.set_ylim(lowest, first + 0.2 * margin)
     ax.set(xlabel="seconds", ylabel="objective")
     ax.set_xlim(left=0)
     _legend(ax, handles, ["best plan", "lower bound"])

@@ -43,7 +43,7 @@ class _Watchdog(Eventhdlr):
             self.model.interruptSolve()
 
 
-def optimise(model: Model, budget: Budget, on_event: Callable[[], object] = lambda: None) -> None:
+def optimise(model: Model, budget: Budget, on_event: Callable[[], None] = lambda: None) -> None:
     """Solve a model. If the budget ends first, raise `Stopped`; the model keeps what it found."""
 
     def check() -> None:
@@ -87,13 +87,17 @@ def prove_by(
             record.statistics["nodes"] = nodes + model.getNTotalNodes()
             record.prove(proven(), method)
 
+    def follow() -> None:
+        on_event()
+        publish()
+
     nodes = record.statistics["nodes"]
     try:
         if limit < math.inf:
             model.setObjlimit(limit)
         model.setParam("limits/memory", min(max(budget.memory / 2**20 * 0.7, 1), 2**40))
         try:
-            optimise(model, budget, lambda: (on_event(), publish()))
+            optimise(model, budget, follow)
         except Stopped as stop:
             if stop.reason in ("time", "interrupt"):  # Rounds of cuts raise the bound unannounced.
                 publish()

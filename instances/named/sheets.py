@@ -3,11 +3,12 @@
 import csv
 import io
 import re
+import warnings
 from collections.abc import Collection, Iterator, Mapping
 from itertools import islice
 from pathlib import Path
 
-from bnp.instances.errors import InputError
+from bnp.instances.errors import InputError, InputWarning
 from bnp.instances.files import read_text
 from bnp.instances.model import Instance
 from bnp.instances.named.assembly import assemble
@@ -17,7 +18,7 @@ from bnp.instances.named.values import suggestion, tidy
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50
-_REMARKS = ("note", "notes", "comment", "comments")
+_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
 _WITH_COMMA = re.compile(r"[+\-\N{MINUS SIGN}]?\d*,\d+([eE][+-]?\d+)? ?%?")
 _WITH_POINT = re.compile(r"[+\-\N{MINUS SIGN}]?\d*\.\d+")
 _MAYBE_GROUPED = re.compile(r"[+\-\N{MINUS SIGN}]?[1-9]\d{0,2}[.,]\d{3}")
@@ -111,8 +112,6 @@ def _read_table(draft: Draft, table: str, path: Path, encoding: str | None) -> N
     columns = TABLES[table]
     known = {_key(name): name for name in columns}
     sheet = _Sheet(path, encoding, known)
-    if not sheet.rows:
-        return
     if not sheet.found:
         raise InputError(f"{path}: found no header; the columns are {', '.join(columns)}")
     number, header = sheet.rows[0]
@@ -225,6 +224,8 @@ def read_folder(folder: Path, encoding: str | None = None) -> Instance:
     for table in TABLES:
         if table in files:
             _read_table(draft, table, files[table], encoding)
+    if not draft.tables["requests"]:
+        warnings.warn(f"{files['requests']}: holds no requests", InputWarning, stacklevel=2)
     keys = ("pickup", "dropoff", "start", "place")
     places = {
         row[key] for rows in draft.tables.values() for _, row in rows for key in keys if key in row

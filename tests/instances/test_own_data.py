@@ -101,6 +101,15 @@ def test_a_mistake_is_named_with_its_place(folder, file, old, new, message):
         bnp.read(folder)
 
 
+def test_a_failed_export_does_not_pass_for_a_day_without_requests(folder):
+    (folder / "requests.csv").write_text("")
+    with pytest.raises(bnp.InputError, match=r"requests\.csv: found no header"):
+        bnp.read(folder)
+    (folder / "requests.csv").write_text("name,pickup,dropoff")
+    with pytest.warns(bnp.InputWarning, match="holds no requests"):
+        bnp.read(folder)
+
+
 def test_latitude_and_longitude_give_great_circle_times():
     builder = bnp.Builder(speed=60, discharge=1)
     builder.add_place("a", latitude=60, longitude=179.9)

@@ -44,3 +44,10 @@ def test_progress_ends_at_the_result():
 def test_senseless_options_are_refused(bad):
     with pytest.raises(bnp.InputError):
         bnp.solve(bnp.read("example:town"), **bad)
+
+
+def test_a_plan_stops_at_a_station_only_to_charge():
+    instance = bnp.read("example:starter")
+    days = bnp.check(instance, bnp.solve(instance)).visits
+    charges = [visit.charge_time for day in days for visit in day if visit.role == "station"]
+    assert min(charges) > 0

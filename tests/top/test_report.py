@@ -13,7 +13,7 @@ from bnp import plots
 
 NAMES = {
     "Blue shuttle": "<script>alert(1)</script>",
-    "Red shuttle": "_$\\frac$",
+    "Orange shuttle": "_$\\frac$",
     "Hospital": "=1+1",
 }
 

@@ -138,7 +138,7 @@ def _table(lines: Sequence[Line]) -> list[list[str]]:
             "No plan": "" if line.options.bound else str(line.planless or ""),
             "Failed": str(line.failed or ""),
             "Vehicles": f"{line.vehicles:.4g}" if line.options.fewest_vehicles else "",
-            "Objective": figure(line.objective),
+            "Objective": "" if line.options.bound else figure(line.objective),
             "Gap %": figure(line.gap),
             "Worst %": figure(line.worst_gap),
             "Seconds": figure(line.seconds),

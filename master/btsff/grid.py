@@ -4,6 +4,10 @@ A state promises no more than this: the vehicle is there no earlier than the sta
 more than the state's charge. Times round down and charges round up after each arc, so every true
 route has an image. Each vertex's times count from its own earliest, which rounds less than one
 grid for all would.
+
+Drop-offs have finer cells, or a fragment and the drive after it would lose two steps. That adds few
+edges: of the cells from which a drive reaches the same state, only the last has an edge to it.
+Their levels are shifted so that the fragment of a single request loses no energy to rounding.
 """
 
 import math
@@ -19,6 +23,7 @@ from bnp.pricing.tables import Tables, is_station
 
 # Values within half a tolerance of the grid snap to it; limits forgive what that can add up to.
 _MARGIN = 50 * TOLERANCE
+_CELLS_PER_STEP_AT_DROPOFFS = 4
 
 
 class Steps(NamedTuple):
@@ -34,9 +39,11 @@ class Grid(NamedTuple):
     arcs: Arcs
     first_out: Ints
     steps: Steps
+    widths: Floats  # By vertex: the minutes in a cell, at most the time step.
     cells: Ints  # By vertex. The last cell also holds all later times.
     usual_cells: Ints  # Those that need no chain of stations to reach.
     levels: int
+    shifts: Floats  # By vertex: how far each level lies below its multiple of the step.
     kinds: Floats  # Rows of seats, battery and final charge.
     aligned: bool  # Whether some optimal plan has all its times and charges on the grid.
 
@@ -50,17 +57,26 @@ def _on_grid(values: Floats, step: float) -> bool:
     return bool(np.all(np.abs(values - np.round(values / step) * step) < TOLERANCE / 10))
 
 
-def _is_aligned(network: Network, steps: Steps) -> bool:
-    """With one rate that adds one level per cell, scheduling is a totally unimodular LP."""
-    arcs, opens, tables = network.arcs, network.vertices.opens, network.tables
+def _times_on_grid(network: Network, step: float) -> bool:
+    arcs, opens = network.arcs, network.vertices.opens
     arrivals = opens[arcs.tail] + arcs.steps[:, 2] - opens[arcs.head]
-    windows = arcs.steps[:, :2] - opens[arcs.tail, None]
+    return _on_grid(np.append(arrivals, arcs.steps[:, :2] - opens[arcs.tail, None]), step)
+
+
+def _charges_on_grid(network: Network, steps: Steps) -> bool:
+    """With one rate that adds one level per cell, scheduling is a totally unimodular LP."""
     charges = np.array([shuttle[2:5] for shuttle in network.groundwork.fleet])
-    return (
-        all(abs(rate * steps.time - steps.energy) < 1e-12 for rate in tables.rates)
-        and _on_grid(np.append(arrivals, windows), steps.time)
-        and _on_grid(np.append(arcs.steps[:, 3], charges), steps.energy)
-    )
+    return all(
+        abs(rate * steps.time - steps.energy) < 1e-12 for rate in network.tables.rates
+    ) and _on_grid(np.append(network.arcs.steps[:, 3], charges), steps.energy)
+
+
+def _shifts(network: Network, step: float) -> Floats:
+    arcs, direct = network.arcs, np.full(len(network.vertices.node), np.inf)
+    own = (arcs.fragment >= 0) & (arcs.head == arcs.tail + network.tables.requests)
+    np.minimum.at(direct, arcs.head[own], arcs.steps[own, 3])
+    shifts = np.where(direct < np.inf, direct, 0.0) % step
+    return np.where(np.minimum(shifts, step - shifts) < TOLERANCE, 0.0, shifts)
 
 
 def lay_grid(network: Network, steps: Steps) -> Grid:
@@ -76,8 +92,12 @@ def lay_grid(network: Network, steps: Steps) -> Grid:
     chain += kinds[:, 1].max() / tables.rates[0] if len(tables.rates) else 0.0
     longer = span + at_station * np.minimum(chain, 200 * steps.time)
 
+    discrete = _times_on_grid(network, steps.time)
+    widths = np.full(len(node), float(steps.time))
+    widths[tables.requests : 2 * tables.requests] /= 1 if discrete else _CELLS_PER_STEP_AT_DROPOFFS
+
     def cells(minutes: Floats) -> Ints:
-        return np.minimum((minutes + _MARGIN) / steps.time, 2**40).astype(np.int64) + 1
+        return np.minimum((minutes + _MARGIN) / widths, 2**40).astype(np.int64) + 1
 
     return Grid(
         tables=tables,
@@ -85,17 +105,19 @@ def lay_grid(network: Network, steps: Steps) -> Grid:
         arcs=network.arcs,
         first_out=network.first_out,
         steps=steps,
+        widths=widths,
         cells=cells(longer),
         usual_cells=cells(span),
         levels=math.ceil(min(kinds[:, 1].max() / steps.energy, 2**20)) + 1,
+        shifts=_shifts(network, steps.energy),
         kinds=kinds,
-        aligned=_is_aligned(network, steps),
+        aligned=discrete and _charges_on_grid(network, steps),
     )
 
 
 @inlined
 def cell_at(grid: Grid, vertex: int, time: float) -> int:
-    since = (time - grid.vertices.opens[vertex] + TOLERANCE / 2) / grid.steps.time
+    since = (time - grid.vertices.opens[vertex] + TOLERANCE / 2) / grid.widths[vertex]
     return int(max(0.0, min(since, grid.cells[vertex] - 1.0)))
 
 
@@ -119,8 +141,9 @@ def arrivals(grid: Grid, kind: int, arc: int, cell: int, level: int, out: Ints) 
     """
     tail, head, step = grid.arcs.tail[arc], grid.arcs.head[arc], step_of(grid.arcs, arc)
     seats, battery, final = grid.kinds[kind, 0], grid.kinds[kind, 1], grid.kinds[kind, 2]
-    time = grid.vertices.opens[tail] + cell * grid.steps.time
-    charge = battery if level == grid.levels - 1 else min(level * grid.steps.energy, battery)
+    time = grid.vertices.opens[tail] + cell * grid.widths[tail]
+    charge = min(level * grid.steps.energy - grid.shifts[tail], battery)
+    charge = battery if level == grid.levels - 1 else charge
     rate, node = _rate(grid, tail), grid.vertices.node[head]
     leaves = max(time, step.earliest, time + (step.energy - charge) / rate if rate else time)
     most = min(battery, charge + rate * max(step.latest - time, 0.0)) - step.energy
@@ -136,11 +159,12 @@ def arrivals(grid: Grid, kind: int, arc: int, cell: int, level: int, out: Ints) 
     if not rate or (at_station and rate <= _rate(grid, head) and step.earliest <= time):
         # Whatever is not needed to get there can be charged at the next station just as well.
         swaps = at_station and grid.tables.swap_time >= 0
-        out[0, 0], out[0, 1] = reached, level_of(grid, battery if swaps else charge - step.energy)
+        left = battery if swaps else charge - step.energy + grid.shifts[head]
+        out[0, 0], out[0, 1] = reached, level_of(grid, left)
         return 1
     count, top = 0, level_of(grid, most)
     while not count or out[count - 1, 1] < top:
-        until = grid.vertices.opens[head] + (reached + (not grid.aligned)) * grid.steps.time
+        until = grid.vertices.opens[head] + (reached + (not grid.aligned)) * grid.widths[head]
         gained = rate * (until - step.duration - time)
         now = (
             top

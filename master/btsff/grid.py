@@ -7,7 +7,8 @@ grid for all would.
 
 Drop-offs have finer cells, or a fragment and the drive after it would lose two steps. That adds few
 edges: of the cells from which a drive reaches the same state, only the last has an edge to it.
-Their levels are shifted so that the fragment of a single request loses no energy to rounding.
+Their levels are shifted so that the fragment of a single request loses no energy to rounding,
+and those of the stations after them so that the drive there loses none.
 """
 
 import math
@@ -75,7 +76,10 @@ def _shifts(network: Network, step: float) -> Floats:
     arcs, direct = network.arcs, np.full(len(network.vertices.node), np.inf)
     own = (arcs.fragment >= 0) & (arcs.head == arcs.tail + network.tables.requests)
     np.minimum.at(direct, arcs.head[own], arcs.steps[own, 3])
-    shifts = np.where(direct < np.inf, direct, 0.0) % step
+    shifts, source = np.where(direct < np.inf, direct, 0.0), network.vertices.source
+    onward = (source[arcs.head] == arcs.tail) & (arcs.head != arcs.tail)
+    shifts[arcs.head[onward]] = shifts[arcs.tail[onward]] + arcs.steps[onward, 3]
+    shifts %= step
     return np.where(np.minimum(shifts, step - shifts) < TOLERANCE, 0.0, shifts)
 
 
@@ -154,22 +158,22 @@ def arrivals(grid: Grid, kind: int, arc: int, cell: int, level: int, out: Ints) 
     if node >= grid.tables.first_depot:
         out[0, 0] = out[0, 1] = 0
         return 1
-    at_station = is_station(grid.tables, node)
+    at_station, shift = is_station(grid.tables, node), grid.shifts[head]
     reached = cell_at(grid, head, min(leaves, step.latest) + step.duration)
     if not rate or (at_station and rate <= _rate(grid, head) and step.earliest <= time):
         # Whatever is not needed to get there can be charged at the next station just as well.
         swaps = at_station and grid.tables.swap_time >= 0
-        left = battery if swaps else charge - step.energy + grid.shifts[head]
-        out[0, 0], out[0, 1] = reached, level_of(grid, left)
+        left = battery if swaps else charge - step.energy
+        out[0, 0], out[0, 1] = reached, level_of(grid, left + shift)
         return 1
-    count, top = 0, level_of(grid, most)
+    count, top = 0, level_of(grid, most + shift)
     while not count or out[count - 1, 1] < top:
         until = grid.vertices.opens[head] + (reached + (not grid.aligned)) * grid.widths[head]
         gained = rate * (until - step.duration - time)
         now = (
             top
             if reached == grid.cells[head] - 1
-            else min(level_of(grid, charge + gained - step.energy), top)
+            else min(level_of(grid, charge + gained - step.energy + shift), top)
         )
         if not count or now > out[count - 1, 1]:
             out[count, 0], out[count, 1] = reached, now

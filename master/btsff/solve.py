@@ -17,6 +17,7 @@ from bnp.master.record import Record
 from bnp.master.stabilisation import ColumnGeneration
 from bnp.master.submodel import prove_by
 from bnp.master.subproblem import Subproblem
+from bnp.master.tightening import Tightener
 from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import Ints
 from bnp.pricing.network import Network
@@ -86,16 +87,18 @@ def _limits(bound: float, record: Record) -> Iterator[float]:
 def _solve_within_route_margins(
     pool: Pool, root: Subproblem, record: Record, budget: Budget, settings: Settings
 ) -> None:
-    """The same rounds, but each over only the arcs that the duals of the route LP leave.
+    """The same rounds, but each over only the arcs that the route LP and its cuts leave.
 
     On the grid a path can serve a request twice, which widens the margins where trips are short.
     """
     routes, priced = ColumnGeneration(pool, record, budget, finds_plans=False), attrs.evolve(root)
     routes.solve(priced)
+    if priced.bound < record.cutoff:
+        record.statistics["root_bound"] = record.capped(priced.bound)
+        Tightener(routes, priced).tighten(priced)
     if priced.bound >= record.cutoff:
         record.prove(priced.bound, "root")
         return
-    record.statistics["root_bound"] = record.capped(priced.bound)
     for limit in _limits(priced.bound, record):
         part = attrs.evolve(priced)
         routes.fix_arcs(part, _FIXING_WORK, limit)

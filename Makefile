@@ -8,7 +8,7 @@ demo: $(READY)
 	$(BIN)/bnp solve example:town
 
 test: $(READY)
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist worksteal
 
 # mypy and import-linter need the four folders laid out as the one package they install as.
 lint: $(READY)

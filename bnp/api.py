@@ -9,7 +9,7 @@ import attrs
 
 from bnp import diagnosis
 from bnp.instances.adjust import adjust
-from bnp.instances.checker import check
+from bnp.instances.checker import check, routes_of
 from bnp.instances.errors import InputError
 from bnp.instances.files import FilePath, write_bytes
 from bnp.instances.model import Instance
@@ -219,7 +219,7 @@ def _run(
 
 
 def _checked_start(instance: Instance, start: Result | Iterable[Route]) -> tuple[Route, ...]:
-    routes = start.routes if isinstance(start, Result) else tuple(start)
+    routes = routes_of(start)
     verdict = check(instance, routes)
     if not verdict.feasible:
         raise InputError(f"the start plan is not feasible: {verdict.violations[0]}")

@@ -1,5 +1,6 @@
 """The methods that model each visit to a station by a copy of it: the compact ones and mobility."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 import attrs
@@ -19,6 +20,7 @@ from bnp.pricing.budget import Budget, Stopped
 
 _DEFAULT_COPIES = 2
 _MOST_COPIES_UNASKED = 10
+_MOST_COPIES_WITHOUT_PLAN = 4
 
 
 def with_copies(instance: Instance, wanted: int | None) -> Instance:
@@ -49,23 +51,38 @@ class _Restricted(Record):
         self.whole.offer(routes, method)
 
 
-def on_copies(record: Record, settings: Settings, work: Callable[[Record], None]) -> None:
-    """Run a method. If the copies allow fewer visits than the instance does, it proves nothing."""
-    narrower = with_copies(record.instance, settings.station_copies)
-    copies = narrower.station_visits
-    record.statistics["station_copies"] = copies if narrower.stations else None
-    if narrower is record.instance:
-        work(record)
-        return
-    record.phase, inner = settings.method, _Restricted(narrower, record)
-    record.caveat = (
-        f"the model has {copies} cop{'y' if copies == 1 else 'ies'} of each station, fewer than "
-        "the visits allowed, so it gives neither a proof nor a bound"
-    )
-    work(inner)
-    if inner.proven:
-        found = "found its best plan" if inner.routes else "has no plan"
-        record.caveat += f"; with so many it {found}"
+def on_copies(
+    record: Record, settings: Settings, work: Callable[[Record], None], grow: bool = False
+) -> None:
+    """Run a method. If the copies allow fewer visits than the instance does, it proves nothing.
+
+    With `grow`, and no number asked for, copies are added for as long as that seems to help.
+    """
+    wanted = settings.station_copies
+    while (narrower := with_copies(record.instance, wanted)) is not record.instance:
+        copies, known = narrower.station_visits or 0, record.objective
+        record.statistics["station_copies"] = copies
+        record.phase, inner = settings.method, _Restricted(narrower, record)
+        record.caveat = (
+            f"the model has {copies} cop{'y' if copies == 1 else 'ies'} of each station, one per "
+            "visit, which is fewer than allowed, so it gives neither a proof nor a bound; "
+            "--station-visits N makes that the rule, and --station-copies N gives it more"
+        )
+        work(inner)
+        if inner.proven:
+            found = "this plan is the best" if inner.routes else "there is no plan"
+            record.caveat = f"with {copies} visit{'s' * (copies != 1)} {found}; {record.caveat}"
+        visits = Counter(stop.node for route in record.routes for stop in route.stops)
+        helps = record.objective < known and any(
+            visits[s.node] >= copies for s in narrower.stations
+        )
+        more = helps if record.routes else copies < _MOST_COPIES_WITHOUT_PLAN
+        if not (grow and more and settings.station_copies is None):
+            return
+        wanted = copies + 1
+    record.caveat = ""
+    record.statistics["station_copies"] = narrower.station_visits if narrower.stations else None
+    work(record)
 
 
 def warm_up(record: Record, budget: Budget, seed: int) -> None:

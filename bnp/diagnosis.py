@@ -120,9 +120,9 @@ def _short_of_energy(instance: Instance, probe: Probe) -> Iterator[str]:
             )
 
 
-def _with_another_vehicle(instance: Instance) -> Instance:
-    """One more of the vehicle with the largest battery, and one more place in the last depot."""
-    fleet = [*instance.vehicles, max(instance.vehicles, key=lambda v: (v.battery, v.seats))]
+def _with_another_vehicle(instance: Instance, model: int) -> Instance:
+    """One more vehicle like this one, and one more place in the last depot."""
+    fleet = [*instance.vehicles, instance.vehicles[model]]
     if not instance.depots:
         return instance.replace(vehicles=fleet)
     source = max(instance.depots, key=lambda depot: instance.node(depot).latest)
@@ -157,8 +157,12 @@ def _remedies(instance: Instance, probe: Probe) -> Iterator[str]:
             if works(adjust(instance, final_ratio=lower)):
                 yield f"a final ratio of {lower:g}"
                 break
-    if works(_with_another_vehicle(instance)):
-        yield "one more vehicle"
+    cars = instance.vehicles
+    model = max(
+        range(len(cars)), key=lambda k: (cars[k].equipment_places, cars[k].battery, cars[k].seats)
+    )
+    if works(_with_another_vehicle(instance, model)):
+        yield f'one more vehicle like "{vehicle_name(instance, model)}"'
 
 
 def explain(instance: Instance, probe: Probe) -> str:
@@ -168,10 +172,13 @@ def explain(instance: Instance, probe: Probe) -> str:
         return f"each of the {fleet} vehicles needs a place in a depot, and there are only {depots}"
     causes = hopeless_requests(instance, range(len(instance.requests)))
     causes = causes or list(_short_of_energy(instance, probe))
+    notes = ["the instance has no stations"] * (not instance.stations)
     if causes:
+        notes += ["a time left blank is day_start or day_end"] * instance.clock
         more = len(causes) - _MOST_NAMED
-        return "\n".join(causes[:_MOST_NAMED] + [f"and {more} more"] * (more > 0))
+        return "\n".join(causes[:_MOST_NAMED] + [f"and {more} more"] * (more > 0) + notes)
     remedies = list(_remedies(instance, probe))
     if remedies:
-        return f"a plan exists with {'; or with '.join(remedies)}"
-    return "no single request is at fault, and we found no single change that gives a plan"
+        return "\n".join([f"a plan exists with {'; or with '.join(remedies)}", *notes])
+    verdict = "no single request is at fault, and we found no single change that gives a plan"
+    return "\n".join([verdict, *notes])

@@ -40,7 +40,7 @@ def _alone(instance: Instance, route: Sequence[int], vehicle: int) -> tuple[Inst
         if id not in owners:
             raise InputError(
                 f"node {id} is no pickup or drop-off; give only those, after "
-                "the vehicle's origin and before a depot if you like"
+                f"the origin of vehicle {vehicle} and before a depot if you like"
             )
         if any(
             owners[id] is owners[before]

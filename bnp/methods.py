@@ -146,7 +146,7 @@ def _mobility(record: Record, budget: Budget, settings: Settings) -> None:
     def work(inner: Record) -> None:
         solve_mobility(inner, budget, simpler_plans(inner, budget, settings.seed))
 
-    on_copies(record, settings, work)
+    on_copies(record, settings, work, grow=True)
 
 
 def _flow_bound(record: Record, budget: Budget, settings: Settings) -> None:

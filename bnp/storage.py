@@ -4,12 +4,14 @@ import os
 from pathlib import Path
 
 from bnp.instances import examples, foreign
+from bnp.instances.checker import check
 from bnp.instances.errors import InputError
 from bnp.instances.files import FilePath, read_text, write_text
 from bnp.instances.frvcp import Frvcp, is_frvcp, parse_frvcp
 from bnp.instances.instance_json import format_instance_json, parse_instance_json
 from bnp.instances.model import Instance
-from bnp.instances.named.sheets import read_folder
+from bnp.instances.named.sheets import WORKBOOKS, read_folder
+from bnp.instances.naming import renamed_stop
 from bnp.instances.solution import Result, Status
 from bnp.instances.solution_json import format_result, parse_result
 from bnp.instances.text import format_instance, parse_instance
@@ -43,6 +45,10 @@ def read_frvcp(path: FilePath) -> Frvcp:
 
 def write(instance: Instance, path: FilePath) -> None:
     """Write an instance: as JSON if the name ends in .json, else in the benchmark text format."""
+    if not isinstance(instance, Instance):
+        raise InputError("expected an Instance; bnp.write_solution writes a result")
+    if Path(path).suffix.lower() in (".csv", *WORKBOOKS):
+        raise InputError(f"{path}: an instance is written as .json, or in the benchmark's .txt")
     as_json = os.fspath(path).lower().endswith(".json")
     write_text(path, format_instance_json(instance) if as_json else format_instance(instance))
 
@@ -51,7 +57,14 @@ def read_solution(path: FilePath, instance: Instance | None = None) -> Result:
     """Read a solution file. The text formats of other authors need the instance too."""
     text, source = read_text(path), os.fspath(path)
     if not (foreign.is_stop_list(text) or foreign.is_arc_list(text)):
-        return parse_result(text, source)
+        result = parse_result(text, source)
+        change = instance and renamed_stop(instance, result.routes)
+        if instance and change and not check(instance, result):
+            raise InputError(
+                f"{source}: was made before rows were added, removed or sorted: {change}; "
+                "solve again"
+            )
+        return result
     if instance is None:
         raise InputError(f"{source}: a solution in this format can be read only with its instance")
     if foreign.is_stop_list(text):

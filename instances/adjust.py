@@ -119,6 +119,8 @@ def adjust(
         instance = instance.replace(vehicles=instance.vehicles[:vehicles])
     if stop_choice is not None:
         instance = _with_stop_choice(instance, stop_choice)
+    if isinstance(curve, str):
+        raise InputError("the curve is a list of pairs, such as [(0.85, 0.5), (0.95, 0.2)]")
     if curve is not None:
         stations = [
             attrs.evolve(

@@ -8,6 +8,7 @@ from attrs import frozen
 
 from bnp.instances.errors import InputError
 from bnp.instances.model import Instance
+from bnp.instances.naming import time_text
 from bnp.instances.parts import Station, Vehicle
 from bnp.instances.solution import Result, Route, Stop
 
@@ -67,6 +68,21 @@ def _charged(station: Station, battery: float, charge: float, minutes: float) ->
     return charge + minutes * last_rate
 
 
+def _when(instance: Instance, time: float) -> str:
+    return time_text(instance, time) if instance.clock and abs(time) < 1e6 else f"{time:g}"
+
+
+def _who(instance: Instance, vehicle: int) -> str:
+    return instance.vehicles[vehicle].name or f"vehicle {vehicle}"
+
+
+def _where(instance: Instance, node: int, kind: str = "node") -> str:
+    """By its id, and by the user's names if it has any."""
+    riders = (r.name for r in instance.requests if node in r.pickups or node in r.dropoffs)
+    names = " for ".join(filter(None, (instance.node(node).name, next(riders, ""))))
+    return f"{names} ({kind} {node})" if names else f"{kind} {node}"
+
+
 class _Audit:
     """Replays routes. Each test is phrased as what must hold, so that NaN fails it."""
 
@@ -83,7 +99,8 @@ class _Audit:
 
     def need(self, holds: bool, node: int, fault: str) -> None:
         if not holds:
-            self.violations.append(f"vehicle {self.vehicle}, node {node}: {fault}")
+            who, where = _who(self.instance, self.vehicle), _where(self.instance, node)
+            self.violations.append(f"{who}, {where}: {fault}")
 
     def aboard(self) -> tuple[int, int]:
         requests = [self.instance.requests[index] for index in self.boarded]
@@ -101,7 +118,9 @@ class _Audit:
             self.instance.swap_time is None
             and not car.initial_charge >= car.final_ratio * car.battery - TOLERANCE
         ):
-            self.violations.append(f"vehicle {self.vehicle}: stays idle, below its final charge")
+            self.violations.append(
+                f"{_who(self.instance, self.vehicle)}: stays idle, below its final charge"
+            )
         return tuple(visits)
 
     def _check_ends(self, car: Vehicle, visits: Sequence[Visit]) -> None:
@@ -136,13 +155,14 @@ class _Audit:
             self.need(
                 first.start >= car.earliest - TOLERANCE,
                 first.node,
-                f"starts before its hours, which begin at {car.earliest:g}",
+                f"starts before its hours, which begin at {_when(instance, car.earliest)}",
             )
         if car.latest is not None:
             self.need(
                 finish <= car.latest + TOLERANCE,
                 last.node,
-                f"ends at {finish:g}, after its hours, which end at {car.latest:g}",
+                f"ends at {_when(instance, finish)}, after its hours, "
+                f"which end at {_when(instance, car.latest)}",
             )
         if last.role != "origin":
             self.mission = max(self.mission, finish - self.opening)
@@ -156,11 +176,9 @@ class _Audit:
             arrival = before.departure + leg
             charge = before.charge_after - instance.energy(before.node, at) - extra * leg
             self.driving += leg
-            need(
-                start >= arrival - TOLERANCE,
-                at,
-                f"starts at {start:g}, before the vehicle arrives at {arrival:g}",
-            )
+            if not start >= arrival - TOLERANCE:
+                starts, arrives = _when(instance, start), _when(instance, arrival)
+                need(False, at, f"starts at {starts}, before the vehicle arrives at {arrives}")
             least = car.min_ratio * car.battery
             need(
                 charge >= least - TOLERANCE,
@@ -168,11 +186,11 @@ class _Audit:
                 f"the battery is below {f'{least:g}' if least else 'zero'}, at {charge:g}",
             )
         missed = max(node.earliest - start, start - node.latest, 0.0)
-        need(
-            node.soft or node.earliest - TOLERANCE <= start <= node.latest + TOLERANCE,
-            at,
-            f"starts at {start:g}, outside its window {node.earliest:g} to {node.latest:g}",
-        )
+        if not (node.soft or node.earliest - TOLERANCE <= start <= node.latest + TOLERANCE):
+            starts, opens, closes = (
+                _when(instance, t) for t in (start, node.earliest, node.latest)
+            )
+            need(False, at, f"starts at {starts}, outside its window {opens} to {closes}")
         need(stop.charge_time >= 0, at, "the charge time is negative")
         need(stop.charge_time == 0 or at in self.stations, at, "charges away from a station")
         request, ride, after = self.pickups.get(at, self.dropoffs.get(at)), None, charge
@@ -251,7 +269,7 @@ def _malformed(instance: Instance, routes: tuple[Route, ...]) -> Iterator[str]:
     """Faults that make a replay impossible."""
     fleet = len(instance.vehicles)
     if sorted(route.vehicle for route in routes) != list(range(fleet)):
-        yield f"there must be exactly one route for each of vehicles 0 to {fleet - 1}"
+        yield f"there must be exactly one route for each vehicle: {fleet} in all, counted from 0"
         return
     for route in routes:
         ends = ["an origin"] * (instance.vehicles[route.vehicle].origin is not None)
@@ -269,14 +287,17 @@ def _fleet_faults(instance: Instance, visits: Sequence[Visit]) -> Iterator[str]:
         for nodes in (request.pickups, request.dropoffs):
             times = sum(seen[node] for node in nodes)
             if times > 1 or not (times or request.optional):
-                yield f"node {' or '.join(map(str, nodes))}: visited {times} times instead of once"
+                where = " or ".join(_where(instance, node) for node in nodes)
+                yield f"{where}: visited {times} times instead of once"
     for depot in instance.depots:
         if seen[depot] > 1:
-            yield f"depot {depot}: takes {seen[depot]} vehicles, but has room for one"
+            where = _where(instance, depot, "depot")
+            yield f"{where}: takes {seen[depot]} vehicles, but has room for one"
     limit = instance.station_visits
     for station in instance.stations:
+        where = _where(instance, station.node, "station")
         if limit is not None and seen[station.node] > limit:
-            yield f"station {station.node}: {seen[station.node]} visits, over the limit of {limit}"
+            yield f"{where}: {seen[station.node]} visits, over the limit of {limit}"
         stays = (
             [(v.start, v.departure) for v in visits if v.node == station.node]
             if station.exclusive
@@ -285,12 +306,21 @@ def _fleet_faults(instance: Instance, visits: Sequence[Visit]) -> Iterator[str]:
         # By their middles, which rounding cannot put out of order as it could their starts.
         for (_, frees), (start, _) in pairwise(sorted(stays, key=sum)):
             if not start >= frees - TOLERANCE:
-                yield f"station {station.node}: two vehicles at once, from {start:g} to {frees:g}"
+                span = f"from {_when(instance, start)} to {_when(instance, frees)}"
+                yield f"{where}: two vehicles at once, {span}"
+
+
+def routes_of(plan: Result | Iterable[Route]) -> tuple[Route, ...]:
+    routes: object = plan.routes if isinstance(plan, Result) else plan
+    given = tuple(routes) if isinstance(routes, Iterable) else (routes,)
+    if not all(isinstance(route, Route) for route in given):
+        raise InputError("expected a Result or its routes; bnp.read_solution(path) gives one")
+    return given
 
 
 def check(instance: Instance, plan: Result | Iterable[Route]) -> Verdict:
     """Check routes against every rule; for a `Result`, also the figures it states."""
-    routes = plan.routes if isinstance(plan, Result) else tuple(plan)
+    routes = routes_of(plan)
     audit, visits, rejected = _Audit(instance), [], []
     faults = list(_malformed(instance, routes))
     if not faults:
@@ -330,7 +360,7 @@ def check(instance: Instance, plan: Result | Iterable[Route]) -> Verdict:
 
 def replayed(instance: Instance, result: Result) -> dict[int, tuple[Visit, ...]]:
     """The visits by vehicle, of a plan that may break rules but must belong to the instance."""
-    if not result.routes:
+    if not routes_of(result):
         raise InputError(f"there is no plan to show: the status is {result.status}")
     verdict = check(instance, result)
     if not verdict.visits:

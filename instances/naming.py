@@ -1,13 +1,16 @@
 """What to call the parts of an instance: by the user's names and clock, or else by number."""
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import attrs
 
-from bnp.instances.checker import Verdict, Visit
 from bnp.instances.clock import format_clock
 from bnp.instances.model import Instance
 from bnp.instances.solution import Route
+
+if TYPE_CHECKING:
+    from bnp.instances.checker import Verdict, Visit
 
 
 def request_name(instance: Instance, index: int) -> str:
@@ -29,7 +32,7 @@ def time_text(instance: Instance, minutes: float) -> str:
     return f"{minutes:.2f}".rstrip("0").rstrip(".")
 
 
-def action_text(instance: Instance, visit: Visit) -> str:
+def action_text(instance: Instance, visit: "Visit") -> str:
     if visit.request is not None:
         name = instance.requests[visit.request].name or f"request {visit.request + 1}"
         return f"{'pick up' if visit.role == 'pickup' else 'drop off'} {name}"
@@ -38,7 +41,7 @@ def action_text(instance: Instance, visit: Visit) -> str:
     return f"charge {visit.charge_time:.1f} min" if instance.swap_time is None else "swap battery"
 
 
-def totals(instance: Instance, verdict: Verdict) -> list[tuple[str, str]]:
+def totals(instance: Instance, verdict: "Verdict") -> list[tuple[str, str]]:
     """What the objective is made of, as names and figures."""
     minutes = {"driving": verdict.driving_time, "excess ride time": verdict.excess_ride_time}
     for name, value, counts in (
@@ -74,3 +77,15 @@ def with_names(instance: Instance, routes: Iterable[Route]) -> list[Route]:
         )
         for route in routes
     ]
+
+
+def renamed_stop(instance: Instance, routes: Iterable[Route]) -> str | None:
+    """A stop whose stored names are not those that its node id has now."""
+    rider = {node: r.name for r in instance.requests for node in (*r.pickups, *r.dropoffs)}
+    for stop in (stop for route in routes for stop in route.stops if stop.place):
+        known = stop.node in instance.position
+        now = (instance.node(stop.node).name if known else "", rider.get(stop.node, ""))
+        if now != (stop.place, stop.request):
+            was, new = (" for ".join(filter(None, n)) for n in ((stop.place, stop.request), now))
+            return f'node {stop.node} was "{was}" and is now "{new}"'
+    return None

@@ -87,6 +87,8 @@ class Rules:
             given["station_visits"] = visit_limit(self.station_visits)
         instance = read(path, encoding=self.encoding)
         instance = instance.replace(**given) if given else instance
+        if instance.swap_time is not None and (self.final_ratio or self.curve):
+            raise InputError("--final-ratio and --curve do not apply where batteries are swapped")
         return adjust(
             instance,
             vehicles=self.vehicles,

@@ -67,6 +67,8 @@ def solve(
     """Find a best plan and prove it. Ctrl-C stops with the best plan and bound so far."""
     instance = rules.load(instance_file)
     require_output(out, instance_file)
+    if gap > 1:
+        raise InputError(f"--gap takes a share; for {gap:g}% write {gap / 100:g}")
     with live_line(quiet) as show:
         result = bnp.api.solve(
             instance,
@@ -153,13 +155,15 @@ def charge(
     if out is not None:
         write_text(out, format_result(plan))
     for stop in plan.stops:
-        place = stop.place or f"node {stop.node}"
+        place = (stop.place or f"node {stop.node}") + f", {stop.request}" * bool(stop.request)
         print(
             f"{stop.clock or format(stop.start, '.4f'):>10}  {place}"
             + f"  charge {stop.charge_time:.4f}" * bool(stop.charge_time)
         )
     if plan.duration is None:
-        print("infeasible: no stations and amounts make this sequence work")
+        print(
+            "infeasible: this sequence breaks a limit on seats, time or energy, however it charges"
+        )
         return Exit.INFEASIBLE
     print(f"duration {plan.duration:.6f}, charging {plan.charging_time:.6f}")
     return Exit.DONE

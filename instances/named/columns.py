@@ -127,7 +127,9 @@ TABLES = {
         "service": Column(
             Kind.NUMBER, "Minutes that each visit takes besides charging. Default 0."
         ),
-        "tapers": Column(Kind.TAPERS, "Slower rates from a share on, such as 85% 0.2 | 95% 0.05."),
+        "tapers": Column(
+            Kind.TAPERS, "Slower rates, in the unit of rate, from a share on: 85% 0.2 | 95% 0.05."
+        ),
         "exclusive": Column(Kind.FLAG, "Whether it serves one vehicle at a time. Default no."),
     },
 }

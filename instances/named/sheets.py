@@ -23,6 +23,8 @@ _WITH_COMMA = re.compile(r"[+\-\N{MINUS SIGN}]?\d*,\d+([eE][+-]?\d+)? ?%?")
 _WITH_POINT = re.compile(r"[+\-\N{MINUS SIGN}]?\d*\.\d+")
 _MAYBE_GROUPED = re.compile(r"[+\-\N{MINUS SIGN}]?[1-9]\d{0,2}[.,]\d{3}")
 
+WORKBOOKS = (".xlsx", ".xls", ".xlsm", ".ods", ".numbers")
+
 Rows = list[tuple[int, list[str]]]
 
 
@@ -142,7 +144,8 @@ def _column_names(header: list[str], known: Mapping[str, str], where: str) -> li
             raise InputError(
                 f'{where}: the column "{heading[:40]}" is not known'
                 f"{suggestion(heading, known.values()) or '.'} "
-                "To have a column skipped, start its heading with #"
+                f"The columns are {', '.join(known.values())}. "
+                "To have one skipped, start its heading with #"
             )
         if not skipped and known[_key(heading)] in names:
             raise InputError(f'{where}: the column "{heading}" stands twice')
@@ -213,8 +216,23 @@ def sheet_files(folder: Path) -> dict[str, Path]:
     return files
 
 
+def _mention_unread(folder: Path, files: Mapping[str, Path]) -> None:
+    """A table that is silently left out would give the optimum of another problem."""
+    missing = {_key(name): name for name in (*TABLES, *MATRICES) if name not in files}
+    for path in sorted(folder.iterdir()):
+        suffix = path.suffix.lower()
+        if path.name.startswith((".", "~")) or path in files.values():
+            continue
+        if suffix in (*WORKBOOKS, ".tsv", ".txt") and (name := missing.get(_key(path.stem))):
+            raise InputError(f"{path}: only CSV files are read; save it as {name}.csv")
+        if suffix == ".csv" and missing and "stops" not in _key(path.stem):
+            message = f"{path}: is not read; the other tables are {', '.join(missing.values())}"
+            warnings.warn(message, InputWarning, stacklevel=3)
+
+
 def read_folder(folder: Path, encoding: str | None = None) -> Instance:
     files, draft = sheet_files(folder), Draft(str(folder))
+    _mention_unread(folder, files)
     for name in ("requests", "vehicles", "settings"):
         if name not in files:
             raise InputError(

@@ -89,10 +89,10 @@ def convert(value: Any, kind: Kind) -> Any:
         wanted = {
             Kind.TIME: "a time such as 09:30, without a date, or a number of minutes",
             Kind.VISITS: 'a whole number or "unlimited"',
+            Kind.SHARE: "a share such as 0.5 or 50%",
         }
-        raise InputError(
-            f'"{str(value)[:30]}" is not {wanted.get(kind, f"a number up to {LARGEST:g}")}'
-        )
+        plain = f"a plain number, without a unit, of up to {LARGEST:g}"
+        raise InputError(f'"{str(value)[:30]}" is not {wanted.get(kind, plain)}')
     if kind in (Kind.WHOLE, Kind.VISITS):
         if not float(number).is_integer():
             raise InputError(f'"{value}" is not a whole number')

@@ -286,17 +286,23 @@ class MobilityModel:
             return float(self.model.getSolVal(solution, expression))
 
         for k, shuttle in enumerate(layout.fleet):
-            v = layout.origins[k]
-            stops = [(layout.ids[v], layout.opens[v], 0.0)]
+            v = last = layout.origins[k]
+            sets_out, stops = layout.opens[v], list[tuple[int, float, float]]()
+            leaves = sets_out + layout.stay[v]
             while (v := following[k, v]) in layout.inner:
                 minutes = max(layout.tables.swap_time, 0.0) if v in layout.stations else 0.0
                 if layout.tables.rate_rank[layout.node[v]] >= 0:
                     low, high = map(value, self.charges[k, v])
                     minutes = charging_minutes(layout.tables, shuttle, layout.node[v], low, high)
-                stops.append((layout.ids[v], value(self.start[v]), minutes))
-            stops.append(
-                (int(layout.tables.ids[next(free[v])]), value(quicksum(self.finish[k])), 0.0)
-            )
+                start = value(self.start[v])
+                if not stops:  # It sets out no sooner than it must, and ends as soon as it can.
+                    just_in_time = start - layout.time[last, v] - layout.stay[last]
+                    sets_out = max(sets_out, min(just_in_time, layout.closes[last]))
+                stops.append((layout.ids[v], start, minutes))
+                last, leaves = v, value(self.departure[v])
+            ends = max(leaves + layout.time[last, v], layout.opens[v])
+            stops.insert(0, (layout.ids[layout.origins[k]], sets_out, 0.0))
+            stops.append((int(layout.tables.ids[next(free[v])]), ends, 0.0))
             yield Route(
                 vehicle=k,
                 stops=[

@@ -110,6 +110,28 @@ def test_a_failed_export_does_not_pass_for_a_day_without_requests(folder):
         bnp.read(folder)
 
 
+def test_a_table_that_is_not_read_is_not_passed_over(folder):
+    (folder / "stations.csv").rename(folder / "chargers.csv")
+    with pytest.warns(bnp.InputWarning, match=r"chargers\.csv: is not read"):
+        bnp.read(folder)
+    (folder / "chargers.csv").rename(folder / "Stations.xlsx")
+    with pytest.raises(bnp.InputError, match=r"save it as stations\.csv"):
+        bnp.read(folder)
+
+
+def test_a_stored_plan_is_checked_in_the_users_words_and_refused_after_sorting(folder, cli):
+    cli("solve", folder, "--out", "plan.json")
+    edit(folder / "requests.csv", "09:00,09:15", "08:30,08:45")
+    assert re.match(
+        r"\w+ shuttle, Library for R5 \(node 5\): starts at 09:\S+, outside its window 08:30",
+        cli("check", folder, "plan.json").stdout,
+    )
+    header, *rows = (folder / "requests.csv").read_text("utf-8").splitlines()
+    (folder / "requests.csv").write_text("\n".join([header, *rows[::-1]]), "utf-8")
+    run = cli("report", folder, "plan.json", "--csv", "stops.csv")
+    assert (run.exit_code, "solve again" in run.stderr) == (2, True)
+
+
 def test_latitude_and_longitude_give_great_circle_times():
     builder = bnp.Builder(speed=60, discharge=1)
     builder.add_place("a", latitude=60, longitude=179.9)

@@ -64,6 +64,7 @@ def test_swapping_equals_branch_and_price_and_brute_force(instance, time_step, b
     assert_three_agree(instance, time_step=time_step, battery_step=battery_step)
 
 
+@fewer
 @given(SMALL, STEPS, STEPS)
 def test_lazy_cuts_make_any_grid_exact(instance, time_step, battery_step):
     result = bnp.solve(

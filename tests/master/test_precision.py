@@ -78,3 +78,5 @@ def test_a_vehicle_may_unplug_for_another_and_plug_in_again():
     )
     assert [stop.node for stop in bnp.solve(instance).routes[0].stops] == [0, 2, 2, 3]
     assert testing.brute_force(instance) == 0
+    unlimited = bnp.solve(instance.replace(station_visits=None))  # Two copies are too few.
+    assert (unlimited.status, unlimited.lower_bound) == ("feasible", None)

@@ -51,3 +51,19 @@ def test_a_plan_stops_at_a_station_only_to_charge():
     days = bnp.check(instance, bnp.solve(instance)).visits
     charges = [visit.charge_time for day in days for visit in day if visit.role == "station"]
     assert min(charges) > 0
+
+
+@pytest.mark.parametrize(
+    "mistake",
+    [
+        lambda town: bnp.solve(town, start="plan.json"),
+        lambda town: bnp.check(town, "plan.json"),
+        lambda town: bnp.write_report(town, "plan.json", "plan.html"),
+        lambda town: bnp.write(bnp.Result(status="unknown"), "plan.json"),
+        lambda town: bnp.write(town, "town.xlsx"),
+        lambda town: bnp.adjust(town, curve="0.85:0.5"),
+    ],
+)
+def test_a_natural_mistake_is_named(mistake):
+    with pytest.raises(bnp.InputError):
+        mistake(bnp.read("example:town"))

@@ -41,12 +41,12 @@ def test_the_wheel_solves_beside_a_users_own_modules(wheel, tmp_path):
         "import bnp, bnp.pricing; print(bnp.pricing.__file__);"
         "print(bnp.solve(bnp.read('example:town')).status)"
     )
-    # -S leaves out the editable install of the checkout.
+    # -S leaves out the editable install of the checkout. Compiling again would take a minute.
     path = os.pathsep.join([str(tmp_path / "site"), sysconfig.get_path("purelib")])
     run = subprocess.run(
         [sys.executable, "-S", "-c", script],
         cwd=tmp_path,
-        env={**os.environ, "PYTHONPATH": path},
+        env={**os.environ, "PYTHONPATH": path, "NUMBA_DISABLE_JIT": "1"},
         capture_output=True,
         text=True,
         check=True,

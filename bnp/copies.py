@@ -50,6 +50,11 @@ class _Restricted(Record):
         self.statistics["plan_by"] = by
         self.whole.offer(routes, method)
 
+    def prove(self, scaled_bound: float, method: str) -> None:
+        by = self.statistics.get("bound_by")
+        super().prove(scaled_bound, method)
+        self.statistics["bound_by"] = by
+
 
 def on_copies(
     record: Record, settings: Settings, work: Callable[[Record], None], grow: bool = False

@@ -78,5 +78,10 @@ def test_a_vehicle_may_unplug_for_another_and_plug_in_again():
     )
     assert [stop.node for stop in bnp.solve(instance).routes[0].stops] == [0, 2, 2, 3]
     assert testing.brute_force(instance) == 0
-    unlimited = bnp.solve(instance.replace(station_visits=None))  # Two copies are too few.
-    assert (unlimited.status, unlimited.lower_bound) == ("feasible", None)
+    # A plan of cost 0 would be its own proof, so this one pays for its 25 minutes.
+    unlimited = instance.replace(station_visits=None, mission_weight=1)
+    too_few = bnp.solve(unlimited, station_copies=2)
+    assert (too_few.status, too_few.lower_bound) == ("unknown", None)
+    grown = bnp.solve(unlimited)
+    assert (grown.status, grown.lower_bound, grown.statistics.bound_by) == ("feasible", None, None)
+    assert grown.objective == pytest.approx(25)

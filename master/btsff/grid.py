@@ -5,10 +5,10 @@ more than the state's charge. Times round down and charges round up after each a
 route has an image. Each vertex's times count from its own earliest, which rounds less than one
 grid for all would.
 
-Drop-offs have finer cells, or a fragment and the drive after it would lose two steps. That adds few
-edges: of the cells from which a drive reaches the same state, only the last has an edge to it.
-Their levels are shifted so that the fragment of a single request loses no energy to rounding,
-and those of the stations after them so that the drive there loses none.
+Pickups have finer cells, or a drive and the fragment after it would lose two steps. That adds few
+edges: of the cells from which a fragment reaches the same state, only the last has an edge to it.
+The levels of drop-offs are shifted so that the fragment of a single request loses no energy to
+rounding, and those of the stations after them so that the drive there loses none.
 """
 
 import math
@@ -24,7 +24,7 @@ from bnp.pricing.tables import Tables, is_station
 
 # Values within half a tolerance of the grid snap to it; limits forgive what that can add up to.
 _MARGIN = 50 * TOLERANCE
-_CELLS_PER_STEP_AT_DROPOFFS = 4
+_CELLS_PER_STEP_AT_PICKUPS = 4
 
 
 class Steps(NamedTuple):
@@ -98,7 +98,7 @@ def lay_grid(network: Network, steps: Steps) -> Grid:
 
     discrete = _times_on_grid(network, steps.time)
     widths = np.full(len(node), float(steps.time))
-    widths[tables.requests : 2 * tables.requests] /= 1 if discrete else _CELLS_PER_STEP_AT_DROPOFFS
+    widths[: tables.requests] /= 1 if discrete else _CELLS_PER_STEP_AT_PICKUPS
 
     def cells(minutes: Floats) -> Ints:
         return np.minimum((minutes + _MARGIN) / widths, 2**40).astype(np.int64) + 1

@@ -45,15 +45,11 @@ class _Restricted(Record):
             self.offer(whole.routes, "start")
 
     def offer(self, routes: Sequence[Route], method: str) -> None:
-        by = self.statistics.get("plan_by")
         super().offer(routes, method)
-        self.statistics["plan_by"] = by
         self.whole.offer(routes, method)
 
-    def prove(self, scaled_bound: float, method: str) -> None:
-        by = self.statistics.get("bound_by")
-        super().prove(scaled_bound, method)
-        self.statistics["bound_by"] = by
+    def _credit(self, role: str, method: str) -> None:
+        """The statistics are the whole's, so only the whole names who found what."""
 
 
 def on_copies(

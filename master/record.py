@@ -59,7 +59,8 @@ class Record:
         if not verdict.feasible:
             raise AssertionError(f"the solver built a plan that is wrong: {verdict.violations[0]}")
         if verdict.objective < self.objective:
-            self.objective, self.statistics["plan_by"] = verdict.objective, method
+            self.objective = verdict.objective
+            self._credit("plan_by", method)
             self.routes = tuple(sorted(routes, key=lambda route: route.vehicle))
             self._stop_if_close()
 
@@ -71,8 +72,12 @@ class Record:
         """Note a bound on the plans being searched that beat the best one known."""
         bound = self.capped(scaled_bound)
         if bound > self.bound:
-            self.bound, self.statistics["bound_by"] = bound, method
+            self.bound = bound
+            self._credit("bound_by", method)
         self._stop_if_close()
+
+    def _credit(self, role: str, method: str) -> None:
+        self.statistics[role] = method
 
     def _stop_if_close(self) -> None:
         if self.gap and self.routes and (relative_gap(self.objective, self.bound) or 0) <= self.gap:

@@ -82,13 +82,16 @@ class Vehicle:
     `latest`, and keeps `min_ratio` of its battery at all times. Each piece of equipment takes one
     of its `equipment_places`, and `seats_per_equipment` of its seats. At a station it spends
     `station_service` minutes besides charging, and leaves with at least `departure_ratio`.
+
+    With `battery=None` it has no range limit and visits no station. It costs `fixed_cost` if it
+    serves a request, and takes at most `max_duration` from leaving its start to reaching its end.
     """
 
     origin: int | None = field(validator=optional(count))
     seats: int = field(validator=count)
-    battery: float = field(validator=amount)
+    battery: float | None = field(validator=optional(amount))
     initial_charge: float = field(
-        default=attrs.Factory(lambda self: self.battery, takes_self=True), validator=amount
+        default=attrs.Factory(lambda self: self.capacity, takes_self=True), validator=amount
     )
     final_ratio: float = field(default=0.0, validator=share)
     min_ratio: float = field(default=0.0, validator=share)
@@ -98,18 +101,25 @@ class Vehicle:
     seats_per_equipment: float = field(default=0.0, validator=amount)
     station_service: float = field(default=0.0, validator=amount)
     departure_ratio: float = field(default=0.0, validator=share)
+    fixed_cost: float = field(default=0.0, validator=amount)
+    max_duration: float | None = field(default=None, validator=optional(amount))
     name: str = ""
 
+    @property
+    def capacity(self) -> float:
+        """The energy that its battery holds; zero if it has none."""
+        return 0.0 if self.battery is None else self.battery
+
     def __attrs_post_init__(self) -> None:
-        if self.initial_charge > self.battery:
+        if self.initial_charge > self.capacity:
             raise InputError(
-                f"initial charge {self.initial_charge:g} exceeds the battery of {self.battery:g}",
+                f"initial charge {self.initial_charge:g} exceeds the battery of {self.capacity:g}",
                 "initial_charge",
             )
-        if self.initial_charge < self.min_ratio * self.battery * (1 - 1e-12):
+        if self.initial_charge < self.min_ratio * self.capacity * (1 - 1e-12):
             raise InputError(
                 f"initial charge {self.initial_charge:g} is below the minimum of "
-                f"{self.min_ratio * self.battery:g}",
+                f"{self.min_ratio * self.capacity:g}",
                 "initial_charge",
             )
 

@@ -69,11 +69,14 @@ class Shuttle(NamedTuple):
     reserve: float = 0.0
     latest: float = math.inf
     cabin: int = 0  # The bit of its row in `Tables.cabins`.
+    fixed_cost: float = 0.0  # Scaled, like all costs.
+    max_duration: float = math.inf
+    electric: bool = True  # If not, it uses no energy and visits no station.
 
     @property
     def kind(self) -> tuple[float, ...]:
         """Equal for vehicles that differ only in how they start, whose labels are comparable."""
-        return self.seats, self.battery, self.final_charge, self.reserve, self.latest, self.cabin
+        return self._replace(origin=0, initial_charge=0.0)
 
 
 def _station_nodes(instance: Instance) -> list[tuple[Station, int]]:

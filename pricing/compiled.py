@@ -37,7 +37,7 @@ def _fingerprint(module: str) -> str:
     assert spec is not None and spec.origin is not None
     source = Path(spec.origin).read_text(encoding="utf-8")
     imports = re.findall(
-        r"^from (bnp\.(?:pricing|heuristics|master\.btsff)\.\w+) import", source, re.MULTILINE
+        r"^from (bnp\.(?:pricing|heuristics|master\.btsff)\.[\w.]+) import", source, re.MULTILINE
     )
     return hashlib.sha256("".join([source, *map(_fingerprint, imports)]).encode()).hexdigest()
 

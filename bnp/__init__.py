@@ -11,11 +11,11 @@ from bnp.fixed_route import ChargingPlan, charge
 from bnp.instances.adjust import adjust
 from bnp.instances.checker import Verdict, check
 from bnp.instances.errors import InputError, InputWarning
-from bnp.instances.generator import generate
+from bnp.instances.generators.scattered import generate
+from bnp.instances.generators.scenarios import generate_buses, generate_mobility
 from bnp.instances.model import Instance
 from bnp.instances.named.builder import Builder
 from bnp.instances.parts import Node, Request, Station, Taper, Vehicle
-from bnp.instances.scenarios import generate_buses, generate_mobility
 from bnp.instances.solution import Progress, Result, Route, Statistics, Status, Stop
 from bnp.report import write_report, write_stops
 from bnp.storage import read, read_frvcp, read_solution, write, write_solution

@@ -8,7 +8,7 @@ from attrs import frozen
 
 from bnp.instances.checker import check
 from bnp.instances.errors import InputError
-from bnp.instances.frvcp import Frvcp
+from bnp.instances.formats.frvcp import Frvcp
 from bnp.instances.model import Instance
 from bnp.instances.naming import with_names
 from bnp.instances.solution import Status, Stop

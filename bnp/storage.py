@@ -3,23 +3,25 @@
 import os
 from pathlib import Path
 
-from bnp.instances import examples, foreign
+from bnp.instances import examples
 from bnp.instances.checker import check
 from bnp.instances.errors import InputError
 from bnp.instances.files import FilePath, read_text, write_text
-from bnp.instances.frvcp import Frvcp, is_frvcp, parse_frvcp
-from bnp.instances.instance_json import format_instance_json, parse_instance_json
+from bnp.instances.formats import cordeau, foreign, li_lim, sartori
+from bnp.instances.formats.frvcp import Frvcp, is_frvcp, parse_frvcp
+from bnp.instances.formats.instance_json import format_instance_json, parse_instance_json
+from bnp.instances.formats.solution_json import format_result, parse_result
+from bnp.instances.formats.text import format_instance, parse_instance
 from bnp.instances.model import Instance
 from bnp.instances.named.sheets import WORKBOOKS, read_folder
 from bnp.instances.naming import renamed_stop
 from bnp.instances.solution import Result, Status
-from bnp.instances.solution_json import format_result, parse_result
-from bnp.instances.text import format_instance, parse_instance
 
 
 def read(path: FilePath, *, encoding: str | None = None) -> Instance:
     """Read a benchmark text file, a JSON file, a folder of CSV files, or "example:NAME".
 
+    Text files of Cordeau, of Li and Lim, and of Sartori and Buriol are recognised by content.
     `encoding` is for files that are neither UTF-8 nor marked, such as "cp1250".
     """
     name = os.fspath(path)
@@ -35,6 +37,9 @@ def read(path: FilePath, *, encoding: str | None = None) -> Instance:
         raise InputError(f"{source}: has no requests; it is for bnp charge, or bnp.read_frvcp")
     if source.lower().endswith(".json") or text.lstrip().startswith("{"):
         return parse_instance_json(text, source)
+    for classic in (sartori, li_lim, cordeau):
+        if classic.recognises(text):
+            return classic.parse(text, source)
     return parse_instance(text, source)
 
 

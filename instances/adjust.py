@@ -39,6 +39,9 @@ def _with_rounded_battery(instance: Instance, minutes: float) -> Instance:
     _require_positive("the battery step", minutes)
     step, ids, vehicles = minutes * (instance.discharge or 1.0), _ids(instance), []
     for v in instance.vehicles:
+        if v.battery is None:
+            vehicles.append(v)
+            continue
         battery, final = _up(v.battery, step), -_up(-v.final_ratio * v.battery, step) + 0.0
         vehicles.append(
             attrs.evolve(
@@ -100,6 +103,7 @@ def adjust(
     curve: Sequence[tuple[float, float]] | None = None,
     final_ratio: float | None = None,
     battery_scale: float | None = None,
+    fixed_cost: float | None = None,
     round_battery: float | None = None,
     round_time: float | None = None,
 ) -> Instance:
@@ -107,7 +111,7 @@ def adjust(
 
     `vehicles` keeps the first so many, and `stop_choice` lets only that share of the requests keep
     their alternative stops. `curve` gives every station tapers, as pairs of a share of the battery
-    and a share of the station's rate.
+    and a share of the station's rate. `fixed_cost` is what each vehicle costs if it is used.
 
     `round_battery`, in minutes of driving, rounds each drive's energy to the nearest step,
     batteries and initial charges up and final charges down. `round_time` rounds drives and windows
@@ -136,7 +140,9 @@ def adjust(
     if battery_scale is not None:
         _require_positive("the battery scale", battery_scale)
         scaled = [
-            attrs.evolve(
+            v
+            if v.battery is None
+            else attrs.evolve(
                 v,
                 battery=v.battery * battery_scale,
                 initial_charge=v.initial_charge * battery_scale,
@@ -144,6 +150,10 @@ def adjust(
             for v in instance.vehicles
         ]
         instance = instance.replace(vehicles=scaled)
+    if fixed_cost is not None:
+        instance = instance.replace(
+            vehicles=[attrs.evolve(v, fixed_cost=fixed_cost) for v in instance.vehicles]
+        )
     if round_battery is not None:
         instance = _with_rounded_battery(instance, round_battery)
     return instance if round_time is None else _with_rounded_time(instance, round_time)

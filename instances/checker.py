@@ -49,6 +49,7 @@ class Verdict:
     window_violation: float = 0.0  # Minutes, times priorities.
     mission_duration: float = 0.0
     arrival_time: float = 0.0
+    fixed_cost: float = 0.0
 
     @property
     def feasible(self) -> bool:
@@ -94,6 +95,7 @@ class _Audit:
         self.opening = min(map(instance.available, instance.vehicles))
         self.violations: list[str] = []
         self.driving = self.excess = self.riding = self.missed = self.arrivals = self.mission = 0.0
+        self.fixed_cost = 0.0
         self.vehicle = 0
         self.boarded: dict[int, tuple[int, float]] = {}  # By request: where, and when.
 
@@ -112,11 +114,13 @@ class _Audit:
         for position, stop in enumerate(route.stops, 1):
             last = position == len(route.stops)
             visits.append(self._visit(car, stop, visits[-1] if visits else None, last))
+        if any(visit.request is not None for visit in visits):
+            self.fixed_cost += car.fixed_cost
         if visits:
             self._check_ends(car, visits)
         elif (
             self.instance.swap_time is None
-            and not car.initial_charge >= car.final_ratio * car.battery - TOLERANCE
+            and not car.initial_charge >= car.final_ratio * car.capacity - TOLERANCE
         ):
             self.violations.append(
                 f"{_who(self.instance, self.vehicle)}: stays idle, below its final charge"
@@ -143,7 +147,7 @@ class _Audit:
         )
         self.need(ends_well[instance.ends], last.node, f"the route must end at a {end}")
         self.need(not self.boarded, last.node, "ends with passengers on board")
-        final, charge = car.final_ratio * car.battery, last.charge_after
+        final, charge = car.final_ratio * car.capacity, last.charge_after
         if instance.swap_time is None:
             self.need(
                 charge >= final - TOLERANCE,
@@ -164,6 +168,12 @@ class _Audit:
                 f"ends at {_when(instance, finish)}, after its hours, "
                 f"which end at {_when(instance, car.latest)}",
             )
+        if car.max_duration is not None:
+            self.need(
+                finish - first.start <= car.max_duration + TOLERANCE,
+                last.node,
+                f"the route takes {finish - first.start:g}, over its limit of {car.max_duration:g}",
+            )
         if last.role != "origin":
             self.mission = max(self.mission, finish - self.opening)
 
@@ -174,12 +184,13 @@ class _Audit:
             leg, (load, equipment) = instance.travel(before.node, at), self.aboard()
             extra = load * instance.passenger_discharge + equipment * instance.equipment_discharge
             arrival = before.departure + leg
-            charge = before.charge_after - instance.energy(before.node, at) - extra * leg
+            if car.battery is not None:
+                charge = before.charge_after - instance.energy(before.node, at) - extra * leg
             self.driving += leg
             if not start >= arrival - TOLERANCE:
                 starts, arrives = _when(instance, start), _when(instance, arrival)
                 need(False, at, f"starts at {starts}, before the vehicle arrives at {arrives}")
-            least = car.min_ratio * car.battery
+            least = car.min_ratio * car.capacity
             need(
                 charge >= least - TOLERANCE,
                 at,
@@ -223,14 +234,17 @@ class _Audit:
     def _charge(self, car: Vehicle, stop: Stop, charge: float) -> float:
         at, swap_time = stop.node, self.instance.swap_time
         self.need(not self.boarded, at, "visits a station with passengers on board")
+        if car.battery is None:
+            self.need(False, at, "visits a station, but has no battery")
+            return charge
         if swap_time is not None:
             self.need(stop.charge_time >= swap_time - TOLERANCE, at, "swap too short")
-            return car.battery
+            return car.capacity
         charge, least = (
-            _charged(self.stations[at], car.battery, charge, stop.charge_time),
-            car.departure_ratio * car.battery,
+            _charged(self.stations[at], car.capacity, charge, stop.charge_time),
+            car.departure_ratio * car.capacity,
         )
-        self.need(charge <= car.battery + TOLERANCE, at, "overfills the battery")
+        self.need(charge <= car.capacity + TOLERANCE, at, "overfills the battery")
         self.need(
             not least or charge >= least - TOLERANCE,
             at,
@@ -337,6 +351,7 @@ def check(instance: Instance, plan: Result | Iterable[Route]) -> Verdict:
         + instance.window_weight * audit.missed
         + instance.mission_weight * audit.mission
         + instance.arrival_weight * audit.arrivals
+        + audit.fixed_cost
     )
     if visits and isinstance(plan, Result):
         margin = 1e-4 + 1e-7 * abs(objective)
@@ -355,6 +370,7 @@ def check(instance: Instance, plan: Result | Iterable[Route]) -> Verdict:
         window_violation=audit.missed,
         mission_duration=audit.mission,
         arrival_time=audit.arrivals,
+        fixed_cost=audit.fixed_cost,
     )
 
 

@@ -121,6 +121,8 @@ class Instance:
             name = vehicle.name or f"vehicle {index}"
             if vehicle.origin is None and not self.stations:
                 raise InputError(f"{name} has no origin, and there is no station to start at")
+            if vehicle.battery is None and (vehicle.origin is None or self.ends == "station"):
+                raise InputError(f"{name} has no battery, so it cannot start or end at a station")
             closes = LARGEST if vehicle.origin is None else self.node(vehicle.origin).latest
             if self.available(vehicle) > min(
                 closes, LARGEST if vehicle.latest is None else vehicle.latest

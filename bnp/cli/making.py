@@ -10,13 +10,14 @@ from typer import Argument, Option
 
 from bnp.api import write_model
 from bnp.cli.options import Cuts, Exit, InstanceFile, Rules, Seed, require_output, visit_limit
-from bnp.instances import generator, instance_json, scenarios
 from bnp.instances.adjust import adjust
 from bnp.instances.errors import InputError
 from bnp.instances.examples import example_path
 from bnp.instances.files import make_folder, write_text
+from bnp.instances.formats import instance_json
+from bnp.instances.formats.text import format_instance
+from bnp.instances.generators import scattered, scenarios
 from bnp.instances.model import Instance
-from bnp.instances.text import format_instance
 from bnp.options import EXPORTED
 from bnp.storage import write
 
@@ -56,7 +57,7 @@ def schema() -> Exit:
 
 
 _GENERATORS: dict[str, Callable[..., Instance]] = {
-    "eadarp": generator.generate,
+    "eadarp": scattered.generate,
     "buses": scenarios.generate_buses,
     "mobility": scenarios.generate_mobility,
 }

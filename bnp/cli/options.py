@@ -69,6 +69,7 @@ class Rules:
     battery_scale: Annotated[float | None, _rule("X", "Multiplies batteries and charges.")] = None
     driving_weight: Annotated[float | None, _rule("W", "Cost of a minute of driving.")] = None
     ride_weight: Annotated[float | None, _rule("W", "Cost of a minute of ride time.")] = None
+    fixed_cost: Annotated[float | None, _rule("X", "Cost of each vehicle that is used.")] = None
     vehicles: Annotated[int | None, _rule("N", "Keep only the first so many.")] = None
     curve: Annotated[
         str | None,
@@ -95,6 +96,7 @@ class Rules:
             curve=None if self.curve is None else _curve(self.curve),
             final_ratio=self.final_ratio,
             battery_scale=self.battery_scale,
+            fixed_cost=self.fixed_cost,
         )
 
 

@@ -26,9 +26,9 @@ from bnp.cli.options import (
 from bnp.display import bound_text, live_line, plan_text
 from bnp.instances.errors import InputError
 from bnp.instances.files import read_text, write_text
-from bnp.instances.frvcp import is_frvcp
+from bnp.instances.formats.frvcp import is_frvcp
+from bnp.instances.formats.solution_json import format_result
 from bnp.instances.solution import Result, Status
-from bnp.instances.solution_json import format_result
 from bnp.options import BOUND_METHODS, METHODS
 from bnp.storage import read_frvcp, read_solution, write_solution
 

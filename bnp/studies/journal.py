@@ -8,7 +8,7 @@ import cattrs
 
 from bnp.instances.errors import InputError
 from bnp.instances.files import require_writable
-from bnp.instances.solution_json import converter
+from bnp.instances.formats.solution_json import converter
 from bnp.studies.jobs import Outcome
 
 FORMAT = 1

@@ -179,7 +179,7 @@ class MobilityModel:
                 )
                 if car.departure_ratio:
                     self.require(
-                        charge >= (car.departure_ratio * car.battery - shuttle.reserve) * visits
+                        charge >= (car.departure_ratio * car.capacity - shuttle.reserve) * visits
                     )
             self.require(quicksum(brings[drive] + self.drain[drive] for drive in drives) == charge)
 

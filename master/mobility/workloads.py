@@ -135,7 +135,7 @@ class _Search:
             labels[:, [_CHARGE, _CAP]] = shuttle.battery
         elif self.layout.stations[s].rate:
             labels[:, _CAP] = shuttle.battery
-        return self._need(labels, car.departure_ratio * car.battery - shuttle.reserve)
+        return self._need(labels, car.departure_ratio * car.capacity - shuttle.reserve)
 
     def _best(self, parts: Sequence[Floats]) -> Floats:
         labels, weight = np.vstack(parts), self.layout.scale * self.instance.mission_weight

@@ -13,7 +13,7 @@ import bnp
 from bnp import testing
 from bnp.instances.examples import example_path, example_paths
 from bnp.instances.features import OF_MOBILITY, OF_ROUTES
-from bnp.instances.instance_json import format_instance_json, parse_instance_json, schema
+from bnp.instances.formats.instance_json import format_instance_json, parse_instance_json, schema
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@ import json
 import pytest
 
 import bnp
-from bnp.instances.solution_json import parse_result
+from bnp.instances.formats.solution_json import parse_result
 
 FORMAT_1 = """{"format": 1, "status": "optimal", "objective": 2.5, "lower_bound": null, "other": 1,
  "routes": [{"vehicle": 0, "stops": [{"node": 35, "start": 1.5, "charge_time": 0.0}]}],

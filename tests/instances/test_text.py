@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bnp
-from bnp.instances.text import format_instance, parse_instance
+from bnp.instances.formats.text import format_instance, parse_instance
 
 TEXT = """\
 1 1 1 1 1 2 100

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from bnp.instances.features import OF_MOBILITY, OF_ROUTES
-from bnp.instances.instance_json import schema
+from bnp.instances.formats.instance_json import schema
 from bnp.instances.named.columns import SETTINGS, TABLES
 from bnp.options import CUT_FAMILIES, supported
 

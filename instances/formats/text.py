@@ -1,13 +1,12 @@
 """The benchmark text format of Bongiovanni et al. (2019); see `docs/formats.md`."""
 
 import itertools
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 
 from bnp.instances.errors import InputError
 from bnp.instances.fields import LARGEST
-from bnp.instances.files import NUMBER
+from bnp.instances.formats.lines import WRAPPED_FROM, Lines
 from bnp.instances.model import MOST_NODES, MOST_NODES_WITH_MATRIX, Instance
 from bnp.instances.parts import Node, Request, Station, Vehicle
 
@@ -15,89 +14,9 @@ _HEADER = "vehicles, requests, origin depots, destination depots, stations, visi
 _NODE_ROW = "id, x, y, service, load, earliest, latest"
 
 
-_WRAPPED_FROM = 60  # Characters.
-
-
-def _miscount(what: str, count: int, found: int) -> str:
-    return f"expected {count} number{'s' * (count != 1)} for {what}, found {found}"
-
-
-class _Lines:
-    """The non-empty lines of a file, taken in order, with errors that name the line."""
-
-    def __init__(self, text: str, source: str) -> None:
-        self.source = source
-        self.waiting = [
-            (number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()
-        ][::-1]
-        self.number, self.width = 1, 0
-        self.line_of: dict[str | None, int] = {}
-
-    def error(self, cause: str, line: int | None = None) -> InputError:
-        return InputError(f"{self.source}, line {line or self.number}: {cause}")
-
-    def next_width(self) -> int:
-        return len(self.waiting[-1][1].split()) if self.waiting else 0
-
-    def numbers(self, what: str, count: int | None, *fields: str) -> list[float]:
-        """The next line. Errors that the model raises about `fields` will point to it."""
-        if count == 0:
-            return []
-        if not self.waiting:
-            raise self.error(f"the file ends here, before {what}")
-        self.number, line = self.waiting.pop()
-        self.line_of.update(dict.fromkeys(fields, self.number))
-        words, self.width = line.split(), len(line)
-        for word in words:
-            if not NUMBER.fullmatch(word):
-                hint = " (use spaces between numbers, and decimal points)" * ("," in word)
-                raise self.error(f"{word[:30]!r} is not a number{hint}, in {what}")
-            if abs(float(word)) > LARGEST:
-                raise self.error(f"{word[:30]} is beyond the limit of {LARGEST:g}, in {what}")
-        if count is not None and len(words) != count:
-            raise self.error(_miscount(what, count, len(words)))
-        return [float(word) for word in words]
-
-    def wrapped(self, what: str, count: int, *fields: str) -> list[float]:
-        """Like `numbers`, for a list that may go on over further lines.
-
-        Only a line that is long enough to have been wrapped goes on. Otherwise a short list would
-        swallow the next one, and the error would come lines later.
-        """
-        values = self.numbers(what, None, *fields) if count else []
-        first, long = self.number, self.width >= _WRAPPED_FROM
-        while len(values) < count and long and 0 < self.next_width() <= count - len(values):
-            values += self.numbers(what, None)
-            long = self.width >= _WRAPPED_FROM
-        if len(values) != count:
-            raise self.error(_miscount(what, count, len(values)), first)
-        return values
-
-    def whole(self, value: float, what: str) -> int:
-        if not value.is_integer():
-            raise self.error(f"{value:g} is not a whole number, in {what}")
-        return int(value)
-
-    def integers(self, what: str, count: int | None, *fields: str) -> list[int]:
-        values = (
-            self.numbers(what, None, *fields)
-            if count is None
-            else self.wrapped(what, count, *fields)
-        )
-        return [self.whole(value, what) for value in values]
-
-    @contextmanager
-    def blamed(self, line: int | None = None) -> Iterator[None]:
-        """Give the model's own complaints a place in the file."""
-        try:
-            yield
-        except InputError as error:
-            raise self.error(str(error), line or self.line_of.get(error.field)) from None
-
-
 def parse_instance(text: str, source: str) -> Instance:
     """Read an instance; `source` is the file's name, for messages."""
-    lines = _Lines(text, source)
+    lines = Lines(text, source)
     fleet, count, station_count, visits = _header(lines)
     nodes, loads = _nodes(lines, count)
     placeholders = lines.integers("the common origin", 1, "common origin")
@@ -105,7 +24,7 @@ def parse_instance(text: str, source: str) -> Instance:
     origins = lines.integers("the vehicle origins", fleet, "origin")
     depots = lines.integers("the destination depots", None, "depots")
     spare = len(nodes) - 2 * count - 2 - len(set(origins)) - station_count
-    while lines.width >= _WRAPPED_FROM and 0 < lines.next_width() <= spare - len(depots):
+    while lines.width >= WRAPPED_FROM and 0 < lines.next_width() <= spare - len(depots):
         depots += lines.integers("the destination depots", None)
     sites = lines.integers("the stations", station_count, "node")
     used = {*range(1, 2 * count + 1), *origins, *depots, *sites}
@@ -177,7 +96,7 @@ def _odd_weights(line: tuple[int, str]) -> str:
     )
 
 
-def _header(lines: _Lines) -> tuple[int, int, int, int]:
+def _header(lines: Lines) -> tuple[int, int, int, int]:
     what = f"the header ({_HEADER})"
     header = lines.numbers(what, 7 if lines.next_width() != 8 else 8, "vehicles", "nodes")
     if len(header) == 8:
@@ -208,7 +127,7 @@ def _header(lines: _Lines) -> tuple[int, int, int, int]:
     return fleet, count, stations, visits
 
 
-def _nodes(lines: _Lines, requests: int) -> tuple[list[Node], list[int]]:
+def _nodes(lines: Lines, requests: int) -> tuple[list[Node], list[int]]:
     nodes: list[Node] = []
     loads: list[int] = []
     # The rows end at the common origin, which stands alone on its line.
@@ -237,7 +156,7 @@ def _nodes(lines: _Lines, requests: int) -> tuple[list[Node], list[int]]:
     return nodes, loads
 
 
-def _matrix(lines: _Lines, size: int) -> list[list[float]] | None:
+def _matrix(lines: Lines, size: int) -> list[list[float]] | None:
     if not lines.waiting:
         return None
     if size > MOST_NODES_WITH_MATRIX:
@@ -281,7 +200,7 @@ def format_instance(instance: Instance) -> str:
         [r.max_ride for r in instance.requests],
         [v.seats for v in vehicles],
         [v.initial_charge for v in vehicles],
-        [v.battery for v in vehicles],
+        [v.capacity for v in vehicles],
         [v.final_ratio for v in vehicles],
         [s.rate for s in instance.stations],
         [instance.discharge],
@@ -300,6 +219,6 @@ def format_instance(instance: Instance) -> str:
             "the benchmark text format cannot hold this instance: it needs a visit limit, no "
             "swap time or energy matrix, and nodes numbered from 1 with the pickups first, the "
             "drop-offs next and two unused nodes as common depots, and it has no names; "
-            "for those and for the features of richer fleets, use a .json file"
+            "for those, for vehicles without batteries and for richer fleets, use a .json file"
         )
     return text

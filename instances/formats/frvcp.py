@@ -8,7 +8,7 @@ from attrs import frozen
 
 from bnp.instances.errors import InputError
 from bnp.instances.fields import LARGEST
-from bnp.instances.json_text import load_json, strict_converter, structure
+from bnp.instances.formats.json_text import load_json, strict_converter, structure
 from bnp.instances.model import Instance
 from bnp.instances.parts import Node, Request, Station, Taper, Vehicle
 

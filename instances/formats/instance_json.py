@@ -8,7 +8,7 @@ import attrs
 
 from bnp.instances.errors import InputError
 from bnp.instances.fields import Matrix
-from bnp.instances.json_text import load_document, shown, strict_converter, structure
+from bnp.instances.formats.json_text import load_document, shown, strict_converter, structure
 from bnp.instances.model import Instance
 from bnp.instances.named.assembly import assemble
 from bnp.instances.named.columns import MATRICES, SETTINGS, TABLES, Column, Kind

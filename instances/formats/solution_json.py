@@ -6,7 +6,7 @@ from typing import Any
 from cattrs.gen import make_dict_unstructure_fn, override
 
 from bnp.instances.errors import InputError
-from bnp.instances.json_text import load_document, shown, strict_converter, structure
+from bnp.instances.formats.json_text import load_document, shown, strict_converter, structure
 from bnp.instances.solution import Result, Route, Status, Stop
 
 FORMAT = 1

@@ -1,0 +1,1 @@
+"""The file formats of instances and plans, one to a module."""

@@ -16,7 +16,7 @@ from bnp.instances.examples import example_path
 from bnp.instances.files import make_folder, write_text
 from bnp.instances.formats import instance_json
 from bnp.instances.formats.text import format_instance
-from bnp.instances.generators import scattered, scenarios
+from bnp.instances.generators import days, scattered, scenarios
 from bnp.instances.model import Instance
 from bnp.options import EXPORTED
 from bnp.storage import write
@@ -60,6 +60,9 @@ _GENERATORS: dict[str, Callable[..., Instance]] = {
     "eadarp": scattered.generate,
     "buses": scenarios.generate_buses,
     "mobility": scenarios.generate_mobility,
+    "clinic": days.generate_clinic,
+    "school": days.generate_school,
+    "feeder": days.generate_feeder,
 }
 
 
@@ -68,9 +71,11 @@ def _of(settings: str, metavar: str, help: str) -> Any:
 
 
 def generate(
-    setting: Annotated[str, Option(metavar="|".join(_GENERATORS))] = "eadarp",
+    setting: Annotated[str, Option(metavar="NAME", help=", ".join(_GENERATORS))] = "eadarp",
     requests: Annotated[int, Option(metavar="N")] = 16,
-    vehicles: Annotated[int, Option(metavar="N")] = 2,
+    vehicles: Annotated[
+        int | None, Option(metavar="N", help="Default: 2; for a clinic, school or feeder, enough.")
+    ] = None,
     seed: Seed = 0,
     stations: Annotated[int | None, Option(metavar="N")] = None,
     station_visits: Annotated[str | None, Option(metavar="N|unlimited")] = None,
@@ -90,19 +95,22 @@ def generate(
     demand: Annotated[str | None, _of("buses", "even|peak", "Default: even.")] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Default: standard output.")] = None,
 ) -> Exit:
-    """Write a random instance: like the benchmark's `a` set, of on-demand buses, or an EM-DARP."""
+    """Write a random instance: like the benchmark's `a` set, or of another setting."""
     given = {name: value for name, value in locals().items() if value is not None}
     if setting not in _GENERATORS:
         raise InputError(f"there is no setting {setting!r}; choose from {', '.join(_GENERATORS)}")
     given = {k: v for k, v in given.items() if k not in ("setting", "station_visits", "out")}
-    for name in given.keys() - inspect.signature(_GENERATORS[setting]).parameters:
+    parameters = inspect.signature(_GENERATORS[setting]).parameters
+    if parameters["vehicles"].default is not None:
+        given.setdefault("vehicles", 2)
+    for name in given.keys() - parameters:
         raise InputError(f"the setting {setting} has no --{name.replace('_', '-')}")
     instance = _GENERATORS[setting](**given)
     if station_visits is not None:
         instance = instance.replace(station_visits=visit_limit(station_visits))
     if out is not None:
         write(instance, out)
-    elif setting == "eadarp" and instance.station_visits is not None:
+    elif setting not in ("buses", "mobility") and instance.station_visits is not None:
         print(format_instance(instance), end="")
     else:
         print(instance_json.format_instance_json(instance), end="")

@@ -87,11 +87,13 @@ def plan_text(instance: Instance, result: Result) -> str:
     for route, visits, rows in zip(result.routes, verdict.visits, table, strict=True):
         served = sum(visit.role == "pickup" for visit in visits)
         charging = sum(visit.charge_time for visit in visits)
+        electric = instance.vehicles[route.vehicle].battery is not None
         lines.append(
-            f"{vehicle_name(instance, route.vehicle)}: {served} request{'s' * (served != 1)}, "
-            f"{charging:.1f} min at stations"
+            f"{vehicle_name(instance, route.vehicle)}: {served} request{'s' * (served != 1)}"
+            + f", {charging:.1f} min at stations" * electric
         )
-        lines += [*(style.format(*row) for row in (header, *rows)), ""]
+        titles = header if electric else (*header[:-1], "")
+        lines += [*(style.format(*row).rstrip() for row in (titles, *rows)), ""]
     lines.append(", ".join(f"{name} {text}" for name, text in totals(instance, verdict)))
     return "\n".join([*lines, result.summary()])
 
@@ -99,7 +101,7 @@ def plan_text(instance: Instance, result: Result) -> str:
 def _cells(instance: Instance, vehicle: int, visit: Visit) -> tuple[str, ...]:
     battery = instance.vehicles[vehicle].battery
     before, after = (
-        f"{max(charge, 0.0) / battery:4.0%}" if battery else "-"
+        f"{max(charge, 0.0) / battery:4.0%}" if battery else ""
         for charge in (visit.charge_before, visit.charge_after)
     )
     return (

@@ -66,9 +66,10 @@ def _legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
         text.set_text(label)
 
 
-def _fleet_keys(instance: Instance) -> tuple[list[Any], list[str]]:
+def _fleet_keys(instance: Instance, electric: bool = False) -> tuple[list[Any], list[str]]:
     fleet = len(instance.vehicles)
-    shown = range(fleet if fleet <= _MOST_IN_LEGEND else 0)
+    listed = instance.vehicles if fleet <= _MOST_IN_LEGEND else ()
+    shown = [k for k, vehicle in enumerate(listed) if vehicle.battery or not electric]
     return (
         [Line2D([], [], color=_colour(k, fleet)) for k in shown],
         [literal(vehicle_name(instance, k)) for k in shown],
@@ -208,7 +209,7 @@ def plot_battery(instance: Instance, result: Result, ax: Axes | None = None) -> 
     ax.set_ylabel("charge")
     ax.grid(axis="y", alpha=0.3)
     _time_axis(ax, instance)
-    handles, labels = _fleet_keys(instance)
+    handles, labels = _fleet_keys(instance, electric=True)
     final = Line2D([], [], color="grey", marker="_", ms=12, ls="")
     _legend(ax, [*handles, final], [*labels, "needed at the end"])
     return ax

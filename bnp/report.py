@@ -48,8 +48,10 @@ def write_stops(instance: Instance, result: Result, path: FilePath) -> None:
             *(_time(instance, t) for t in (visit.arrival, visit.start, visit.departure)),
             visit.charge_time,
             visit.load,
-            visit.charge_before,
-            visit.charge_after,
+            *(
+                None if instance.vehicles[vehicle].battery is None else charge
+                for charge in (visit.charge_before, visit.charge_after)
+            ),
             visit.ride,
             visit.node,
         ]
@@ -80,7 +82,8 @@ def _pictures(instance: Instance, result: Result) -> Iterator[str]:
     rows = min(1.1 + 0.2 * len(instance.vehicles), 13.0)
     yield _picture("Routes", 6.5, lambda ax: plots.plot_map(instance, result, ax))
     yield _picture("Timeline", max(rows, 1.9), lambda ax: plots.plot_timeline(instance, result, ax))
-    yield _picture("Batteries", 3.2, lambda ax: plots.plot_battery(instance, result, ax))
+    if any(vehicle.battery for vehicle in instance.vehicles):
+        yield _picture("Batteries", 3.2, lambda ax: plots.plot_battery(instance, result, ax))
     yield _picture("Rides and their limits", 3.0, lambda ax: plots.plot_rides(instance, result, ax))
     if result.history:
         yield _picture(
@@ -93,15 +96,15 @@ def _tags(tag: str, texts: Iterable[Any]) -> str:
 
 
 def _stop_table(instance: Instance, vehicle: int, visits: Sequence[Visit]) -> str:
-    battery = instance.vehicles[vehicle].battery or 1.0
-    rows = [_tags("th", ("Time", "Place", "Action", "Aboard", "Battery on leaving"))]
+    battery = instance.vehicles[vehicle].battery
+    rows = [
+        _tags("th", ["Time", "Place", "Action", "Aboard"] + ["Battery on leaving"] * bool(battery))
+    ]
     for visit in visits:
         cells = [_time(instance, visit.start), place_name(instance, visit.node)]
-        cells += [
-            action_text(instance, visit),
-            visit.load,
-            f"{visit.charge_after / battery + 1e-9:.0%}",
-        ]
+        cells += [action_text(instance, visit), visit.load]
+        if battery:
+            cells.append(f"{visit.charge_after / battery + 1e-9:.0%}")
         rows.append(_tags("td", cells))
     served = sum(visit.role == "pickup" for visit in visits)
     title = f"{vehicle_name(instance, vehicle)}: {served} request{'s' * (served != 1)}"

@@ -1,12 +1,13 @@
 """Makes an instance of a draft."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
 
 from bnp.instances.clock import format_clock
-from bnp.instances.errors import InputError
+from bnp.instances.errors import InputError, InputWarning
 from bnp.instances.fields import LARGEST, Matrix
 from bnp.instances.model import MOST_NODES, MOST_NODES_WITH_MATRIX, Instance
 from bnp.instances.named.columns import ANY_STATION, SETTINGS, Kind
@@ -68,6 +69,13 @@ def _matrix(draft: Draft, name: str, nodes: list[Node]) -> Matrix | None:
     )
     for start, end in np.argwhere(np.isnan(table))[:1]:
         raise InputError(f'{source}: has no value from "{names[start]}" to "{names[end]}"')
+    for place in np.flatnonzero(table.diagonal())[:1]:
+        message = (
+            f'{source}: gives {table[place, place]:g} from "{names[place]}" to itself; '
+            "the diagonal is read as 0"
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
+    np.fill_diagonal(table, 0)
     return table[np.ix_(index, index)]
 
 
@@ -138,6 +146,8 @@ class _Assembly:
 
     def vehicle(self, row: Row) -> Vehicle:
         given = {key: value for key, value in row.items() if key not in ("start", "earliest")}
+        if given.setdefault("battery", None) is None and given.get("initial_charge"):
+            raise InputError("has an initial_charge but no battery; give both, or neither")
         if self.settings.get("ends", "depot") != "depot" and "day_end" in self.settings:
             given.setdefault("latest", self.settings["day_end"])
         if "latest" in given:
@@ -171,7 +181,8 @@ def _check_settings(draft: Draft) -> None:
     for table in ("vehicles", "depots")[: 1 + (settings.get("ends", "depot") == "depot")]:
         if not draft.tables[table]:
             raise InputError(f"{draft.source}: has no {table}")
-    if "discharge" not in settings and "energy_use" not in draft.matrices:
+    electric = any("battery" in row for _, row in draft.tables["vehicles"])
+    if electric and "discharge" not in settings and "energy_use" not in draft.matrices:
         raise InputError(
             f"{draft.source}: the settings need a discharge, the energy per minute of driving"
         )

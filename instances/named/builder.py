@@ -90,7 +90,7 @@ class Builder:
         *,
         start: str,
         seats: int,
-        battery: float,
+        battery: float | None = None,
         initial_charge: float | None = None,
         final_ratio: float | None = None,
         earliest: Time = None,
@@ -100,8 +100,13 @@ class Builder:
         seats_per_equipment: float | None = None,
         station_service: float | None = None,
         departure_ratio: float | None = None,
+        fixed_cost: float | None = None,
+        max_duration: float | None = None,
     ) -> None:
-        """A vehicle, full at the start unless `initial_charge` says otherwise."""
+        """A vehicle, full at the start unless `initial_charge` says otherwise.
+
+        Without a `battery` it has no range limit, and visits no station.
+        """
         self._add("vehicles", locals())
 
     def add_depot(

@@ -98,7 +98,7 @@ TABLES = {
         "name": _NAME,
         "start": Column(Kind.TEXT, f'The name of a place, or "{ANY_STATION}".', True),
         "seats": Column(Kind.WHOLE, "Passenger seats.", True),
-        "battery": Column(Kind.NUMBER, "Usable capacity, such as kWh.", True),
+        "battery": Column(Kind.NUMBER, "Usable capacity, such as kWh. Blank: no range limit."),
         "initial_charge": Column(Kind.NUMBER, "In the unit of the battery. Default: full."),
         "final_ratio": Column(Kind.SHARE, "The share of the battery to end with. Default 0."),
         "earliest": Column(Kind.TIME, "It sets out no earlier."),
@@ -112,6 +112,10 @@ TABLES = {
             Kind.NUMBER, "Its minutes at a station besides charging. Default 0."
         ),
         "departure_ratio": Column(Kind.SHARE, "The share to leave a station with. Default 0."),
+        "fixed_cost": Column(Kind.NUMBER, "Its cost if it serves a request. Default 0."),
+        "max_duration": Column(
+            Kind.NUMBER, "The most minutes from leaving its start to reaching its end."
+        ),
     },
     "depots": {
         "place": _PLACE,

@@ -132,6 +132,26 @@ def test_a_stored_plan_is_checked_in_the_users_words_and_refused_after_sorting(f
     assert (run.exit_code, "solve again" in run.stderr) == (2, True)
 
 
+def test_a_fleet_without_batteries_needs_no_discharge(folder):
+    (folder / "vehicles.csv").write_text(
+        "name,start,seats,battery,fixed_cost,max_duration\nDiesel,Garage,8,,25,240"
+    )
+    (folder / "stations.csv").unlink()
+    edit(folder / "settings.csv", "discharge,0.1", "discharge,")
+    (van,) = bnp.read(folder).vehicles
+    assert (van.battery, van.fixed_cost, van.max_duration) == (None, 25, 240)
+
+
+def test_the_diagonal_of_a_matrix_is_read_as_zero():
+    builder = bnp.Builder(ends="anywhere")
+    builder.add_travel_times("A", {"A": 9999, "B": 4})
+    builder.add_travel_times("B", {"A": 5, "B": 9999})
+    builder.add_vehicle("car", start="A", seats=1)
+    builder.add_request("trip", pickup="A", dropoff="B")
+    with pytest.warns(bnp.InputWarning, match='9999 from "A" to itself'):
+        assert builder.build().travel_times.tolist() == [[0, 4, 0], [5, 0, 5], [0, 4, 0]]
+
+
 def test_latitude_and_longitude_give_great_circle_times():
     builder = bnp.Builder(speed=60, discharge=1)
     builder.add_place("a", latitude=60, longitude=179.9)
@@ -235,7 +255,7 @@ def test_files_that_others_altered(shared):
         ("requests", "08:00,2", "08:00,9", "the largest vehicle has 4 seats"),
         ("settings", "discharge,0.1", "discharge,0.9", "no vehicle has the energy"),
         ("settings", "visits,unlimited", "visits,0", "a plan exists with (1 visit|unlimited)"),
-        ("vehicles", "Blue shuttle,Garage,4,12,12,0.5", "", "one more vehicle"),
+        ("vehicles", "Blue shuttle,Garage,4,12,12,0.5,,", "", "one more vehicle"),
     ],
 )
 def test_infeasible_comes_with_a_reason(folder, file, old, new, reason):

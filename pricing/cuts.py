@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 from attrs import frozen
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from bnp.pricing.compiled import Bits, Floats, Ints, inlined, kernel
 from bnp.pricing.graph import Arcs
+from bnp.runtime.bits import trailing_zeros
 
 
 @frozen
@@ -112,6 +112,6 @@ def total(penalties: Penalties, word: int, bits: np.uint64) -> float:
     """The sum of the amounts of the cuts whose bits are set."""
     amount = 0.0
     while bits:
-        amount += penalties.amount[64 * word + np.int64(trailing_zeros(bits))]
+        amount += penalties.amount[64 * word + trailing_zeros(bits)]
         bits &= bits - np.uint64(1)
     return amount

@@ -13,13 +13,13 @@ from bnp.instances.formats.instance_json import format_instance_json, parse_inst
 from bnp.instances.formats.solution_json import format_result, parse_result
 from bnp.instances.formats.text import format_instance, parse_instance
 from bnp.instances.model import Instance
-from bnp.instances.named.sheets import WORKBOOKS, read_folder
+from bnp.instances.named.sheets import WORKBOOKS, read_tables
 from bnp.instances.naming import renamed_stop
 from bnp.instances.solution import Result, Status
 
 
 def read(path: FilePath, *, encoding: str | None = None) -> Instance:
-    """Read a benchmark text file, a JSON file, a folder of CSV files, or "example:NAME".
+    """Read a workbook, a folder of CSV files, a JSON or benchmark text file, or "example:NAME".
 
     Text files of Cordeau, of Li and Lim, and of Sartori and Buriol are recognised by content.
     `encoding` is for files that are neither UTF-8 nor marked, such as "cp1250".
@@ -28,8 +28,8 @@ def read(path: FilePath, *, encoding: str | None = None) -> Instance:
     if name.startswith(examples.PREFIX) and not os.path.exists(name):
         path = examples.example_path(name.removeprefix(examples.PREFIX))
     source = os.fspath(path)
-    if os.path.isdir(path):
-        return read_folder(Path(path), encoding)
+    if os.path.isdir(path) or source.lower().endswith(WORKBOOKS):
+        return read_tables(Path(path), encoding)
     if source.lower().endswith(".csv") and os.path.exists(path):
         raise InputError(f"{source}: give the folder that holds the CSV files, not one of them")
     text = read_text(path, encoding, guess=source.lower().endswith(".json"))

@@ -1,5 +1,7 @@
 """What is raised about input that the user can correct."""
 
+import warnings
+
 
 class InputError(ValueError):
     """Bad input. The message names the place and the cause.
@@ -14,3 +16,7 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """Input was read on an assumption that the user should know of."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)

@@ -25,7 +25,7 @@ _MARKS = (
 )
 
 
-def _read_bytes(path: FilePath) -> bytes:
+def read_bytes(path: FilePath) -> bytes:
     try:
         with open(path, "rb") as file:
             too_large = os.fstat(file.fileno()).st_size > MAX_BYTES
@@ -34,8 +34,6 @@ def _read_bytes(path: FilePath) -> bytes:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
     if too_large or len(data) > MAX_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_BYTES // 2**20} MB")
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path}: is a workbook or an archive; save each sheet as CSV")
     return data
 
 
@@ -56,7 +54,9 @@ def read_text(path: FilePath, encoding: str | None = None, guess: bool = False) 
     A file without a byte-order mark is tried as UTF-8, then as `encoding`. With `guess` and no
     encoding it is then taken for Windows-1252, with a warning: code pages look alike.
     """
-    data = _read_bytes(path)
+    data = read_bytes(path)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path}: is not text; the name of a workbook must end in .xlsx or .ods")
     marked = _marked_encoding(data)
     attempts = [marked] if marked else ["utf-8", encoding or ("cp1252" if guess else "utf-8")]
     for attempt in attempts:

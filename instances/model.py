@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 from attrs import field, frozen
 
+from bnp.instances.details import NO_DETAILS, Details
 from bnp.instances.errors import InputError
 from bnp.instances.fields import (
     LARGEST,
@@ -70,6 +71,7 @@ class Instance:
     arrival_weight: float = field(default=0.0, validator=amount)
     clock: bool = False
     name: str = field(default="", eq=False)
+    details: Details = field(default=NO_DETAILS, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         if not self.vehicles:
@@ -157,8 +159,8 @@ class Instance:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Equal for instances with the same data, whatever they are called."""
-        return digest(attrs.evolve(self, name=""))
+        """Equal for instances with the same data, whatever their names and `details`."""
+        return digest(attrs.evolve(self, name="", details=NO_DETAILS))
 
     def node(self, id: int) -> Node:
         """The node with this id."""

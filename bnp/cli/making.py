@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import shlex
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,8 +13,7 @@ from bnp.api import write_model
 from bnp.cli.options import Cuts, Exit, InstanceFile, Rules, Seed, require_output, visit_limit
 from bnp.instances.adjust import adjust
 from bnp.instances.errors import InputError
-from bnp.instances.examples import example_path
-from bnp.instances.files import make_folder, write_text
+from bnp.instances.examples.starting import write_starter
 from bnp.instances.formats import instance_json
 from bnp.instances.formats.text import format_instance
 from bnp.instances.generators import days, scattered, scenarios
@@ -22,15 +22,12 @@ from bnp.options import EXPORTED
 from bnp.storage import write
 
 
-def init(folder: Annotated[Path, Argument(help="A new or empty folder.")]) -> Exit:
-    """Write a small instance as CSV files, to edit into your own."""
-    make_folder(folder)
-    if any(folder.iterdir()):
-        raise InputError(f"{folder}: is not empty; choose a new folder")
-    for file in sorted(example_path("starter").glob("*.csv")):
-        # The mark makes spreadsheets read accents as UTF-8.
-        write_text(folder / file.name, "\ufeff" + file.read_text(encoding="utf-8"))
-    print(f"wrote {folder}; edit its files, then run: bnp solve {folder} --out plan.json")
+def init(
+    day: Annotated[Path, Argument(help="A new workbook (.xlsx, .ods), or a new or empty folder.")],
+) -> Exit:
+    """Write a small day as a workbook or as CSV files, to edit into your own."""
+    write_starter(day)
+    print(f"wrote {day}; edit it, then run: bnp solve {shlex.quote(str(day))} --out plan.json")
     return Exit.DONE
 
 

@@ -28,7 +28,8 @@ class Exit(IntEnum):
 InstanceFile = Annotated[
     str,
     Argument(
-        metavar="INSTANCE", help="A text or JSON file, a folder of CSV files, or example:NAME."
+        metavar="INSTANCE",
+        help="A workbook, a folder of CSV files, a text or JSON file, or example:NAME.",
     ),
 ]
 SolutionFile = Annotated[Path, Argument(metavar="SOLUTION", help="A solution file.")]

@@ -66,6 +66,9 @@ def study(
     memory_limit: Annotated[float | None, Option(metavar="GB", help="Per run. Default: 4.")] = None,
     iterations: Iterations = None,
     station_copies: StationCopies = None,
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="Of files that are not UTF-8.")
+    ] = None,
     workers: Workers = 1,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")

@@ -74,6 +74,7 @@ class Study:
     memory_limit: float = 4.0
     iterations: int | None = None
     station_copies: int | None = None
+    encoding: str | None = None
 
 
 def _sources(given: Any) -> list[Any]:
@@ -84,7 +85,8 @@ def _sources(given: Any) -> list[Any]:
         raise InputError(f"instances: {str(given)[:30]!r} is not the name of a file or folder")
     path = Path(given)
     if path.is_dir() and "requests" not in sheet_files(path):
-        found = sorted(str(file) for file in path.iterdir() if file.suffix in (".txt", ".json"))
+        kinds = (".txt", ".json", ".xlsx", ".ods")
+        found = sorted(str(f) for f in path.iterdir() if f.suffix in kinds and f.name[0] != "~")
     elif path.exists() or not glob.has_magic(str(given)):
         return [given]
     else:
@@ -172,7 +174,8 @@ def jobs_of(study: Study) -> list[Job]:
     for each in options:
         checked_settings(BOUND_METHODS if each.bound else METHODS, **each.arguments())
     sources = [source for given in study.instances for source in _sources(given)]
-    instances = [source if isinstance(source, Instance) else read(source) for source in sources]
+    encoding = None if study.encoding is None else str(study.encoding)
+    instances = [s if isinstance(s, Instance) else read(s, encoding=encoding) for s in sources]
     return [job for instance in instances for job in _jobs(study, instance, options)]
 
 

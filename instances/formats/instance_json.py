@@ -12,7 +12,9 @@ from bnp.instances.formats.json_text import load_document, shown, strict_convert
 from bnp.instances.model import Instance
 from bnp.instances.named.assembly import assemble
 from bnp.instances.named.columns import MATRICES, SETTINGS, TABLES, Column, Kind
-from bnp.instances.named.draft import Draft
+from bnp.instances.named.draft import Draft, Where
+from bnp.instances.named.matrices import add_json_matrix
+from bnp.instances.named.tables import add_records
 from bnp.instances.named.values import suggestion
 
 FORMAT = 1
@@ -70,22 +72,22 @@ def _named(document: dict[str, Any], source: str) -> Draft:
         return value
 
     draft = Draft(source)
-    for key, value in document.items():
+    for key, value in sorted(document.items(), key=lambda item: item[0] in MATRICES):
         where = f"{source}, at {key[:40]}"
         if key == "settings":
             for setting, given in expect(value, dict, where).items():
-                draft.set(setting, given, where)
+                draft.set(setting, given, Where(where))
         elif key in TABLES:
-            for index, row in enumerate(expect(value, list, where)):
-                draft.add(key, expect(row, dict, f"{where}[{index}]"), f"{where}[{index}]")
+            rows = enumerate(expect(value, list, where))
+            add_records(draft, key, (expect(row, dict, f"{where}[{k}]") for k, row in rows), where)
         elif key in MATRICES:
-            for start, row in expect(value, dict, where).items():
-                place = f"{where}.{start[:40]}"
-                draft.add_matrix_row(key, start, expect(row, dict, place), place, where)
+            add_json_matrix(draft, key, value, where)
         else:
             raise InputError(
                 f"{where}: not known{suggestion(key, ['settings', *TABLES, *MATRICES])}"
             )
+    if "matrix_file" in draft.settings:
+        raise InputError(f"{source}: matrix_file is for workbooks; give travel_times in this file")
     return draft
 
 
@@ -107,6 +109,8 @@ def _schema_of(kind: Any) -> dict[str, Any]:
         return _schema_of(tuple[tuple[float, ...], ...])
     if get_origin(kind) is tuple:
         return {"type": "array", "items": _schema_of(get_args(kind)[0])}
+    if get_origin(kind) is dict:
+        return {"type": "object", "additionalProperties": _schema_of(get_args(kind)[1])}
     if get_args(kind):
         return {"anyOf": [_schema_of(option) for option in get_args(kind)]}
     names = {int: "integer", float: "number", str: "string", bool: "boolean", type(None): "null"}
@@ -120,6 +124,7 @@ def schema() -> dict[str, Any]:
         Kind.NUMBER: ["number"],
         Kind.WHOLE: ["integer"],
         Kind.VISITS: ["integer", "string"],
+        Kind.PIECES: ["integer", "boolean", "string"],
         Kind.FLAG: ["boolean", "string"],
         Kind.NAMES: ["array", "string"],
         Kind.TAPERS: ["array", "string"],
@@ -137,11 +142,15 @@ def schema() -> dict[str, Any]:
         return _object(properties, [name for name, column in columns.items() if column.required])
 
     common = {"format": {"const": FORMAT}, "$schema": {"type": "string"}}
+    own = {"additionalProperties": {"type": ["string", "number", "boolean", "null"]}}
     to_places = {"type": "object", "additionalProperties": {"type": "number", "minimum": 0}}
     by_names = {
         **common,
         "settings": row(SETTINGS),
-        **{table: {"type": "array", "items": row(columns)} for table, columns in TABLES.items()},
+        **{
+            table: {"type": "array", "items": row(columns) | own}
+            for table, columns in TABLES.items()
+        },
         **{
             matrix: {"type": "object", "additionalProperties": to_places, "description": meaning}
             for matrix, meaning in MATRICES.items()

@@ -1,110 +1,188 @@
 """Makes an instance of a draft."""
 
-import warnings
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
 
 import numpy as np
 
 from bnp.instances.clock import format_clock
-from bnp.instances.errors import InputError, InputWarning
+from bnp.instances.details import Details, Notes
+from bnp.instances.errors import InputError, warn
 from bnp.instances.fields import LARGEST, Matrix
 from bnp.instances.model import MOST_NODES, MOST_NODES_WITH_MATRIX, Instance
-from bnp.instances.named.columns import ANY_STATION, SETTINGS, Kind
-from bnp.instances.named.draft import Draft, Row, at
+from bnp.instances.named.columns import ANY_STATION, SETTINGS, TABLES, Kind
+from bnp.instances.named.doubts import warn_of_doubts
+from bnp.instances.named.draft import Draft, DraftMatrix, Row, at
 from bnp.instances.named.geography import FARTHEST_KM, flatten
-from bnp.instances.named.values import suggestion
-from bnp.instances.parts import Node, Request, Station, Vehicle
+from bnp.instances.named.headings import seconds_in
+from bnp.instances.named.service_day import ServiceDay, service_day
+from bnp.instances.named.values import Share, Stated, suggestion
+from bnp.instances.named.words import BLANKS
+from bnp.instances.parts import Node, Request, Station, Taper, Vehicle
 
 _Made = TypeVar("_Made")
-_DEFAULTS_FOR_ROWS = ("format", "speed", "day_start", "day_end", "max_ride", "service")
+_DEFAULTS_FOR_ROWS = ("day_start", "day_end", "max_ride", "service")
+_FOR_READING = ("format", "speed", "matrix_unit", "matrix_file", "date")
 
 
 def _coordinates(draft: Draft) -> dict[str, tuple[float, float]]:
     """In minutes of driving; with a matrix they only place the map."""
     rows, speed = draft.tables["places"], draft.settings.get("speed")
     matrix = draft.matrices.get("travel_times")
-    places = dict.fromkeys(matrix[1] if matrix else (), (0.0, 0.0))
+    places = dict.fromkeys(matrix.rows if matrix else (), (0.0, 0.0))
     keys = ("latitude", "longitude")
-    if not any(key in row for _, row in rows for key in keys):
+    if not any(key in row for _, row, _ in rows for key in keys):
         keys = ("x", "y")
     if speed is not None and speed <= 0:
         raise InputError(f"{draft.where_set['speed']}: the speed must be above 0")
-    if matrix and all(len(row) == 1 for _, row in rows):
-        return places | {row["name"]: (0.0, 0.0) for _, row in rows}
-    for where, row in rows:
+    if matrix and all(len(row) == 1 for _, row, _ in rows):
+        return places | {row["name"]: (0.0, 0.0) for _, row, _ in rows}
+    for where, row, _ in rows:
         if row.keys() != {"name", *keys}:
+            blank = next((key for key in keys if key not in row), None)
             raise InputError(
-                f"{where}: every place needs {keys[0]} and {keys[1]}, and no other pair"
+                f"{where.cell(blank)}: every place needs {keys[0]} and {keys[1]}, and no other pair"
             )
         if "latitude" in row and not (abs(row["latitude"]) <= 90 and abs(row["longitude"]) <= 180):
-            raise InputError(f"{where}: latitude lies within ±90 degrees and longitude within ±180")
-    points = np.array([[row[key] for key in keys] for _, row in rows]).reshape(-1, 2)
+            cell = where.cell("latitude" if abs(row["latitude"]) > 90 else "longitude")
+            raise InputError(f"{cell}: latitude lies within ±90 degrees and longitude within ±180")
+    points = np.array([[row[key] for key in keys] for _, row, _ in rows]).reshape(-1, 2)
     if keys[0] == "latitude":
         if speed is None and not matrix:
-            raise InputError(f"{draft.source}: latitude and longitude need a speed in the settings")
+            raise InputError(
+                f"{draft.source}: latitude and longitude need a speed in the settings, such as 25"
+            )
         points = flatten(points)
         away = np.hypot(*points.T)
         if away.max() > FARTHEST_KM and not matrix:
             raise InputError(
-                f"{rows[away.argmax()][0]}: lies {away.max():,.0f} km from the centre of the "
-                f"places, over the limit of {FARTHEST_KM:g}; is a sign or the order wrong?"
+                f"{rows[away.argmax()].where.cell('latitude')}: lies {away.max():,.0f} km from the "
+                f"centre of the places, over the limit of {FARTHEST_KM:g}; "
+                "is a sign or the order wrong?"
             )
     points = points * (60 / speed if speed else 1)
     return places | {
-        row["name"]: (x, y) for (_, row), (x, y) in zip(rows, points.tolist(), strict=True)
+        row["name"]: (x, y) for (_, row, _), (x, y) in zip(rows, points.tolist(), strict=True)
     }
+
+
+def _folded(names: Iterable[str]) -> dict[str, str]:
+    """Names by their lower case, unless two share it."""
+    found: dict[str, list[str]] = defaultdict(list)
+    for name in dict.fromkeys(names):
+        found[name.casefold()].append(name)
+    return {folded: same[0] for folded, same in found.items() if len(same) == 1}
+
+
+def _seconds_per_value(draft: Draft, given: DraftMatrix) -> int:
+    unit = draft.settings.get("matrix_unit")
+    if unit and given.unit and seconds_in(unit) != seconds_in(given.unit):
+        raise InputError(
+            f"{draft.where_set['matrix_unit'].of('matrix_unit')}: says {unit}, but {given.source} "
+            f"is in {given.unit}; remove the setting"
+        )
+    return seconds_in(given.unit or unit or "minutes") or 60
 
 
 def _matrix(draft: Draft, name: str, nodes: list[Node]) -> Matrix | None:
     if name not in draft.matrices:
         return None
-    source, rows = draft.matrices[name]
+    source, rows = draft.matrices[name].source, draft.matrices[name].rows
     if len(nodes) > MOST_NODES_WITH_MATRIX:
         raise InputError(f"{source}: with a matrix, the limit is {MOST_NODES_WITH_MATRIX:,} stops")
+    seconds = _seconds_per_value(draft, draft.matrices[name]) if name == "travel_times" else 60
     places, index = np.unique([node.name for node in nodes], return_inverse=True)
-    names = places.tolist()
-    table = np.array(
-        [[rows.get(a, {}).get(b, 0 if a == b else np.nan) for b in names] for a in names]
-    )
-    for start, end in np.argwhere(np.isnan(table))[:1]:
-        raise InputError(f'{source}: has no value from "{names[start]}" to "{names[end]}"')
+    names, used = places.tolist(), set(places.tolist())
+    starts = _folded(rows.keys() - used)
+
+    def values(start: str) -> Iterator[float]:
+        row = rows.get(start) or rows.get(starts.get(start.casefold(), start), {})
+        ends = _folded(row.keys() - used)
+        for end in names:
+            value = row.get(end, row.get(ends.get(end.casefold(), end)))
+            if value is None and start != end:
+                raise InputError(
+                    f'{source}: has no value from "{start}" to "{end}"; '
+                    "give one for every pair of places in use, in both directions"
+                )
+            exact = seconds == 60 or isinstance(value, Stated)
+            yield (value or 0.0) if exact else (value or 0.0) * seconds / 60
+
+    table = np.array([list(values(start)) for start in names])
     for place in np.flatnonzero(table.diagonal())[:1]:
-        message = (
+        warn(
             f'{source}: gives {table[place, place]:g} from "{names[place]}" to itself; '
             "the diagonal is read as 0"
         )
-        warnings.warn(message, InputWarning, stacklevel=2)
     np.fill_diagonal(table, 0)
     return table[np.ix_(index, index)]
+
+
+def _request_names(draft: Draft, day: ServiceDay) -> list[str]:
+    """A rider's later trips are numbered, by time, so that sorting the rows renames none."""
+    rows = [entry.row for entry in draft.tables["requests"]]
+    names: list[str] = [row["name"] for row in rows]
+    times = [key for key, column in TABLES["requests"].items() if column.kind == Kind.TIME]
+
+    def order(index: int) -> tuple[float, str, str]:
+        row = rows[index]
+        first = min((day.minutes(row[key]) for key in times if key in row), default=LARGEST)
+        return first, row["pickup"], row["dropoff"]
+
+    taken, trips = set(names), Counter[str]()
+    for index in sorted(range(len(rows)), key=order):
+        rider = names[index]
+        trips[rider] += 1
+        while trips[rider] > 1 and (name := f"{rider} ({trips[rider]})") in taken:
+            trips[rider] += 1
+        if trips[rider] > 1:
+            names[index] = name
+    return names
 
 
 class _Assembly:
     def __init__(self, draft: Draft) -> None:
         self.draft, self.settings, self.places = draft, draft.settings, _coordinates(draft)
         self.nodes: list[Node] = []
+        self.day = service_day(draft)
+        self.request_names = _request_names(draft, self.day)
+        listed = (entry.row["name"] for entry in draft.tables["places"])
+        self._by_case = _folded(self.places) | _folded(listed)
+
+    def place(self, name: str) -> str:
+        """As the table of places spells it."""
+        return name if name in self.places else self._by_case.get(name.casefold(), name)
 
     def each(self, table: str, make: Callable[[Row], _Made]) -> list[_Made]:
         made = []
-        for where, row in self.draft.tables[table]:
+        for where, row, _ in self.draft.tables[table]:
             with at(where):
                 made.append(make(row))
         return made
 
-    def node(self, place: str, row: Row, prefix: str = "") -> int:
+    def node(self, column: str, row: Row, prefix: str = "", place: str | None = None) -> int:
         """A new node. Only the stops of requests have a `prefix` to their windows."""
-        settings, clock = self.settings, self.draft.clock
+        settings, clock, place = self.settings, self.draft.clock, self.place(place or row[column])
         if place not in self.places:
-            raise InputError(f'there is no place "{place}"{suggestion(place, self.places)}')
+            remedy = suggestion(place, self.places) or "; add it to the places"
+            raise InputError(f'there is no place "{place}"{remedy}', column)
         if len(self.nodes) >= MOST_NODES:
             raise InputError(f"over the limit of {MOST_NODES:,} stops")
-        opens: Any = row.get(f"{prefix}earliest", settings.get("day_start", 0.0))
-        closes: Any = row.get(f"{prefix}latest", settings.get("day_end", LARGEST))
+        first, last = f"{prefix}earliest", f"{prefix}latest"
+        hours = {first: settings.get("day_start", 0), last: settings.get("day_end", LARGEST)} | row
+        opens = self.day.minutes(hours[first])
+        closes = self.day.minutes(hours[last])
         if opens > closes:
             times = [format_clock(t) if clock else f"{t:g}" for t in (opens, closes)]
+            remedy = "; write 01:00 after midnight as 25:00" * clock
+            if first not in row or last not in row:
+                setting = "day_end" if first in row else "day_start"
+                remedy = f"; a blank time is the setting {setting}, so change that"
             raise InputError(
                 f"the {prefix.replace('_', ' ')}window is reversed: it opens at {times[0]} and "
-                f"closes at {times[1]}" + "; write 01:00 after midnight as 25:00" * clock
+                f"closes at {times[1]}{remedy}",
+                last if last in row else first,
             )
         x, y = self.places[place]
         self.nodes.append(
@@ -113,75 +191,124 @@ class _Assembly:
                 name=place,
                 x=x,
                 y=y,
-                service=row.get("service", settings.get("service", 0.0) * bool(prefix)) or 0.0,
-                earliest=float(opens),
-                latest=float(closes),
+                service=float(row.get("service", settings.get("service", 0) * bool(prefix)) or 0),
+                earliest=opens,
+                latest=closes,
                 soft=row.get("soft_windows", False),
             )
         )
         return len(self.nodes)
 
     def requests(self) -> list[Request]:
-        pickups = iter(self.each("requests", lambda row: self.node(row["pickup"], row, "pickup_")))
-        dropoffs = iter(
-            self.each("requests", lambda row: self.node(row["dropoff"], row, "dropoff_"))
-        )
+        pickups = iter(self.each("requests", lambda row: self.node("pickup", row, "pickup_")))
+        dropoffs = iter(self.each("requests", lambda row: self.node("dropoff", row, "dropoff_")))
+
+        names = iter(self.request_names)
+
+        def others(row: Row, column: str, prefix: str) -> list[int]:
+            given = row.get(column, ())
+            places = [p for p in given if self.place(p) in self.places or p.lower() not in BLANKS]
+            return [self.node(column, row, prefix, place) for place in places]
 
         def request(row: Row) -> Request:
             if row.get("passengers", 1) < 1:
-                raise InputError("passengers must be 1 or more")
+                raise InputError("passengers must be 1 or more", "passengers")
             return Request(
                 pickup=next(pickups),
                 dropoff=next(dropoffs),
-                other_pickups=[self.node(p, row, "pickup_") for p in row.get("other_pickups", ())],
-                other_dropoffs=[
-                    self.node(p, row, "dropoff_") for p in row.get("other_dropoffs", ())
-                ],
+                other_pickups=others(row, "other_pickups", "pickup_"),
+                other_dropoffs=others(row, "other_dropoffs", "dropoff_"),
                 max_ride=float(row.get("max_ride", self.settings.get("max_ride", LARGEST)) or 0),
                 load=row.get("passengers", 1),
-                **_only(row, "name", "equipment", "optional", "priority"),
+                name=next(names),
+                **_only(row, "equipment", "optional", "priority"),
             )
 
         return self.each("requests", request)
 
     def vehicle(self, row: Row) -> Vehicle:
-        given = {key: value for key, value in row.items() if key not in ("start", "earliest")}
-        if given.setdefault("battery", None) is None and given.get("initial_charge"):
-            raise InputError("has an initial_charge but no battery; give both, or neither")
+        given = _only(row, *row.keys() - {"start", "earliest", "latest"})
+        battery, charge = given.setdefault("battery", None), row.get("initial_charge", 0)
+        if isinstance(charge, Share):
+            given["initial_charge"] = min(round(charge * (battery or 0), 9), battery or 0)
+        elif battery is None and charge:
+            raise InputError("has an initial_charge but no battery; give both or none", "battery")
+        elif battery is not None and battery < charge <= 100:
+            raise InputError(
+                f"initial charge {charge:g} exceeds the battery of {battery:g}; "
+                f"for a share, write {charge:g}%",
+                "initial_charge",
+            )
+        for key in ("initial_charge", "final_ratio", "min_ratio", "departure_ratio"):
+            if (share := row.get(key, 0)) > 1 and (key.endswith("ratio") or type(share) is Share):
+                raise InputError(f"{key} is over 100%; write a share such as 0.5 or 50%", key)
+        if "latest" in row:
+            given["latest"] = row["latest"]
         if self.settings.get("ends", "depot") != "depot" and "day_end" in self.settings:
             given.setdefault("latest", self.settings["day_end"])
         if "latest" in given:
-            given["latest"] = float(given["latest"])
+            given["latest"] = self.day.minutes(given["latest"])
         if row["start"].casefold() == ANY_STATION and row["start"] not in self.places:
-            earliest = float(row["earliest"]) if "earliest" in row else None
+            earliest = self.day.minutes(row["earliest"]) if "earliest" in row else None
             return Vehicle(origin=None, earliest=earliest, **given)
-        return Vehicle(origin=self.node(row["start"], row), **given)
+        return Vehicle(origin=self.node("start", row), **given)
 
     def bays(self, row: Row) -> list[int]:
         fleet = len(self.draft.tables["vehicles"])
         if row.get("capacity", 0) < 0:
-            raise InputError("capacity must be 0 or more")
-        return [self.node(row["place"], row) for _ in range(min(row.get("capacity", fleet), fleet))]
+            raise InputError("capacity must be 0 or more", "capacity")
+        return [self.node("place", row) for _ in range(min(row.get("capacity", fleet), fleet))]
 
     def station(self, row: Row) -> Station:
+        if ("rate" in row) == ("kw" in row):
+            raise InputError("give either kw, or the rate in energy per minute", "kw")
+        per = 60 if "kw" in row else 1
         return Station(
-            node=self.node(row["place"], row), **_only(row, "rate", "tapers", "exclusive")
+            node=self.node("place", row),
+            rate=row["kw" if "kw" in row else "rate"] / per,
+            tapers=[
+                Taper(ratio=float(t.ratio), rate=t.rate / (1 if type(t.rate) is Stated else per))
+                for t in row.get("tapers", ())
+            ],
+            **_only(row, "exclusive"),
+        )
+
+    def details(self) -> Details:
+        notes: dict[str, dict[str, Notes]] = defaultdict(dict)
+        for table, entries in self.draft.tables.items():
+            for index, (_, row, own) in enumerate(entries):
+                name = self.place(row["place"]) if "place" in row else row["name"]
+                if own:
+                    name = self.request_names[index] if table == "requests" else name
+                    notes[table].setdefault(name, {}).update(own)
+        degrees: dict[str, tuple[float, ...]] = {
+            row["name"]: (float(row["latitude"]), float(row["longitude"]))
+            for _, row, _ in self.draft.tables["places"]
+            if "latitude" in row
+        }
+        return Details(
+            date=self.day.label, notes=dict(notes), degrees=degrees, sheets=self.draft.own_sheets
         )
 
 
 def _only(row: Row, *keys: str) -> Row:
-    return {key: row[key] for key in keys if key in row}
+    """These columns, with numbers that no longer tell how they were written."""
+    return {k: float(row[k]) if isinstance(row[k], float) else row[k] for k in keys if k in row}
 
 
 def _check_settings(draft: Draft) -> None:
     settings = draft.settings
     for key, value in settings.items():
         if SETTINGS[key].kind not in (Kind.TIME, Kind.TEXT) and value < 0:
-            raise InputError(f"{draft.where_set[key]}: {key} must be 0 or more")
+            raise InputError(f"{draft.where_set[key].cell(key)}: {key} must be 0 or more")
+    if not seconds_in(settings.get("matrix_unit", "minutes")):
+        where = draft.where_set["matrix_unit"].of("matrix_unit")
+        raise InputError(f"{where}: must be seconds, minutes or hours")
     for table in ("vehicles", "depots")[: 1 + (settings.get("ends", "depot") == "depot")]:
         if not draft.tables[table]:
-            raise InputError(f"{draft.source}: has no {table}")
-    electric = any("battery" in row for _, row in draft.tables["vehicles"])
+            hint = ", the places where vehicles may end the day" * (table == "depots")
+            raise InputError(f"{draft.source}: has no {table}{hint}; add a table of them")
+    electric = any("battery" in row for _, row, _ in draft.tables["vehicles"])
     if electric and "discharge" not in settings and "energy_use" not in draft.matrices:
         raise InputError(
             f"{draft.source}: the settings need a discharge, the energy per minute of driving"
@@ -197,9 +324,9 @@ def assemble(draft: Draft, name: str) -> Instance:
     stations = assembly.each("stations", assembly.station)
     times, energy = (_matrix(draft, m, assembly.nodes) for m in ("travel_times", "energy_use"))
     rules: Row = {"discharge": 0.0}
-    rules |= {key: value for key, value in draft.settings.items() if key not in _DEFAULTS_FOR_ROWS}
+    rules |= _only(draft.settings, *draft.settings.keys() - {*_DEFAULTS_FOR_ROWS, *_FOR_READING})
     try:
-        return Instance(
+        instance = Instance(
             name=name,
             nodes=assembly.nodes,
             requests=requests,
@@ -209,9 +336,11 @@ def assemble(draft: Draft, name: str) -> Instance:
             travel_times=times,
             energy_use=energy,
             clock=draft.clock,
+            details=assembly.details(),
             **rules,
         )
     except InputError as error:
-        raise InputError(
-            f"{draft.where_set.get(error.field or '', draft.source)}: {error}"
-        ) from None
+        where = draft.where_set.get(error.field or "")
+        raise InputError(f"{where.cell(error.field) if where else draft.source}: {error}") from None
+    warn_of_doubts(draft, instance)
+    return instance

@@ -1,21 +1,34 @@
 """Builds an instance in Python, by names."""
 
 import datetime
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from bnp.instances.errors import InputError
 from bnp.instances.model import Instance
 from bnp.instances.named.assembly import assemble
-from bnp.instances.named.draft import Draft
+from bnp.instances.named.columns import MATRICES, TABLES
+from bnp.instances.named.draft import Draft, Where
+from bnp.instances.named.frames import from_frame, records
+from bnp.instances.named.matrices import add_matrix_records
+from bnp.instances.named.tables import add_records
+from bnp.instances.named.values import as_text, suggestion
 
-Time = float | str | datetime.time | None
-"""Minutes, or a clock time such as "09:30"."""
+Time = float | str | datetime.time | datetime.datetime | None
+"""Minutes, or a clock time such as "09:30", perhaps with a date."""
+
+Duration = float | str | datetime.timedelta | None
+"""Minutes, or such as "30 min" or "0:30"."""
+
+Notes = str | Mapping[str, Any] | None
+"""Text for the driver, or several texts by their headings."""
 
 
 class Builder:
     """Collects places, requests, vehicles, depots and stations, in any order.
 
-    The keywords are the columns of the CSV tables, described in `docs/own-data.md`.
+    The keywords are the columns of the tables, described in `docs/tables.md`. `None` and NaN are
+    blanks. `notes` go to the driver's sheet, and change no plan.
     """
 
     def __init__(
@@ -25,12 +38,12 @@ class Builder:
         speed: float | None = None,
         day_start: Time = None,
         day_end: Time = None,
-        max_ride: float | None = None,
-        service: float | None = None,
+        max_ride: Duration = None,
+        service: Duration = None,
         driving_weight: float | None = None,
         ride_weight: float | None = None,
         station_visits: int | str | None = None,
-        swap_time: float | None = None,
+        swap_time: Duration = None,
         ends: str | None = None,
         ride_measure: str | None = None,
         passenger_discharge: float | None = None,
@@ -39,15 +52,38 @@ class Builder:
         window_weight: float | None = None,
         mission_weight: float | None = None,
         arrival_weight: float | None = None,
+        matrix_unit: str | None = None,
+        date: str | datetime.date | None = None,
     ) -> None:
         given = _arguments(locals())
         self._draft = Draft("the builder")
         for key, value in given.items():
-            self._draft.set(key, value, "the settings")
+            if value is not None:
+                self._draft.set(key, value, Where("the settings"))
 
     def _add(self, table: str, values: dict[str, Any]) -> None:
         label = values.get("name", values.get("place"))
-        self._draft.add(table, _arguments(values), f'{table[:-1]} "{label}"')
+        row = _arguments(values)
+        notes = row.pop("notes", None)
+        given = notes.items() if isinstance(notes, Mapping) else [("note", notes)]
+        texts = {as_text(k): text for k, note in given if (text := as_text(from_frame(note)))}
+        self._draft.add(table, row, Where(f'{table[:-1]} "{label}"'), texts)
+
+    def add_table(self, table: str, rows: Iterable[Mapping[str, Any]] | Any) -> None:
+        """A whole table, such as "requests", from a pandas or Polars data frame or from mappings.
+
+        It is read as a sheet is, so columns that are not ours are carried along. "travel_times"
+        and "energy_use" have the columns from, to and a value, or are square, with the places in
+        their index or first column.
+        """
+        known = ("settings", *TABLES, *MATRICES)
+        if table not in known:
+            hint = suggestion(str(table), known) or f"; choose from {', '.join(known)}"
+            raise InputError(f"there is no table {table!r}{hint}")
+        if table in MATRICES:
+            add_matrix_records(self._draft, table, records(rows, square=True), table)
+        else:
+            add_records(self._draft, table, records(rows), table)
 
     def add_place(
         self,
@@ -57,6 +93,7 @@ class Builder:
         y: float | None = None,
         latitude: float | None = None,
         longitude: float | None = None,
+        notes: Notes = None,
     ) -> None:
         """A place that the other rows can name. With a travel-time matrix it is optional."""
         self._add("places", locals())
@@ -72,14 +109,15 @@ class Builder:
         dropoff_earliest: Time = None,
         dropoff_latest: Time = None,
         passengers: int | None = None,
-        max_ride: float | None = None,
-        service: float | None = None,
+        max_ride: Duration = None,
+        service: Duration = None,
         other_pickups: Sequence[str] | None = None,
         other_dropoffs: Sequence[str] | None = None,
         equipment: int | None = None,
         optional: bool | None = None,
         priority: float | None = None,
         soft_windows: bool | None = None,
+        notes: Notes = None,
     ) -> None:
         """A trip. One window, on either end, is enough."""
         self._add("requests", locals())
@@ -91,17 +129,18 @@ class Builder:
         start: str,
         seats: int,
         battery: float | None = None,
-        initial_charge: float | None = None,
-        final_ratio: float | None = None,
+        initial_charge: float | str | None = None,
+        final_ratio: float | str | None = None,
         earliest: Time = None,
         latest: Time = None,
-        min_ratio: float | None = None,
+        min_ratio: float | str | None = None,
         equipment_places: int | None = None,
         seats_per_equipment: float | None = None,
-        station_service: float | None = None,
-        departure_ratio: float | None = None,
+        station_service: Duration = None,
+        departure_ratio: float | str | None = None,
         fixed_cost: float | None = None,
-        max_duration: float | None = None,
+        max_duration: Duration = None,
+        notes: Notes = None,
     ) -> None:
         """A vehicle, full at the start unless `initial_charge` says otherwise.
 
@@ -119,27 +158,31 @@ class Builder:
         self,
         place: str,
         *,
-        rate: float,
+        rate: float | None = None,
+        kw: float | None = None,
         earliest: Time = None,
         latest: Time = None,
-        service: float | None = None,
+        service: Duration = None,
         tapers: Sequence[tuple[float, float]] | None = None,
         exclusive: bool | None = None,
+        notes: Notes = None,
     ) -> None:
-        """A charger that adds `rate` units of energy per minute."""
+        """A charger that adds `rate` units of energy per minute, or has a power of `kw`."""
         self._add("stations", locals())
 
     def add_travel_times(self, start: str, minutes: Mapping[str, float]) -> None:
         """One row of your own matrix: the minutes from a place to the others."""
-        self._draft.add_matrix_row(
-            "travel_times", start, minutes, f'travel times from "{start}"', "the travel times"
-        )
+        self._add_row("travel_times", start, minutes)
 
     def add_energy_use(self, start: str, energy: Mapping[str, float]) -> None:
         """One row of your own matrix: the energy from a place to the others."""
-        self._draft.add_matrix_row(
-            "energy_use", start, energy, f'energy use from "{start}"', "the energy use"
-        )
+        self._add_row("energy_use", start, energy)
+
+    def _add_row(self, matrix: str, start: str, values: Mapping[str, float]) -> None:
+        noun = matrix.replace("_", " ")
+        row = {from_frame(end): from_frame(value) for end, value in values.items()}
+        where = Where(f'{noun} from "{start}"')
+        self._draft.add_matrix_row(matrix, from_frame(start), row, where, f"the {noun}")
 
     def build(self, name: str = "") -> Instance:
         """The instance so far."""
@@ -147,4 +190,4 @@ class Builder:
 
 
 def _arguments(variables: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in variables.items() if name != "self"}
+    return {name: from_frame(value) for name, value in variables.items() if name != "self"}

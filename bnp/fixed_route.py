@@ -72,6 +72,11 @@ def _plan(
     from bnp.pricing.tables import groups, place_key, shuttles, tabulate
 
     require_routes_apart(instance, vehicle)
+    if instance.vehicles[vehicle].max_duration is not None:
+        raise InputError(
+            "charging along a fixed route does not support a limit on route duration; "
+            "leave out max_duration, and compare the duration that is found"
+        )
     alone, customers = _alone(instance, route, vehicle)
     tables = tabulate(alone, dense=True)
     (shuttle,), ids = shuttles(alone, tables), tables.ids.tolist()
@@ -86,7 +91,7 @@ def _plan(
     if legs is None or not path:
         return ChargingPlan(status=Status.INFEASIBLE, vehicle=vehicle)
     targets = None
-    if objective == "charging":
+    if objective == "charging" and shuttle.electric:
         from bnp.master.least_charging import LeastCharging
 
         # With room for the chains of the quickest plan, the model is sure to have a solution.

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from bnp.instances.errors import InputError
-from bnp.instances.features import OF_MOBILITY, OF_ROUTES, features
+from bnp.instances.features import OF_FLEETS, OF_MOBILITY, OF_ROUTES, features
 from bnp.instances.model import Instance
 from bnp.instances.solution import Settings
 
@@ -36,13 +36,22 @@ CUT_FAMILIES = (
 
 def supported(method: str) -> set[str]:
     """The features of a method, beyond the plain E-ADARP with charging or swapping."""
-    if method in ("auto", "mobility"):
+    if method == "auto":
+        return {*OF_ROUTES, *OF_FLEETS, *OF_MOBILITY}
+    if method == "mobility":
         return {*OF_ROUTES, *OF_MOBILITY}
-    return set(OF_ROUTES) if method in ("branch-and-price", "lns", "flow", "root") else set()
+    by_routes = method in ("branch-and-price", "lns", "flow", "root")
+    return {*OF_ROUTES, *OF_FLEETS} if by_routes else set()
 
 
 def require_support(method: str, methods: tuple[str, ...], instance: Instance) -> None:
     needed = features(instance)
+    of_fleets, coupling = ([f for f in needed if f in kind] for kind in (OF_FLEETS, OF_MOBILITY))
+    if of_fleets and coupling:
+        raise InputError(
+            f"no method supports {', '.join(of_fleets)} together with {', '.join(coupling)}; "
+            "leave out one or the other"
+        )
     if lacking := [feature for feature in needed if feature not in supported(method)]:
         able = [other for other in methods if other != "auto" and supported(other) >= set(needed)]
         advice = " or ".join(able) or "solve with the method mobility, which also gives a bound"

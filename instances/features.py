@@ -21,6 +21,13 @@ OF_ROUTES: _Tests = {
 }
 """These leave each route a matter of its own fragments and drives."""
 
+OF_FLEETS: _Tests = {
+    "vehicles without a battery": lambda i: any(v.battery is None for v in i.vehicles),
+    "fixed costs": lambda i: any(v.fixed_cost for v in i.vehicles),
+    "a limit on route duration": lambda i: any(v.max_duration is not None for v in i.vehicles),
+}
+"""These too leave routes apart, but no MILP models them."""
+
 OF_MOBILITY: _Tests = {
     "soft windows": lambda i: any(
         i.node(n).soft for r in i.requests for n in r.pickups + r.dropoffs
@@ -35,4 +42,4 @@ OF_MOBILITY: _Tests = {
 
 
 def features(instance: Instance) -> list[str]:
-    return [name for name, test in (OF_ROUTES | OF_MOBILITY).items() if test(instance)]
+    return [name for name, test in (OF_ROUTES | OF_FLEETS | OF_MOBILITY).items() if test(instance)]

@@ -58,6 +58,7 @@ class FlowLP:
         self.lp = new_lp(np.append(rows.lower[: self.shared], balance), self.sides)
         slacks = range(rows.origins.stop)
         penalty = _PENALTY + 2 * all_penalties(network.tables)
+        penalty += 2 * max(shuttle.fixed_cost for shuttle in network.groundwork.fleet)
         self.lp.addCols([[(row, 1.0)] for row in slacks], [penalty] * len(slacks))
         self.duals = np.where(np.arange(len(self.sides)) < self.count, _PENALTY, 0.0)
         self.solved = False

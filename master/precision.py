@@ -8,6 +8,7 @@ from bnp.instances.model import Instance
 
 _LARGEST_EXACT = 1e7  # Floats up to here lie closer together than the tolerance of pricing.
 _MOST_PENALTIES = 1e10  # Scaled. Sums with them still resolve the tolerance on costs.
+_MOST_FIXED_COSTS = 1e9  # Scaled. Each reduced cost holds one.
 
 LONGEST_SPAN = 1e6
 """Minutes. A MILP with longer times among its coefficients seeks plans, but proves nothing."""
@@ -41,6 +42,8 @@ def cost_scale(instance: Instance) -> float:
     least = min(filter(None, [*weights, lateness]), default=math.inf)
     weight = min(sum(weights) or least, 10 * least)
     typical = min([weight * minutes, *(10 * cost for cost in _penalties(instance) if cost)])
+    if typical == math.inf:
+        typical = min((v.fixed_cost for v in instance.vehicles if v.fixed_cost), default=math.inf)
     return 2.0 ** round(math.log2(10 / typical)) if 1e-100 < typical < math.inf else 1.0
 
 
@@ -53,7 +56,7 @@ def require_precision(instance: Instance) -> None:
             f"a window lies over {_LARGEST_EXACT:g} minutes from zero, where rounding could spoil "
             "a proof; count the times from the start of the day"
         )
-    if any(v.battery > _LARGEST_EXACT and v.final_ratio for v in instance.vehicles):
+    if any(v.capacity > _LARGEST_EXACT and v.final_ratio for v in instance.vehicles):
         raise InputError(
             f"a battery holds over {_LARGEST_EXACT:g} units, where rounding could spoil a proof; "
             "use a larger unit of energy, such as kWh"
@@ -63,4 +66,10 @@ def require_precision(instance: Instance) -> None:
             "the rejection penalties dwarf the other costs, so that rounding could spoil a bound; "
             f"divide rejection_weight by {math.ceil(excess):g} or more, or make the requests "
             "compulsory"
+        )
+    fixed = sum(vehicle.fixed_cost for vehicle in instance.vehicles)
+    if (excess := fixed * cost_scale(instance) / _MOST_FIXED_COSTS) > 1:
+        raise InputError(
+            "the fixed costs dwarf the other costs, so that rounding could spoil a bound; "
+            f"divide them by {math.ceil(excess):g} or more"
         )

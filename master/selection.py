@@ -24,7 +24,13 @@ class Selector:
     def split(self, part: Subproblem) -> tuple[Subproblem, Subproblem] | None:
         """The halves of the best decision; `None` if the network allows none."""
         pool, budget = self.generation.pool, self.generation.budget
-        shares = self._shortlist(candidates(part, pool))
+        found = candidates(part, pool)
+        # A fraction of a vehicle saves more fixed cost than a trial's narrow box can show.
+        if any(shuttle.fixed_cost for shuttle in pool.network.groundwork.fleet):
+            for decision, _ in found:
+                if isinstance(decision, Tally) and decision.row == pool.rows.idle:
+                    return decision.halves(part, pool.network)
+        shares = self._shortlist(found)
         if not shares:
             return None
         lp = BoxedLP(part, pool)

@@ -11,7 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.pricing.compiled import Floats, kernel
-from bnp.pricing.profile import CHARGE, READY, SPARE, Step, advance, covers, empty_drive, set_out
+from bnp.pricing.profile import (
+    CHARGE,
+    READY,
+    SPARE,
+    Step,
+    advance,
+    covers,
+    empty_drive,
+    ready_with,
+    set_out,
+)
 from bnp.pricing.route import fragment_end
 from bnp.pricing.schedule import fits, scratch, summarise
 from bnp.pricing.tables import Shuttle, Tables, is_station
@@ -62,13 +72,6 @@ def _serve(tables: Tables, shuttle: Shuttle, profile: Floats, step: Step, last: 
 _covers = kernel(covers)
 
 
-def _ready_with(profile: Floats, rates: Floats, charge: float) -> float:
-    time, missing = profile[READY], charge - profile[CHARGE]
-    for spare, rate in zip(profile[SPARE:], rates, strict=True):
-        time, missing = time + max(min(spare, missing), 0.0) / rate, missing - spare
-    return float(time)
-
-
 def _least_rest(
     tables: Tables, matrix: Floats, legs: list[Leg], depots: list[int], field: int
 ) -> Floats:
@@ -90,12 +93,12 @@ def quickest_path(
     energy = tables.energy_use if len(tables.energy_use) else tables.discharge * tables.travel_times
     minutes = _least_rest(tables, tables.travel_times, legs, depots, 2)
     needed = _least_rest(tables, energy, legs, depots, 3) + shuttle.final_charge
-    pace = 1 / tables.rates[0] if len(tables.rates) else 0.0
+    pace = 1 / tables.rates[0] if len(tables.rates) and shuttle.electric else 0.0
 
     def soonest(label: _Label) -> float:
         node, profile = label.path[-1], label.profile
         if node >= tables.first_depot:
-            return _ready_with(profile, tables.rates, shuttle.final_charge)
+            return float(ready_with(profile, tables.rates, shuttle.final_charge))
         lacking = max(needed[label.gap, node] - profile[CHARGE], 0.0)
         return float(profile[READY] + minutes[label.gap, node] + pace * lacking)
 

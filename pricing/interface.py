@@ -10,6 +10,7 @@ from bnp.instances.errors import InputError
 from bnp.instances.fields import as_tuple
 from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import Floats, kernel
+from bnp.pricing.duration import is_limited, start_duration
 from bnp.pricing.graph import state_at
 from bnp.pricing.labels import (
     Labels,
@@ -38,6 +39,7 @@ class Label:
 
     It can go on at time `ready` with `charge`. Going on later buys `spare[k]` more energy at the
     instance's k-th fastest rate. `closed` holds the requests it has served or is too late for.
+    If the vehicle's duration is limited, `duration` holds the four values of `pricing.duration`.
     """
 
     vehicle: int
@@ -47,6 +49,7 @@ class Label:
     charge: float
     spare: tuple[float, ...] = field(converter=as_tuple)
     closed: frozenset[int] = field(converter=_as_set)
+    duration: tuple[float, ...] = field(default=(), converter=as_tuple)
 
 
 @frozen(kw_only=True)
@@ -149,14 +152,19 @@ def _table(network: Network, *labels: Label) -> Labels:
     for row, label in enumerate(labels):
         table.vertex[row], table.cost[row] = label.vertex, label.cost
         table.profile[row] = label.ready, label.charge, *label.spare
+        if label.duration:
+            table.duration[row] = label.duration
+        elif is_limited(shuttle := network.groundwork.fleet[label.vehicle]):
+            start_duration(network.tables, shuttle, table.profile[row], table.duration[row])
         for request in label.closed:
             table.closed[row, request >> 6] |= np.uint64(1 << (request & 63))
     return table
 
 
-def _label(table: Labels, row: int, vehicle: int) -> Label:
+def _label(network: Network, table: Labels, row: int, vehicle: int) -> Label:
     ready, charge, *spare = table.profile[row].tolist()
     bits = np.unpackbits(table.closed[row].view(np.uint8), bitorder="little")
+    limited = is_limited(network.groundwork.fleet[vehicle])
     return Label(
         vehicle=vehicle,
         vertex=int(table.vertex[row]),
@@ -165,6 +173,7 @@ def _label(table: Labels, row: int, vehicle: int) -> Label:
         charge=charge,
         spare=spare,
         closed=np.flatnonzero(bits).tolist(),
+        duration=table.duration[row].tolist() if limited else (),
     )
 
 
@@ -175,7 +184,7 @@ def first_label(network: Network, vehicle: int) -> Label:
         raise InputError(f"there is no vehicle {vehicle}; they count from 0")
     table = _table(network)
     start_label(_roads(network, vehicle, None), origin, table, 0)
-    return _label(table, 0, vehicle)
+    return _label(network, table, 0, vehicle)
 
 
 def extend(network: Network, label: Label, arc: Arc, costs: Floats | None = None) -> Label | None:
@@ -184,7 +193,7 @@ def extend(network: Network, label: Label, arc: Arc, costs: Floats | None = None
         raise InputError(f"arc {arc.index} does not leave vertex {label.vertex}")
     table = _table(network, label)
     feasible = _extend_label(_roads(network, label.vehicle, costs), table, 0, arc.index, 1)
-    return _label(table, 1, label.vehicle) if feasible else None
+    return _label(network, table, 1, label.vehicle) if feasible else None
 
 
 def is_complete(network: Network, label: Label) -> bool:

@@ -9,10 +9,13 @@ from typing import NamedTuple
 
 from bnp.pricing.charge_bounds import ChargeBounds, charge_bound
 from bnp.pricing.compiled import TOLERANCE, Floats, Ints, inlined, kernel
+from bnp.pricing.duration import START
 from bnp.pricing.graph import state_at, step_of
 from bnp.pricing.heap import pop, push
 from bnp.pricing.labels import Labels, Roads, extend_label, label_dominates, lead
 from bnp.pricing.profile import CHARGE, READY, most_charge
+from bnp.pricing.rejected import NO_PREFIXES, OUTSIDE, Prefixes, follow
+from bnp.pricing.tables import is_station
 
 LABELS, QUEUED, FOUND, MOVES, WORK = range(5)
 """The entries of `Search.counts`."""
@@ -30,6 +33,7 @@ class Guide(NamedTuple):
     threshold: float  # Only routes below this are wanted.
     wanted: int
     coarseness: float  # Above zero, dominance is sloppy by this share of the battery.
+    rejected: Prefixes = NO_PREFIXES
 
 
 class Search(NamedTuple):
@@ -38,6 +42,7 @@ class Search(NamedTuple):
     labels: Labels
     parent: Ints
     arc: Ints
+    prefix: Ints  # Its number among the prefixes of rejected routes.
     rival: Ints  # The label stored before this one at its vertex, or -1.
     newest: Ints  # By vertex.
     keys: Floats  # A binary heap, with `entries`.
@@ -78,6 +83,7 @@ def _resembles(labels: Labels, margin: float, a: int, b: int) -> bool:
         and labels.profile[a, READY] <= labels.profile[b, READY] + TOLERANCE
         and labels.profile[a, CHARGE] + margin >= labels.profile[b, CHARGE]
         and most_charge(labels.profile[a]) + margin >= most_charge(labels.profile[b])
+        and labels.duration[a, START] >= labels.duration[b, START]
     )
 
 
@@ -94,6 +100,26 @@ def _dominator(roads: Roads, guide: Guide, search: Search, label: int) -> int:
         rival, tried = search.rival[rival], tried + 1
     search.counts[WORK] += tried + 16
     return rival
+
+
+@inlined
+def _circles(roads: Roads, search: Search, label: int, node: int) -> bool:
+    """Whether going on to `node` returns to a station with no faster one in between.
+
+    Staying there would have been as good. Dominance sees that too, but not on rejected prefixes.
+    Only there is this safe: any other label stands in for those that it has dominated.
+    """
+    tables = roads.tables
+    here = roads.vertices.node[search.labels.vertex[label]]
+    while is_station(tables, here):
+        if here == node:
+            return True
+        rank = tables.rate_rank[here]
+        if rank >= 0 and not 0 <= tables.rate_rank[node] <= rank:
+            break
+        label = search.parent[label]
+        here = roads.vertices.node[search.labels.vertex[label]]
+    return False
 
 
 @kernel
@@ -114,6 +140,12 @@ def run(roads: Roads, guide: Guide, search: Search, until_work: int) -> int:
         counts[QUEUED] -= 1
         extend_label(roads, labels, entry >> 32, entry & 0xFFFFFFFF, new)
         at_depot = roads.vertices.node[head] >= roads.tables.first_depot
+        before = search.prefix[entry >> 32]
+        prefix = follow(guide.rejected, before, roads.arcs.id[entry & 0xFFFFFFFF])
+        if (at_depot and prefix != OUTSIDE) or (
+            before != OUTSIDE and _circles(roads, search, entry >> 32, roads.vertices.node[head])
+        ):
+            continue
         dominator = -1 if at_depot else _dominator(roads, guide, search, new)
         if len(search.moves):
             search.moves[counts[MOVES], 0] = entry
@@ -125,7 +157,9 @@ def run(roads: Roads, guide: Guide, search: Search, until_work: int) -> int:
         if dominator >= 0:
             continue
         search.parent[new], search.arc[new] = entry >> 32, entry & 0xFFFFFFFF
-        search.rival[new], search.newest[head] = search.newest[head], new
+        search.prefix[new] = prefix
+        if prefix == OUTSIDE:
+            search.rival[new], search.newest[head] = search.newest[head], new
         counts[LABELS] += 1
         if at_depot:
             search.found[counts[FOUND]] = new

@@ -6,6 +6,13 @@ import numpy as np
 
 from bnp.pricing.compiled import TIE, Bits, Floats, Ints, inlined, kernel
 from bnp.pricing.cuts import NO_PENALTIES, Penalties, total
+from bnp.pricing.duration import (
+    DURATION_WIDTH,
+    extend_duration,
+    is_limited,
+    no_longer,
+    start_duration,
+)
 from bnp.pricing.graph import Arcs, Vertices, state_at, step_of
 from bnp.pricing.profile import READY, SPARE, advance, covers, set_out
 from bnp.pricing.tables import Shuttle, Tables
@@ -17,6 +24,7 @@ class Labels(NamedTuple):
     profile: Floats
     closed: Bits  # Requests that are served or too late; counting both alike helps dominance.
     odd: Bits  # The bits of `Penalties`.
+    duration: Floats  # Used only if the vehicle's is limited.
 
 
 class Roads(NamedTuple):
@@ -37,6 +45,7 @@ def label_table(tables: Tables, arcs: Arcs, rows: int, cut_words: int = 0) -> La
         profile=np.zeros((rows, SPARE + len(tables.rates))),
         closed=np.zeros((rows, arcs.requests.shape[1]), np.uint64),
         odd=np.zeros((rows, cut_words), np.uint64),
+        duration=np.zeros((rows, DURATION_WIDTH)),
     )
 
 
@@ -44,6 +53,8 @@ def label_table(tables: Tables, arcs: Arcs, rows: int, cut_words: int = 0) -> La
 def start_label(roads: Roads, origin: int, labels: Labels, new: int) -> None:
     labels.vertex[new], labels.cost[new] = origin, 0.0
     set_out(roads.tables, roads.shuttle, labels.profile[new])
+    if is_limited(roads.shuttle):
+        start_duration(roads.tables, roads.shuttle, labels.profile[new], labels.duration[new])
     state = state_at(roads.vertices, origin, labels.profile[new, READY])
     for word in range(labels.closed.shape[1]):
         labels.closed[new, word] = roads.vertices.unreachable[state, word]
@@ -63,13 +74,12 @@ def extend_label(roads: Roads, labels: Labels, old: int, arc: int, new: int) -> 
             return False
     if arcs.seats[arc] > roads.shuttle.seats or arcs.barred[arc] & roads.shuttle.cabin:
         return False
-    if not advance(
-        roads.tables,
-        roads.shuttle,
-        labels.profile[old],
-        step_of(arcs, arc),
-        roads.vertices.node[head],
-        labels.profile[new],
+    tables, shuttle, profile = roads.tables, roads.shuttle, labels.profile[new]
+    step, node = step_of(arcs, arc), roads.vertices.node[head]
+    if not advance(tables, shuttle, labels.profile[old], step, node, profile):
+        return False
+    if is_limited(shuttle) and not extend_duration(
+        tables, shuttle, labels.duration[old], step, node, profile, labels.duration[new]
     ):
         return False
     labels.vertex[new], labels.cost[new] = head, labels.cost[old] + roads.costs[arc]
@@ -101,6 +111,8 @@ def label_dominates(roads: Roads, labels: Labels, a: int, b: int) -> bool:
     for word in range(labels.closed.shape[1]):
         if labels.closed[a, word] & ~labels.closed[b, word]:
             return False
+    if is_limited(roads.shuttle) and not no_longer(labels.duration[a], labels.duration[b]):
+        return False
     return (
         covers(labels.profile[a], labels.profile[b], roads.tables.rates)
         and lead(roads, labels, a, b) >= -TIE

@@ -33,6 +33,7 @@ from bnp.pricing.fragment_set import (
 )
 from bnp.pricing.graph import BUCKETS, Arcs, Vertices
 from bnp.pricing.profile import empty_drive
+from bnp.pricing.rejected import RejectedRoutes
 from bnp.pricing.tables import (
     Shuttle,
     Tables,
@@ -90,6 +91,7 @@ class Network:
     origins: dict[int, list[int]]  # The vehicles that start at each origin vertex.
     depots: dict[int, list[int]]  # The nodes that each depot vertex stands for.
     passed_once: Mask  # By vertex: whether some optimal plan leaves it at most once.
+    rejected: RejectedRoutes = attrs.field(factory=RejectedRoutes)  # Restrictions share them.
 
     @property
     def tables(self) -> Tables:
@@ -217,9 +219,13 @@ def _arcs(work: Groundwork, vertices: Vertices, drives: Ints) -> Arcs:
     tables, fragments, node = work.tables, work.fragments, vertices.node
     steps = np.zeros((drives.shape[1], 4))
     _time_drives(tables, node[drives[0]], node[drives[1]], steps)
+    unplugged = np.zeros(len(tables.ids), bool)
+    unplugged[tables.first_origin : tables.first_depot] = [not s.electric for s in work.fleet]
+    to_station = vertices.source[drives[1]] != drives[1]
     usable = (
         (np.maximum(vertices.opens[drives[0]], steps[:, 0]) <= steps[:, 1] + 2 * TOLERANCE)
         & (steps[:, 3] <= max(s.battery for s in work.fleet) + TOLERANCE)
+        & ~(unplugged[node[vertices.source[drives[0]]]] & to_station)
         & (tables.first_alike[node[drives[0]]] != tables.first_alike[node[drives[1]]])
         & (
             (drives[1] >= tables.requests)
@@ -228,6 +234,8 @@ def _arcs(work: Groundwork, vertices: Vertices, drives: Ints) -> Arcs:
     )
     (tail, head), steps = drives[:, usable], steps[usable]
     values, none = fragments.values, np.zeros(len(tail), np.int64)
+    fixed = np.zeros(len(tables.ids))  # A vehicle pays on the drive into its first pickup.
+    fixed[tables.first_origin : tables.first_depot] = [s.fixed_cost for s in work.fleet]
     arcs = Arcs(
         id=np.arange(len(values) + len(tail)),
         tail=np.append(fragments.first, tail),
@@ -235,6 +243,7 @@ def _arcs(work: Groundwork, vertices: Vertices, drives: Ints) -> Arcs:
         cost=np.append(
             values[:, COST],
             tables.driving_weight * tables.travel_times[node[tail], node[head]]
+            + (head < tables.requests) * fixed[node[vertices.source[tail]]]
             + (node[tail] >= tables.first_origin) * (all_penalties(tables) / len(work.fleet)),
         ),
         steps=np.vstack([values[:, EARLIEST : ENERGY + 1], steps]),

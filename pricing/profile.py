@@ -67,6 +67,16 @@ def charge_by(profile: Floats, rates: Floats, time: float) -> float:
 
 
 @inlined
+def ready_with(profile: Floats, rates: Floats, charge: float) -> float:
+    """The earliest time at which the vehicle can be ready with `charge`, or with all it can get."""
+    time, missing = profile[READY], charge - profile[CHARGE]
+    for rank in range(len(rates)):
+        time += max(min(profile[SPARE + rank], missing), 0.0) / rates[rank]
+        missing -= profile[SPARE + rank]
+    return time
+
+
+@inlined
 def drive(profile: Floats, rates: Floats, step: Step, after: Floats) -> bool:
     """Write the profile after `step`, and return whether the step can be taken at all."""
     time, charge = profile[READY], profile[CHARGE]
@@ -124,6 +134,10 @@ def advance(
     tables: Tables, shuttle: Shuttle, profile: Floats, step: Step, node: int, after: Floats
 ) -> bool:
     """`drive` a step that ends at `node`, then apply the rule of that station or depot."""
+    if not shuttle.electric:
+        if is_station(tables, node):
+            return False
+        step = Step(step.earliest, step.latest, step.duration, 0.0)
     if node >= tables.first_depot:
         latest = min(step.latest, shuttle.latest - step.duration)
         step = Step(step.earliest, latest, step.duration, step.energy)

@@ -10,8 +10,24 @@ from bnp.instances.errors import InputError
 from bnp.instances.features import OF_MOBILITY, features
 from bnp.instances.model import Instance
 from bnp.instances.solution import Route, Stop
-from bnp.pricing.compiled import Floats, Ints, inlined, kernel
-from bnp.pricing.profile import CHARGE, SPARE, advance, covers, empty_drive, set_out
+from bnp.pricing.compiled import TIE, TOLERANCE, Floats, Ints, inlined, kernel, pasted
+from bnp.pricing.duration import (
+    DURATION_WIDTH,
+    extend_duration,
+    is_limited,
+    last_start,
+    start_duration,
+)
+from bnp.pricing.profile import (
+    CHARGE,
+    READY,
+    SPARE,
+    advance,
+    covers,
+    empty_drive,
+    ready_with,
+    set_out,
+)
 from bnp.pricing.schedule import Scratch, fits, scratch, summarise
 from bnp.pricing.tables import (
     NOWHERE,
@@ -24,6 +40,9 @@ from bnp.pricing.tables import (
     travel,
 )
 
+_PROBES = 120
+_GOLDEN = (3 - 5**0.5) / 2
+
 
 class Trace(NamedTuple):
     """Working arrays of `route_cost`, by position in the route."""
@@ -31,12 +50,15 @@ class Trace(NamedTuple):
     arrivals: Floats  # The profile at each stop that the vehicle reaches empty.
     leaving: Floats  # The profile after the last fragment.
     work: Scratch
+    duration: Floats
 
 
 def trace(tables: Tables, stops: int, fragment_stops: int) -> Trace:
     """Room for routes and fragments of up to these lengths."""
     width = SPARE + len(tables.rates)
-    return Trace(np.zeros((stops, width)), np.zeros(width), scratch(fragment_stops))
+    return Trace(
+        np.zeros((stops, width)), np.zeros(width), scratch(fragment_stops), np.zeros(DURATION_WIDTH)
+    )
 
 
 @inlined
@@ -50,27 +72,86 @@ def fragment_end(tables: Tables, nodes: Ints, first: int) -> int:
 
 
 @kernel
-def route_cost(tables: Tables, shuttle: Shuttle, nodes: Ints, memo: Trace) -> float:
-    """The least cost of a well-formed route from origin to depot; infinity if it is infeasible."""
-    set_out(tables, shuttle, memo.arrivals[0])
-    profile, cost, position = memo.arrivals[0], 0.0, 1
+def _drive_route(
+    tables: Tables,
+    shuttle: Shuttle,
+    nodes: Ints,
+    memo: Trace,
+    delay: float,
+    limited: bool | np.bool_,
+) -> float:
+    """The cost if the vehicle sets out `delay` late, or if `limited`, as late as it likes."""
+    profile, cost, position, fixed = memo.arrivals[0], 0.0, 1, 0.0
+    set_out(tables, shuttle, profile)
+    profile[READY] += delay
+    if limited:
+        start_duration(tables, shuttle, profile, memo.duration)
     while position < len(nodes):
         start, node = nodes[position - 1], nodes[position]
-        step = empty_drive(tables, start, node)
-        if not advance(tables, shuttle, profile, step, node, memo.arrivals[position]):
-            return np.inf
-        profile = memo.arrivals[position]
+        step, after = empty_drive(tables, start, node), memo.arrivals[position]
         cost += tables.driving_weight * travel(tables, start, node)
-        if node < tables.requests:
+        while True:  # The drive, and then the fragment that it leads to.
+            if not advance(tables, shuttle, profile, step, node, after) or (
+                limited
+                and not extend_duration(
+                    tables, shuttle, memo.duration, step, node, after, memo.duration
+                )
+            ):
+                return np.inf
+            profile = after
+            if node >= tables.requests:
+                break
             last = fragment_end(tables, nodes, position)
             summary = summarise(tables, nodes[position : last + 1], memo.work)
             if not fits(summary, shuttle):
                 return np.inf
-            if not advance(tables, shuttle, profile, summary.step, nodes[last], memo.leaving):
-                return np.inf
-            profile, cost, position = memo.leaving, cost + summary.cost, last
+            step, node, after, position = summary.step, nodes[last], memo.leaving, last
+            cost, fixed = cost + summary.cost, shuttle.fixed_cost
         position += 1
-    return cost
+    return cost + fixed
+
+
+@pasted
+def _set_out_late(tables: Tables, shuttle: Shuttle, nodes: Ints, memo: Trace) -> bool:
+    """Leave in `memo` the profiles of a start that keeps the limit on duration, if one does.
+
+    `memo` comes with those of the earliest start. With one rate, the first probe succeeds. With
+    more, a late start can move charging to a slower station: the duration falls, and then may
+    rise as a convex function. So a golden-section search finds its least.
+    """
+    opens, end = tables.earliest[nodes[0]], memo.arrivals[len(nodes) - 1]
+    high = max(last_start(tables, shuttle, memo.duration) - opens, 0.0)
+    late = ready_with(end, tables.rates, shuttle.final_charge) - opens - shuttle.max_duration
+    low = probe = min(max(late, 0.0), high)
+    best, least = low, np.inf
+    for _ in range(_PROBES):
+        taken = np.inf
+        if _drive_route(tables, shuttle, nodes, memo, probe, np.bool_(False)) < np.inf:
+            taken = ready_with(end, tables.rates, shuttle.final_charge) - opens - probe
+        if taken <= shuttle.max_duration + 2 * TOLERANCE:
+            return True
+        # On a plateau the duration can still fall further on, so ties go to the later start.
+        if probe >= best and taken < min(least + TIE, np.inf):
+            low, best, least = best, probe, taken
+        elif probe >= best:
+            high = probe
+        elif taken < least - TIE:
+            high, best, least = best, probe, taken
+        else:
+            low = probe
+        if high - low < TIE:
+            break
+        probe = best + _GOLDEN * (high - best if high - best > best - low else low - best)
+    return False
+
+
+@kernel
+def route_cost(tables: Tables, shuttle: Shuttle, nodes: Ints, memo: Trace) -> float:
+    """The least cost of a well-formed route from origin to depot; infinity if it is infeasible."""
+    limited = is_limited(shuttle)
+    cost = _drive_route(tables, shuttle, nodes, memo, 0.0, limited)
+    timed = limited and cost < np.inf and nodes[-1] >= tables.first_depot
+    return np.inf if timed and not _set_out_late(tables, shuttle, nodes, memo) else cost
 
 
 @inlined
@@ -111,9 +192,11 @@ def _plan_charges(
 def _fill_schedule(
     tables: Tables, shuttle: Shuttle, nodes: Ints, work: Scratch, starts: Floats, charging: Floats
 ) -> None:
-    """The earliest least-cost schedule. `starts` comes in as targets, `charging` as energy."""
-    starts[0], charge = tables.earliest[nodes[0]], shuttle.initial_charge
-    scheduled = 0
+    """The earliest least-cost schedule.
+
+    After the origin's start, `starts` comes in as targets, and `charging` as energy.
+    """
+    charge, scheduled = shuttle.initial_charge, 0
     for position in range(1, len(nodes)):
         previous, node = nodes[position - 1], nodes[position]
         charge, charging[position] = charge - charging[position], 0.0
@@ -155,6 +238,9 @@ def schedule(
     _plan_charges(tables, shuttle.final_charge, nodes, memo, charging, starts)
     for position, target in (targets or {}).items():
         starts[position] = target
+    starts[0] = tables.earliest[nodes[0]]
+    if is_limited(shuttle):
+        starts[0] = max(starts[0], memo.arrivals[0, READY] - tables.service[nodes[0]])
     _fill_schedule(tables, shuttle, nodes, memo.work, starts, charging)
     # Set out no earlier than need be.
     lead = tables.service[nodes[0]] + travel(tables, nodes[0], nodes[1])
@@ -185,7 +271,9 @@ def _with_best_pieces(tables: Tables, shuttle: Shuttle, path: list[int]) -> list
             for option in partial:
                 if route_cost(tables, shuttle, np.array(option), memo) < np.inf:
                     profile = memo.arrivals[len(option) - 1].copy()
-                    if not any(covers(other, profile, tables.rates) for _, other in kept):
+                    if is_limited(shuttle):  # The profile speaks for one start only.
+                        kept.append((option, profile))
+                    elif not any(covers(other, profile, tables.rates) for _, other in kept):
                         kept = [k for k in kept if not covers(profile, k[1], tables.rates)]
                         kept.append((option, profile))
             partial = [option for option, _ in kept]

@@ -26,6 +26,11 @@ class Rows:
     depots: slice
     stations: slice
 
+    @property
+    def idle(self) -> int:
+        """The tally of the vehicles that serve nobody."""
+        return len(self.lower) - 2
+
     @cached_property
     def branchable(self) -> Mask:
         """Rows that may get a lower limit. At a station it would pay to circle for ever."""

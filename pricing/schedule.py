@@ -186,6 +186,7 @@ def summarise(tables: Tables, nodes: Ints, work: Scratch) -> Summary:
     infeasible = Summary(np.inf, Step(0.0, 0.0, 0.0, 0.0), 0, 0)
     offset = driving = used = excess = 0.0
     high, low, load, peak = -np.inf, np.inf, 0, 0
+    aboard, riders = work.previous, 0  # The positions of their pickups.
     for k in range(length):
         node = nodes[k]
         if k:
@@ -201,10 +202,13 @@ def summarise(tables: Tables, nodes: Ints, work: Scratch) -> Summary:
         work.shift[k] = high
         load += tables.load[node]
         peak = max(peak, load)
-        if node >= tables.requests:
-            request, pickup = node - tables.requests, k - 1
-            while nodes[pickup] != request:
-                pickup -= 1
+        if node < tables.requests:
+            aboard[riders], riders = k, riders + 1
+        else:
+            request, seat, riders = node - tables.requests, riders - 1, riders - 1
+            while nodes[aboard[seat]] != request:
+                seat -= 1
+            pickup, aboard[seat] = aboard[seat], aboard[riders]
             ride = offset - line.offset[pickup] - tables.service[request]
             if ride > tables.max_ride[request] + TOLERANCE:
                 return infeasible
@@ -218,7 +222,8 @@ def summarise(tables: Tables, nodes: Ints, work: Scratch) -> Summary:
     if high > low:
         if not meet_ride_limits(line, work.shift, length):
             return infeasible
-        _shorten_rides(work, length, high)
+        if tables.ride_weight:
+            _shorten_rides(work, length, high)
         for k in range(length):
             if line.ride_end[k] >= 0:
                 excess += work.shift[line.ride_end[k]] - work.shift[k]

@@ -4,13 +4,14 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from bnp.pricing.budget import Budget
 from bnp.pricing.charge_bounds import LEVELS, NO_CHARGE_BOUNDS, charge_bounds
 from bnp.pricing.compiled import Floats, grown
 from bnp.pricing.completion import sweep
 from bnp.pricing.cuts import NO_PENALTIES, Penalties
+from bnp.pricing.duration import is_limited
 from bnp.pricing.graph import BUCKETS
 from bnp.pricing.labeling import (
     FINISHED,
@@ -30,6 +31,8 @@ from bnp.pricing.labeling import (
 )
 from bnp.pricing.labels import Labels, Roads, label_table, start_label
 from bnp.pricing.network import Network
+from bnp.pricing.rejected import NO_PREFIXES
+from bnp.pricing.route import route_cost, trace
 
 ArcPath = tuple[int, ...]
 """A route as arc ids."""
@@ -67,6 +70,7 @@ class Pricing:
         self.kinds: dict[tuple[float, ...], list[int]] = {}
         for origin in network.origins:
             self.kinds.setdefault(network.shuttle(origin).kind, []).append(origin)
+        self.limited = any(map(is_limited, network.groundwork.fleet))
         any_shuttle = network.groundwork.fleet[0]
         self.roads = Roads(
             network.tables, network.vertices, network.arcs, costs, any_shuttle, penalties
@@ -82,7 +86,8 @@ class Pricing:
             for kind, origins in self.kinds.items():
                 self.budget.check()
                 roads = self.roads._replace(shuttle=self.network.shuttle(origins[0]))
-                self.charge_bounds[kind] = charge_bounds(roads, self.network.edges, self.bounds)
+                if roads.shuttle.electric:
+                    self.charge_bounds[kind] = charge_bounds(roads, self.network.edges, self.bounds)
 
     @property
     def sharpening_work(self) -> int:
@@ -96,6 +101,29 @@ class Pricing:
         work: int = _ENDLESS,
     ) -> Priced:
         """Up to `wanted` routes per kind of vehicle. The search is exact at coarseness zero."""
+        spent = 0
+        while True:
+            priced = self._search(threshold, wanted, coarseness, work)
+            spent += priced.work
+            kept = [k for k, route in enumerate(priced.routes) if self._keeps_duration(route)]
+            if len(kept) < len(priced.routes):
+                self.network.rejected.add(r for k, r in enumerate(priced.routes) if k not in kept)
+                if 0 not in kept:
+                    continue
+            routes, costs = [priced.routes[k] for k in kept], [priced.costs[k] for k in kept]
+            return evolve(priced, routes=routes, costs=costs, work=spent)
+
+    def _keeps_duration(self, route: ArcPath) -> bool:
+        """The evaluator's word on a route. The labels may have relaxed its limit on duration."""
+        network = self.network
+        if not self.limited:
+            return True
+        arcs = np.searchsorted(network.arcs.id, route)
+        shuttle, nodes = network.shuttle(network.arcs.tail[arcs[0]]), np.array(network.nodes(arcs))
+        memo = trace(network.tables, len(nodes), len(nodes))
+        return route_cost(network.tables, shuttle, nodes, memo) < math.inf
+
+    def _search(self, threshold: float, wanted: int, coarseness: float, work: int) -> Priced:
         found: list[tuple[float, ArcPath]] = []
         least, complete, spent = threshold, True, 0
         for roads, guide, search in self._starts(threshold, wanted, coarseness, record=False):
@@ -135,6 +163,7 @@ class Pricing:
                 threshold,
                 wanted,
                 coarseness,
+                NO_PREFIXES if record else network.rejected.prefixes,
             )
             rows = len(origins) + 1024
             slots = int(sum(np.diff(network.first_out)[origins])) + 8192
@@ -144,6 +173,7 @@ class Pricing:
                 ),
                 parent=np.zeros(rows, np.int64),
                 arc=np.zeros(rows, np.int64),
+                prefix=np.zeros(rows, np.int64),
                 rival=np.zeros(rows, np.int64),
                 newest=np.full(len(network.vertices.node), -1),
                 keys=np.empty(slots),
@@ -179,7 +209,7 @@ class Pricing:
         rows = room(len(search.parent), counts[LABELS] + 2)
         slots = room(len(search.keys), counts[QUEUED] + np.diff(self.network.first_out).max())
         moves = room(len(search.moves), counts[MOVES]) if len(search.moves) else 0
-        per_label = sum(column[0].nbytes for column in search.labels) + 32
+        per_label = sum(column[0].nbytes for column in search.labels) + 40
         self.budget.reserve(
             1.5 * (rows * per_label + 16 * slots + 24 * moves), f"over {counts[LABELS]:,} labels"
         )
@@ -187,6 +217,7 @@ class Pricing:
             labels=Labels(*(grown(column, rows) for column in search.labels)),
             parent=grown(search.parent, rows),
             arc=grown(search.arc, rows),
+            prefix=grown(search.prefix, rows),
             rival=grown(search.rival, rows),
             found=grown(search.found, rows),
             keys=grown(search.keys, slots),

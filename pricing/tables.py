@@ -56,6 +56,7 @@ class Tables(NamedTuple):
     cargo: Floats  # By customer: the change in equipment, and in discharge. Empty if always zero.
     cabins: Floats  # Rows of seats, places and seats per equipment. Empty without equipment.
     curves: Floats  # By station; see `_curves`. Empty where all rates are constant.
+    scale: float = 1.0  # What the instance's costs were multiplied by.
 
 
 class Shuttle(NamedTuple):
@@ -70,8 +71,9 @@ class Shuttle(NamedTuple):
     latest: float = math.inf
     cabin: int = 0  # The bit of its row in `Tables.cabins`.
     fixed_cost: float = 0.0  # Scaled, like all costs.
-    max_duration: float = math.inf
-    electric: bool = True  # If not, it uses no energy and visits no station.
+    max_duration: float = math.inf  # Infinite too where the limit cannot bind.
+    electric: bool = True  # If not, it uses no energy, visits no station and `battery` is infinite.
+    latest_start: float = math.inf  # Setting out later than this never helps to keep the limit.
 
     @property
     def kind(self) -> tuple[float, ...]:
@@ -85,7 +87,8 @@ def _station_nodes(instance: Instance) -> list[tuple[Station, int]]:
     Where curves differ, the best mix of two stations is no concave function of time. It is one
     for each piece that the vehicle may arrive on, so the station then stands once per piece.
     """
-    stations = instance.stations if instance.station_visits != 0 else ()
+    electric = any(vehicle.battery is not None for vehicle in instance.vehicles)
+    stations = instance.stations if electric and instance.station_visits != 0 else ()
     mixed = instance.swap_time is None and len({s.pieces for s in stations if s.rate > 0}) > 1
     return [(s, piece) for s in stations for piece in range(len(s.pieces) if mixed else 1)]
 
@@ -185,6 +188,7 @@ def tabulate(instance: Instance, scale: float = 1.0, dense: bool = False) -> Tab
         cargo=np.vstack([cargo, -cargo]) if cargo.any() else empty,
         cabins=np.array(_cabins(instance), float).reshape(-1, 3),
         curves=_curves(stations, rates) if any(s.tapers for s in charging) else empty,
+        scale=float(scale),
     )
     every = np.arange(len(ids))
     if dense or instance.travel_times is not None or len(ids) <= _MOST_NODES_IN_A_MATRIX:
@@ -231,23 +235,50 @@ def all_penalties(tables: Tables) -> float:
     return float(np.maximum(tables.penalty[leaders(tables)], 0.0).sum())
 
 
+def _end_without_charging(instance: Instance, tables: Tables) -> float:
+    """A time by which every route without stations is over, if nobody dawdles."""
+    count, every = tables.requests, np.arange(len(tables.ids))
+    pickups, dropoffs = every[:count], every[count : 2 * count]
+    origins, depots = every[tables.first_origin : tables.first_depot], every[tables.first_depot :]
+    delivered = np.minimum(
+        tables.latest[dropoffs], (tables.latest + tables.service)[pickups] + tables.max_ride
+    )
+    last = np.append(dropoffs, origins)
+    leaves = np.append(delivered, tables.earliest[origins]) + tables.service[last]
+    arrives = leaves + legs(instance, tables, last, depots).max(axis=1, initial=0.0)
+    return float(max(arrives.max(), tables.earliest[depots].max(initial=-LARGEST)))
+
+
 def shuttles(instance: Instance, tables: Tables) -> list[Shuttle]:
     """The vehicles of an instance, in its order."""
     cabins, fleet = _cabins(instance), []
+    closes = float(tables.latest[tables.first_depot :].max(initial=-LARGEST))
+    limited = any(v.max_duration is not None for v in instance.vehicles)
+    unplugged = _end_without_charging(instance, tables) if limited else math.inf
     for index, v in enumerate(instance.vehicles):
-        reserve = float(v.min_ratio * v.battery)
-        final = v.final_ratio * v.battery if instance.swap_time is None else 0.0
+        origin, electric = tables.first_origin + index, v.battery is not None
+        reserve = float(v.min_ratio * v.capacity)
+        final = v.final_ratio * v.capacity if instance.swap_time is None else 0.0
         layout = v.seats, v.equipment_places, v.seats_per_equipment
+        latest = math.inf if v.latest is None else float(v.latest)
+        charges = electric and tables.first_origin > 2 * tables.requests
+        over = min(latest, closes, math.inf if charges else unplugged)
+        limit = math.inf if v.max_duration is None else float(v.max_duration)
+        binds = over - limit > tables.earliest[origin]
         fleet.append(
             Shuttle(
-                origin=tables.first_origin + index,
+                origin=origin,
                 seats=int(v.seats),
-                battery=float(v.battery - reserve),
+                battery=float(v.capacity - reserve) if electric else math.inf,
                 initial_charge=float(max(v.initial_charge - reserve, 0)),
                 final_charge=float(max(final - reserve, 0)),
                 reserve=reserve,
-                latest=math.inf if v.latest is None else float(v.latest),
+                latest=latest,
                 cabin=1 << cabins.index(layout) if cabins else 0,
+                fixed_cost=float(v.fixed_cost * tables.scale),
+                max_duration=limit if binds else math.inf,
+                electric=electric,
+                latest_start=over - limit if binds else math.inf,
             )
         )
     return fleet
@@ -263,7 +294,7 @@ def horizon(
     drives = np.where(tables.travel_times < ENDLESS, tables.travel_times, 0.0).max(axis=1)
     spent, stations = tables.service + drives, sites(tables)
     full = (
-        max(shuttle.battery for shuttle in fleet) / tables.rates[-1] if len(tables.rates) else 0.0
+        max(s.battery for s in fleet if s.electric) / tables.rates[-1] if len(tables.rates) else 0.0
     )
     at_stations = spent[stations] + station_service + max(tables.swap_time, full)
     others = (

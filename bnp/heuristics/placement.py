@@ -3,7 +3,8 @@
 A best-first labeling search with the battery profiles of pricing. Its key is the cost so far plus
 the least cost of the rest, so it stops at the first label that reaches a depot, and usually tries
 only the few smallest detours. It is exact, chains of stations included, unless a scarce station
-may be visited more than once or the search outgrows its table.
+may be visited more than once, several rates meet a limit on duration, or the search outgrows its
+table.
 """
 
 from typing import NamedTuple
@@ -13,6 +14,14 @@ import numpy as np
 from bnp.heuristics.plan import LONGEST_FRAGMENT, Plan, copy_into
 from bnp.heuristics.world import UNLIMITED, World, least_drive, shuttle_of
 from bnp.pricing.compiled import TIE, TOLERANCE, Floats, Ints, inlined, kernel, pasted
+from bnp.pricing.duration import (
+    DURATION_WIDTH,
+    extend_duration,
+    is_limited,
+    is_relaxed,
+    no_longer,
+    start_duration,
+)
 from bnp.pricing.heap import pop, push
 from bnp.pricing.profile import (
     READY,
@@ -24,7 +33,7 @@ from bnp.pricing.profile import (
     most_charge,
     set_out,
 )
-from bnp.pricing.route import fragment_end
+from bnp.pricing.route import fragment_end, route_cost
 from bnp.pricing.schedule import fits, summarise
 from bnp.pricing.tables import ENDLESS, Shuttle, energy, is_station, travel
 
@@ -43,6 +52,7 @@ class Placer(NamedTuple):
     need: Floats  # By gap: a charge below which no stations can save the route.
     cost: Floats  # This and the following are by label.
     profile: Floats
+    duration: Floats
     gap: Ints
     node: Ints
     parent: Ints
@@ -65,6 +75,7 @@ def new_placer(world: World, plan: Plan) -> Placer:
             *np.zeros((4, width)),
             np.zeros(_LABELS),
             np.zeros((_LABELS, SPARE + len(world.tables.rates))),
+            np.zeros((_LABELS, DURATION_WIDTH)),
             *np.zeros((5, _LABELS), np.int64),
             np.zeros((width, stations + 1), np.int64),
             np.zeros(slots),
@@ -222,8 +233,14 @@ def _take(world: World, vehicle: int, nodes: Ints, work: Placer, entry: int, new
     )
     gap, here, after = work.gap[old], work.node[old], work.profile[new]
     node = nodes[work.first[gap]] if move == _ONWARD else move
-    if not advance(
-        tables, shuttle, work.profile[old], empty_drive(tables, here, node), node, after
+    step, limited, duration = (
+        empty_drive(tables, here, node),
+        is_limited(shuttle),
+        work.duration[new],
+    )
+    if not advance(tables, shuttle, work.profile[old], step, node, after) or (
+        limited
+        and not extend_duration(tables, shuttle, work.duration[old], step, node, after, duration)
     ):
         return False
     cost, scarce = (
@@ -232,10 +249,13 @@ def _take(world: World, vehicle: int, nodes: Ints, work: Placer, entry: int, new
     )
     if move == _ONWARD:
         row, node = work.steps[gap], nodes[work.first[gap + 1] - 1]
-        if not advance(tables, shuttle, after, Step(row[0], row[1], row[2], row[3]), node, after):
+        step = Step(row[0], row[1], row[2], row[3])
+        if not advance(tables, shuttle, after, step, node, after) or (
+            limited and not extend_duration(tables, shuttle, duration, step, node, after, duration)
+        ):
             return False
         cost, gap = cost + work.fragment_cost[gap], gap + 1
-        if most_charge(after) < work.need[gap] - 2 * TOLERANCE:
+        if shuttle.electric and most_charge(after) < work.need[gap] - 2 * TOLERANCE:
             return False
     elif world.room[node] < UNLIMITED:
         scarce |= 1 << tables.first_alike[node] % 63
@@ -245,7 +265,7 @@ def _take(world: World, vehicle: int, nodes: Ints, work: Placer, entry: int, new
 
 
 @pasted
-def _settle(world: World, work: Placer, new: int) -> bool:
+def _settle(world: World, work: Placer, new: int, limited: bool) -> bool:
     """Store a label unless one at the same place dominates it."""
     node, tables = work.node[new], world.tables
     place = node - 2 * tables.requests if is_station(tables, node) else -1
@@ -255,6 +275,7 @@ def _settle(world: World, work: Placer, new: int) -> bool:
             work.cost[rival] <= work.cost[new] + TIE
             and not work.scarce[rival] & ~work.scarce[new]
             and covers(work.profile[rival], work.profile[new], tables.rates)
+            and (not limited or no_longer(work.duration[rival], work.duration[new]))
         ):
             return False
         rival = work.rival[rival]
@@ -292,14 +313,18 @@ def place(world: World, plan: Plan, vehicle: int, nodes: Ints, work: Placer, lim
     count = _lay_out(world, plan, shuttle, nodes, work)
     if count < 0:
         return np.inf
-    _set_needs(world, plan, shuttle, nodes, work, count)
-    if shuttle.initial_charge < work.need[0] - 2 * TOLERANCE:
-        return np.inf
+    if shuttle.electric:
+        _set_needs(world, plan, shuttle, nodes, work, count)
+        if shuttle.initial_charge < work.need[0] - 2 * TOLERANCE:
+            return np.inf
     for gap in range(count + 1):
         for column in range(work.newest.shape[1]):
             work.newest[gap, column] = -1
     set_out(world.tables, shuttle, work.profile[0])
     work.cost[0], work.gap[0], work.node[0], work.parent[0], work.scarce[0] = 0, 0, nodes[0], -1, 0
+    if is_limited(shuttle):
+        start_duration(world.tables, shuttle, work.profile[0], work.duration[0])
+    work.cost[0] += shuttle.fixed_cost if count else 0.0
     size, label, new = 0, 0, 1
     most = len(work.keys) - len(world.from_station) - len(world.yards) - 1
     while new < _LABELS and size < most:
@@ -311,7 +336,12 @@ def place(world: World, plan: Plan, vehicle: int, nodes: Ints, work: Placer, lim
         if not _take(world, vehicle, nodes, work, entry, new):
             continue
         if work.node[new] >= world.tables.first_depot:
-            return work.cost[new] if _write_answer(world, nodes, work, new) else np.inf
-        if _settle(world, work, new):
+            if not _write_answer(world, nodes, work, new):
+                break
+            if not is_relaxed(world.tables, shuttle) or (
+                route_cost(world.tables, shuttle, work.stops[: work.length[0]], plan.memo) < np.inf
+            ):
+                return work.cost[new]
+        elif _settle(world, work, new, is_limited(shuttle)):
             label, new = new, new + 1
     return np.inf

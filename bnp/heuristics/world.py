@@ -58,10 +58,12 @@ def survey(instance: Instance, scale: float) -> World:
     drives = legs(instance, tables, sample, sample) if len(sample) else np.zeros(1)
     weight, penalties = tables.driving_weight + tables.ride_weight, tables.penalty[leaders(tables)]
     forfeit = max(1.0, float(weight * drives.max()), float(penalties.max(initial=0)) / 4) * 20
+    fleet = shuttles(instance, tables)
+    forfeit += 2 * max(shuttle.fixed_cost for shuttle in fleet)
     return World(
         # Zero is a safe stand-in for shortest times, which would take cubic time to find.
         tables=tighten(tables, np.broadcast_to(0.0, (size, size))),
-        fleet=np.array(shuttles(instance, tables), float),
+        fleet=np.array(fleet, float),
         yards=np.array([yard[0] for yard in yards], np.int64),
         room=room,
         from_station=from_station,
@@ -76,7 +78,20 @@ def survey(instance: Instance, scale: float) -> World:
 @inlined
 def shuttle_of(world: World, vehicle: int) -> Shuttle:
     row = world.fleet[vehicle]
-    return Shuttle(int(row[0]), int(row[1]), row[2], row[3], row[4], row[5], row[6], int(row[7]))
+    return Shuttle(
+        int(row[0]),
+        int(row[1]),
+        row[2],
+        row[3],
+        row[4],
+        row[5],
+        row[6],
+        int(row[7]),
+        row[8],
+        row[9],
+        row[10] > 0,
+        row[11],
+    )
 
 
 @inlined

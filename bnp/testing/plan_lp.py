@@ -60,10 +60,10 @@ class _Program:
         swap_time = self.instance.swap_time
         if swap_time is not None:
             self.columns[minutes][1] = swap_time
-            return self.column(0, car.battery, car.battery)
-        after = self.column(0, car.departure_ratio * car.battery, car.battery)
+            return self.column(0, car.capacity, car.capacity)
+        after = self.column(0, car.departure_ratio * car.capacity, car.capacity)
         self.rows.append(([(after, 1), (before, -1)], 0, math.inf if station.rate else 0))
-        lines = list(_lines(station, car.battery)) if station.rate else []
+        lines = list(_lines(station, car.capacity)) if station.rate else []
         self.choices += [
             [
                 [
@@ -84,6 +84,8 @@ class _Program:
         instance, aboard = self.instance, dict[Request, tuple[int, int]]()
         charge = self.column(0, car.initial_charge, car.initial_charge)
         leaves: _Terms = []
+        first, electric = len(self.columns), car.battery is not None
+        self.constant += car.fixed_cost * any(id in self.owners for id in ids)
         stay = -math.inf if car.earliest is None else car.earliest
         for before, id in zip((None, *ids), ids, strict=False):
             start, node, leg = self._start(id), instance.node(id), 0.0
@@ -96,8 +98,8 @@ class _Program:
                     for r in aboard
                 )
                 used, arrives = (
-                    instance.energy(before, id) + extra * leg,
-                    self.column(0, car.min_ratio * car.battery),
+                    (instance.energy(before, id) + extra * leg) * electric,
+                    self.column(0, car.min_ratio * car.capacity),
                 )
                 self.rows.append(([(charge, 1), (arrives, -1)], used, used))
                 charge = arrives
@@ -117,13 +119,16 @@ class _Program:
             if (
                 seats > car.seats
                 or equipment > car.equipment_places
-                or (aboard and id in self.stations)
+                or ((aboard or not electric) and id in self.stations)
             ):
                 return False
         if finished and instance.swap_time is None:
-            self.rows.append(([(charge, 1)], car.final_ratio * car.battery, math.inf))
+            self.rows.append(([(charge, 1)], car.final_ratio * car.capacity, math.inf))
         if finished and ids and car.latest is not None:
             self.rows.append((leaves, -math.inf, car.latest - stay))
+        if ids and car.max_duration is not None:
+            taken = [*leaves, (first, -1)] if leaves[0][0] != first else leaves[1:]
+            self.rows.append((taken, -math.inf, car.max_duration - stay))
         if finished and ids and ids[-1] != car.origin:
             self.rows.append(([*leaves, (self.mission, -1)], -math.inf, self.opening - stay))
         return True

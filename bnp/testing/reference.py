@@ -24,6 +24,7 @@ def every_route(
     """Every feasible route with at most `max_stations` station visits, and its cost."""
     car = instance.vehicles[vehicle]
     stations = [s.node for s in instance.stations] if instance.station_visits != 0 else []
+    stations *= car.battery is not None
     exclusive = {station.node for station in instance.stations if station.exclusive}
 
     def grow(nodes: _Ids, leaves: float, most: float) -> Iterator[_Ids]:
@@ -46,14 +47,14 @@ def every_route(
             start = max(
                 leaves + instance.travel(nodes[-1], id), -math.inf if node.soft else node.earliest
             )
-            left = most - instance.energy(nodes[-1], id)
+            left = most - instance.energy(nodes[-1], id) * (car.battery is not None)
             if (start > node.latest + 1e-6 and not node.soft) or left < -1e-6:
                 continue
             if id in instance.depots:
                 yield longer
             else:
                 yield from grow(
-                    longer, start + node.service, car.battery if id in stations else left
+                    longer, start + node.service, car.capacity if id in stations else left
                 )
 
     def sequences() -> Iterator[_Ids]:
@@ -63,7 +64,7 @@ def every_route(
             return
         yield from [()] * (instance.ends != "depot")
         for id in stations * (max_stations > 0):
-            yield from grow((id,), instance.node(id).earliest, car.battery)
+            yield from grow((id,), instance.node(id).earliest, car.capacity)
 
     for nodes in sequences():
         if (cost := route_lp(instance, vehicle, nodes)) < math.inf:

@@ -76,6 +76,18 @@ def _soft_windows(instance: Instance, rng: random.Random) -> Instance:
     return instance.replace(nodes=nodes, window_weight=rng.choice([0.25, 1, 4]))
 
 
+def _no_battery(instance: Instance, rng: random.Random) -> Instance:
+    unplugged = {"battery": None, "initial_charge": 0, "final_ratio": 0, "min_ratio": 0}
+    return instance.replace(
+        vehicles=[
+            attrs.evolve(v, **unplugged)  # type: ignore[arg-type]
+            if v.origin is not None and instance.ends != "station" and rng.random() < 0.6
+            else v
+            for v in instance.vehicles
+        ]
+    )
+
+
 _CHANGES: dict[str, _Change] = {
     "charging curves": _both(
         _each("stations", rate=lambda s: [s.rate, 1, 2, 4]), _each("stations", tapers=_curves)
@@ -103,6 +115,11 @@ _CHANGES: dict[str, _Change] = {
     "optional requests": _both(
         _each("requests", optional=lambda _: [True, True, False], priority=lambda _: [0, 1, 1, 3]),
         _whole(rejection_weight=[2, 5, 40]),
+    ),
+    "vehicles without a battery": _no_battery,
+    "fixed costs": _each("vehicles", fixed_cost=lambda _: [0, 2, 8, 10_000]),
+    "a limit on route duration": _each(
+        "vehicles", max_duration=lambda _: [None, 8, 12, 16, 20, 24, 32, 40]
     ),
     "soft windows": _soft_windows,
     "a cost on mission duration": _whole(mission_weight=[0.25, 1]),

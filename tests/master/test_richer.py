@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import bnp
 from bnp import pricing, testing
-from bnp.instances.features import OF_MOBILITY, OF_ROUTES, features
+from bnp.instances.features import OF_FLEETS, OF_MOBILITY, OF_ROUTES, features
 from bnp.master import driver
 from bnp.testing.reference import every_route
 
@@ -40,7 +40,7 @@ def assert_equals_brute_force(instance, result):
         assert result.objective <= best + 1e-5
 
 
-@pytest.mark.parametrize("feature", OF_ROUTES)
+@pytest.mark.parametrize("feature", [*OF_ROUTES, *OF_FLEETS])
 @share(10)
 @given(st.data())
 def test_branch_and_price_with_one_feature(feature, data):
@@ -53,7 +53,7 @@ def test_branch_and_price_with_one_feature(feature, data):
 
 
 @share(2)
-@given(testing.richer_instances(TINY | ONE_STATION))
+@given(testing.richer_instances(TINY | ONE_STATION, sometimes=[*OF_ROUTES, *OF_FLEETS]))
 def test_branch_and_price_with_mixed_features(instance):
     assert_equals_brute_force(
         instance, bnp.solve(instance, method="branch-and-price", explain=False)

@@ -17,7 +17,10 @@ from bnp.instances.model import Instance
 from bnp.instances.named.builder import Builder
 from bnp.instances.parts import Node, Request, Station, Taper, Vehicle
 from bnp.instances.solution import Progress, Result, Route, Statistics, Status, Stop
-from bnp.report import write_report, write_stops
+from bnp.reports.geojson import write_geojson
+from bnp.reports.report import write_report
+from bnp.reports.sheets import write_sheets
+from bnp.reports.spreadsheets import write_stops, write_xlsx
 from bnp.storage import read, read_frvcp, read_solution, write, write_solution
 
 __all__ = [
@@ -51,8 +54,11 @@ __all__ = [
     "read_solution",
     "solve",
     "write",
+    "write_geojson",
     "write_model",
     "write_report",
+    "write_sheets",
     "write_solution",
     "write_stops",
+    "write_xlsx",
 ]

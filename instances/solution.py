@@ -1,10 +1,14 @@
 """What a solver returns: a plan, what is proven about it, and how long that took."""
 
 from enum import StrEnum
+from html import escape
+from typing import Any
 
 from attrs import field, frozen
 
 from bnp.instances.fields import as_tuple
+
+_MOST_SHOWN = 60
 
 
 class Status(StrEnum):
@@ -119,7 +123,7 @@ class Progress:
         return relative_gap(self.objective, self.lower_bound)
 
 
-@frozen(kw_only=True)
+@frozen(kw_only=True, repr=False)
 class Result:
     """A plan with one route per vehicle, if one was found, and what is proven about it.
 
@@ -155,3 +159,46 @@ class Result:
         nodes = self.statistics.nodes
         parts += [f"{nodes} node{'s' * (nodes != 1)}", f"{self.statistics.seconds:.2f} s"]
         return f"{', '.join(parts)}\n{self.message}".rstrip()
+
+    def records(self) -> list[dict[str, Any]]:
+        """The stops as rows, in the order of the routes. `start` is in minutes."""
+        return [
+            {
+                "vehicle": route.name or f"Vehicle {route.vehicle}",
+                "stop": number,
+                "node": stop.node,
+                "place": stop.place,
+                "request": stop.request,
+                "start": stop.start,
+                "clock": stop.clock,
+                "charge_time": stop.charge_time,
+            }
+            for route in self.routes
+            for number, stop in enumerate(route.stops, 1)
+        ]
+
+    def to_frame(self) -> Any:
+        """The `records` as a pandas data frame. It needs pandas to be installed."""
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("to_frame needs pandas: pip install pandas, or use records") from None
+        columns = "vehicle stop node place request start clock charge_time"
+        return pandas.DataFrame(self.records(), columns=columns.split())
+
+    def __repr__(self) -> str:
+        stops, outcome = sum(len(r.stops) for r in self.routes), self.summary().partition("\n")[0]
+        return f"<Result: {outcome}; {len(self.routes)} routes, {stops} stops>"
+
+    def _repr_html_(self) -> str:
+        """For notebooks: the outcome, and the first stops."""
+
+        def line(tag: str, cells: list[Any]) -> str:
+            texts = (f"{c:.2f}" if isinstance(c, float) else escape(str(c)) for c in cells)
+            return "<tr>" + "".join(f"<{tag}>{text}</{tag}>" for text in texts) + "</tr>"
+
+        rows = self.records()
+        used = [key for key in (rows[0] if rows else ()) if any(row[key] != "" for row in rows)]
+        body = "".join(line("td", [row[key] for key in used]) for row in rows[:_MOST_SHOWN])
+        more = f"<p>and {len(rows) - _MOST_SHOWN} more stops</p>" * (len(rows) > _MOST_SHOWN)
+        return f"<pre>{escape(self.summary())}</pre><table>{line('th', used)}{body}</table>{more}"

@@ -10,11 +10,14 @@ from typing import Annotated, Any
 
 import typer
 
-from bnp.cli import making, solving, studying, viewing
+from bnp.cli import making, roads, solving, studying, viewing
+from bnp.cli.help import Command, Group
 from bnp.cli.options import Exit, Rules
 from bnp.instances.errors import InputError, InputWarning
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(
+    cls=Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
+)
 
 
 def _register(command: Callable[..., Exit]) -> None:
@@ -39,7 +42,7 @@ def _register(command: Callable[..., Exit]) -> None:
     parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (own | shared).values()]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {p.name: p.annotation for p in parameters}
-    app.command()(run)
+    app.command(cls=Command)(run)
 
 
 def _show_version(wanted: bool) -> None:
@@ -66,6 +69,7 @@ for _command in (
     viewing.check,
     viewing.report,
     making.init,
+    roads.roads,
     making.generate,
     making.convert,
     making.export,

@@ -1,7 +1,7 @@
 """The commands that look at a plan."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -10,7 +10,10 @@ from bnp.instances import checker
 from bnp.instances.errors import InputError
 from bnp.instances.model import Instance
 from bnp.instances.solution import Result, Status
-from bnp.report import write_report, write_stops
+from bnp.reports.geojson import require_degrees, write_geojson
+from bnp.reports.report import write_report
+from bnp.reports.sheets import write_sheets
+from bnp.reports.spreadsheets import write_stops, write_xlsx
 from bnp.storage import read_solution
 
 
@@ -46,29 +49,50 @@ def check(instance_file: InstanceFile, solution: SolutionFile, rules: Rules) -> 
     return Exit.VIOLATION
 
 
+def _output(name: str, help: str) -> Any:
+    return Option(metavar=name, help=help)
+
+
 def report(
     instance_file: InstanceFile,
     solution: SolutionFile,
     rules: Rules,
-    out: Annotated[Path | None, Option(metavar="REPORT.html", help="Write the page here.")] = None,
-    csv: Annotated[Path | None, Option(metavar="STOPS.csv", help="Write the stops here.")] = None,
+    out: Annotated[Path | None, _output("REPORT.html", "A page with the map and charts.")] = None,
+    sheets: Annotated[
+        Path | None, _output("SHEETS.html", "A page per vehicle to print, and the pickup times.")
+    ] = None,
+    xlsx: Annotated[Path | None, _output("PLAN.xlsx", "The plan as a workbook.")] = None,
+    geojson: Annotated[Path | None, _output("PLAN.geojson", "The plan for a map.")] = None,
+    csv: Annotated[Path | None, _output("STOPS.csv", "A row per stop.")] = None,
 ) -> Exit:
-    """Draw a plan as one self-contained HTML page, or list its stops as CSV."""
-    if out is None and csv is None:
-        raise InputError("give --out REPORT.html, --csv STOPS.csv, or both")
-    if out is not None and csv is not None and out.resolve() == csv.resolve():
-        raise InputError(f"{out}: --out and --csv need two files")
+    """Write a plan as a page, as drivers' sheets, for a spreadsheet, or for a map."""
+    offered = (
+        (out, write_report),
+        (sheets, write_sheets),
+        (xlsx, write_xlsx),
+        (geojson, write_geojson),
+        (csv, write_stops),
+    )
+    wanted = [(path, write) for path, write in offered if path is not None]
+    if not wanted:
+        raise InputError(
+            "give one or more of --out REPORT.html, --sheets, --xlsx, --geojson, --csv"
+        )
+    for index, (path, _) in enumerate(wanted):
+        if any(path.resolve() == other.resolve() for other, _ in wanted[:index]):
+            raise InputError(f"{path}: is named twice; two outputs need two files")
     instance = rules.load(instance_file)
     result = read_solution(solution, instance)
-    for path in (out, csv):
+    for path, _ in wanted:
         require_output(path, instance_file, solution)
-    for path, write in ((out, write_report), (csv, write_stops)):
-        if path is not None:
-            try:
-                write(instance, result, path)
-            except InputError as error:
-                raise InputError(f"{solution}: {error}") from None
-            print(f"wrote {path}")
+    if geojson is not None:
+        require_degrees(instance)
+    for path, write in wanted:
+        try:
+            write(instance, result, path)
+        except InputError as error:
+            raise InputError(f"{solution}: {error}") from None
+        print(f"wrote {path}")
     if not (verdict := checker.check(instance, result)):
         print(
             "\n".join(

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from bnp.instances.files import write_bytes
-from bnp.plots import literal
+from bnp.reports.labels import literal
 from bnp.studies.summary import Line
 
 _PANELS_PER_ROW = 3

@@ -17,7 +17,7 @@ from bnp.instances.named.draft import Draft, DraftMatrix, Row, at
 from bnp.instances.named.geography import FARTHEST_KM, flatten
 from bnp.instances.named.headings import seconds_in
 from bnp.instances.named.service_day import ServiceDay, service_day
-from bnp.instances.named.values import Share, Stated, suggestion
+from bnp.instances.named.values import Share, Stated, fold, suggestion
 from bnp.instances.named.words import BLANKS
 from bnp.instances.parts import Node, Request, Station, Taper, Vehicle
 
@@ -71,7 +71,7 @@ def _folded(names: Iterable[str]) -> dict[str, str]:
     """Names by their lower case, unless two share it."""
     found: dict[str, list[str]] = defaultdict(list)
     for name in dict.fromkeys(names):
-        found[name.casefold()].append(name)
+        found[fold(name)].append(name)
     return {folded: same[0] for folded, same in found.items() if len(same) == 1}
 
 
@@ -93,14 +93,23 @@ def _matrix(draft: Draft, name: str, nodes: list[Node]) -> Matrix | None:
         raise InputError(f"{source}: with a matrix, the limit is {MOST_NODES_WITH_MATRIX:,} stops")
     seconds = _seconds_per_value(draft, draft.matrices[name]) if name == "travel_times" else 60
     places, index = np.unique([node.name for node in nodes], return_inverse=True)
-    names, used = places.tolist(), set(places.tolist())
-    starts = _folded(rows.keys() - used)
+    names = places.tolist()
+    used = _folded(names)
+    # An apostrophe in front keeps a spreadsheet from running a name as a formula.
+    spelt = {
+        place: used.get(fold(place), used.get(fold(place.removeprefix("'")), place))
+        for place in {*rows, *(end for row in rows.values() for end in row)}
+    }
+    known: dict[str, dict[str, float]] = defaultdict(dict)
+    for start, row in rows.items():
+        for end, number in row.items():
+            # The place's own spelling wins over any other.
+            if (spelt[start], spelt[end]) == (start, end) or spelt[end] not in known[spelt[start]]:
+                known[spelt[start]][spelt[end]] = number
 
     def values(start: str) -> Iterator[float]:
-        row = rows.get(start) or rows.get(starts.get(start.casefold(), start), {})
-        ends = _folded(row.keys() - used)
         for end in names:
-            value = row.get(end, row.get(ends.get(end.casefold(), end)))
+            value = known[start].get(end)
             if value is None and start != end:
                 raise InputError(
                     f'{source}: has no value from "{start}" to "{end}"; '
@@ -152,7 +161,7 @@ class _Assembly:
 
     def place(self, name: str) -> str:
         """As the table of places spells it."""
-        return name if name in self.places else self._by_case.get(name.casefold(), name)
+        return name if name in self.places else self._by_case.get(fold(name), name)
 
     def each(self, table: str, make: Callable[[Row], _Made]) -> list[_Made]:
         made = []

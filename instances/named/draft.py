@@ -104,7 +104,7 @@ class Draft:
         if len(self._time_styles) == 2:
             raise InputError(
                 f"{self._time_styles[False]}: a plain number, but {self._time_styles[True]} is a "
-                "clock time; write all times one way, such as 09:30"
+                "clock time; write all times one way, such as 09:30 or in cells formatted as times"
             )
         for key, column in columns.items():
             if column.required and row.get(key) is None:

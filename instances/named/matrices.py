@@ -1,7 +1,7 @@
 """Matrices as people and tools give them: a square, a row per pair, or a routing server's reply."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain, islice
 from typing import Any
 
@@ -13,7 +13,7 @@ from bnp.instances.named.draft import MATRIX_KINDS, Draft, DraftMatrix, Where
 from bnp.instances.named.geography import flatten
 from bnp.instances.named.grids.grid import Grid, Line
 from bnp.instances.named.headings import key, seconds_in
-from bnp.instances.named.values import as_text
+from bnp.instances.named.values import as_text, fold
 
 _FROM = re.compile(r"(from|origin|source|start|von|de|desde|da|van)(place|name|id|stop)?")
 _TO = re.compile(r"(to|destination|dest|target|end|nach|à|a|vers|hasta|naar)(place|name|id|stop)?")
@@ -64,16 +64,40 @@ def _read_pairs(draft: Draft, matrix: str, grid: Grid, columns: tuple[int, int, 
             raise InputError(f"{where}: over the limit of {most:,} places in a matrix")
 
 
+def _places(draft: Draft) -> set[str]:
+    """The keys of the places that the tables name."""
+    rows = [entry.row for entries in draft.tables.values() for entry in entries]
+    named = [row[c] for row in rows for c in ("pickup", "dropoff", "start", "place") if c in row]
+    others = [
+        p for row in rows for c in ("other_pickups", "other_dropoffs") for p in row.get(c, ())
+    ]
+    return {key(name) for name in (*named, *others)}
+
+
+def _naming_column(header: Sequence[str], opening: Sequence[Line]) -> int:
+    """The first that has anything in it, unless only another holds the names in the header."""
+    first = min((next(i for i, c in enumerate(cells) if c) for _, cells in opening), default=0)
+    names = set(map(fold, header)) - {""}
+    naming = (
+        i for i in range(first, len(header)) if any(fold(cells[i]) in names for _, cells in opening)
+    )
+    return next(naming, first)
+
+
 def _read_square(draft: Draft, matrix: str, grid: Grid) -> None:
-    # The names of the rows stand in the first column that has anything in it.
     lines = grid.body()
     opening = list(islice(lines, 50))
-    first = min((next(i for i, c in enumerate(cells) if c) for _, cells in opening), default=0)
-    if opening and all(cells[first] == str(k) for k, (_, cells) in enumerate(opening)):
-        names = {cells[first + 1] for _, cells in opening if len(cells) > first + 1}
-        first += "0" not in grid.header and names <= set(grid.header)  # Past a frame's index.
-    ends = {name: i for i, name in enumerate(grid.header) if i > first and name}
-    if len(ends) != sum(map(bool, grid.header[first + 1 :])):
+    first, places = _naming_column(grid.header, opening), _places(draft)
+
+    def is_place(position: int, name: str) -> bool:
+        """Else it is a remark, or numbers the rows."""
+        numeric = all(re.match(r"[\d.,-]|$", cells[position]) for _, cells in opening)
+        return key(name) in places or (numeric and position > first)
+
+    listed = [(name, i) for i, name in enumerate(grid.header) if i != first and name]
+    listed = [(name, i) for name, i in listed if is_place(i, name) or not places]
+    ends = dict(listed)
+    if len(ends) != len(listed):
         raise InputError(f"{grid.row(grid.header_row)}: a place stands twice; remove one")
     unheaded = [i for i, name in enumerate(grid.header) if i > first and not name]
     for count, line in enumerate(chain(opening, lines)):
@@ -90,14 +114,7 @@ def _read_square(draft: Draft, matrix: str, grid: Grid) -> None:
 
 def read_matrix(draft: Draft, matrix: str, grid: Grid) -> None:
     """From a sheet in either form. The other tables must have been read."""
-    columns = ("pickup", "dropoff", "start", "place")
-    places: Collection[str] = {
-        key(entry.row[column])
-        for entries in draft.tables.values()
-        for entry in entries
-        for column in columns
-        if column in entry.row
-    }
+    places = _places(draft)
 
     def score(cells: Sequence[str]) -> float:
         named = len({key(cell) for cell in cells if key(cell) in places})
@@ -150,7 +167,7 @@ def _check_order(draft: Draft, waypoints: Any, source: str) -> None:
 def _add_reply(draft: Draft, reply: dict[str, Any], source: str) -> None:
     """OSRM's table: seconds, in the order of the places."""
     names, rows = [entry.row["name"] for entry in draft.tables["places"]], reply.get("durations")
-    if reply.get("code", "Ok") != "Ok" or not isinstance(rows, list):
+    if not isinstance(rows, list):
         said = str(reply.get("message", reply.get("code")))[:80]
         raise InputError(
             f'{source}: holds no "durations" (the server said: {said}); '

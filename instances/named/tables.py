@@ -11,8 +11,8 @@ from bnp.instances.named.columns import SETTINGS, TABLES, Column, Kind
 from bnp.instances.named.draft import Draft
 from bnp.instances.named.grids.grid import Grid, Line
 from bnp.instances.named.headings import Headings, Match, key
-from bnp.instances.named.values import as_text, ungrouped
-from bnp.instances.named.words import REMARKS
+from bnp.instances.named.values import as_text, suggestion, ungrouped
+from bnp.instances.named.words import REMARKS, TOTALS
 
 _PAIR = {"setting": Column(Kind.TEXT, "", True), "value": Column(Kind.TEXT, "", True)}
 HEADINGS = {
@@ -22,10 +22,11 @@ _SETTINGS = Headings("setting", SETTINGS)
 _INDEX = ("", "unnamed0", "index")
 
 
-def _is_index(heading: str, cells: Sequence[Any]) -> bool:
-    """Whether a first column only numbers the rows, as a data frame's index does."""
-    numbers = [text for cell in cells if (text := as_text(cell))]
-    return key(heading) in _INDEX and all(map(str.isdecimal, numbers))
+def _is_index(cells: Sequence[Any], first: bool) -> bool:
+    """Whether a column only numbers the rows, as a data frame's index does."""
+    numbers = [text.removesuffix(".0") for cell in cells if (text := as_text(cell))]
+    counts = len(numbers) > 1 and sorted(numbers) == sorted(map(str, range(len(numbers))))
+    return counts or (first and all(map(str.isdecimal, numbers)))
 
 
 class _Table:
@@ -45,7 +46,11 @@ class _Table:
                     "add it, or give that heading to the column that holds it"
                 )
         first = next((i for i, text in enumerate(header) if text or any(self.column(i))), 0)
-        skipped = [first] if header and _is_index(header[first], self.column(first)) else []
+        skipped = [
+            i
+            for i, heading in enumerate(header)
+            if key(heading) in _INDEX and _is_index(self.column(i), i == first)
+        ]
         self.own = {
             i: heading
             for i, heading in enumerate(header)
@@ -109,7 +114,10 @@ def add_table(draft: Draft, name: str, grid: Grid) -> None:
     kinds = {i: TABLES[name][match.column].kind for i, match in table.ours.items()}
     units = {i: _unit(table, i, match, kinds[i]) for i, match in table.ours.items()}
     positions = {match.column: i for i, match in table.ours.items()}
+    needed = [i for column, i in positions.items() if TABLES[name][column].required]
     for line in table.body:
+        if not all(line.cells[i] for i in needed) and key(as_text(line.cells[0])) in TOTALS:
+            continue
         where, notes = grid.where(line.number, positions), table.notes(line)
         row = {
             column: _value(grid, grid.sound(line, i), kinds[i], units[i], where.cell(column))
@@ -130,6 +138,12 @@ def _add_settings(draft: Draft, table: _Table) -> None:
             if setting in SETTINGS:
                 unit = unit.strip("%")
                 value = _value(grid, value, SETTINGS[setting].kind, unit, where.cell(setting))
+            elif name:
+                hint = suggestion(name, SETTINGS) or "."
+                raise InputError(
+                    f'{grid.cell(line.number, position["setting"])}: the setting "{name[:40]}" is '
+                    f"not known{hint} To have it skipped, start its name with #"
+                )
             draft.set(setting, value, where)
 
 

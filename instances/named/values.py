@@ -66,6 +66,11 @@ def tidy(text: str) -> str:
     return " ".join(text.split())
 
 
+def fold(name: str) -> str:
+    """Equal for names that differ only in the case or the width of their letters."""
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     folded = {name.casefold(): name for name in known}
     close = difflib.get_close_matches(word.casefold()[:100], folded, 1)

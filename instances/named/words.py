@@ -66,3 +66,6 @@ DATES = _words("""
     data dato pvm päivä päivämäärä дата 日付 日期
 """)
 """Headings of a column that holds the day of a trip."""
+
+TOTALS = _words("total totals sum summe gesamt totale totaal summa yhteensä razem итого 合計 合计")
+"""What a row of sums under a table begins with."""

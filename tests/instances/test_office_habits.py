@@ -68,6 +68,7 @@ def dated(style):
         ("Ida,Åby,Mill", "Ida,ÅBY, mill", "Bus,Yard", "Bus,yard"),
         ("place\nYard", ",place\n0,Yard", ",,no", ",NaN,0.0"),
         ("Mill,0.5", "Mill,30 kW"),
+        (",,no", ",,no\nTotal,,,,,,1,"),
     ],
 )
 def test_a_habit_changes_nothing(read, changes):
@@ -173,13 +174,16 @@ def test_amounts_that_look_misread_keep_their_meaning_with_a_warning(read):
 def test_matrices_as_tools_give_them(read):
     names = ("Yard", "Åby", "Mill")
     rows = dict(zip(names, SECONDS, strict=True))
-    pairs = [f"{a.upper()},{b},1,{rows[a][k]}" for a in names for k, b in enumerate(names)]
+    pairs = [
+        f"{a.upper() if k else a},{b},1,{rows[a][k]}" for a in names for k, b in enumerate(names)
+    ]
     square = [",".join([name, *map(str, row)]) for name, row in rows.items()]
     reply = json.dumps({"code": "Ok", "durations": SECONDS, "sources": POINTS})
     expected = read(travel_times=SQUARE)
     assert expected.travel(1, 3) == 4
     for changes, files in (
         ((), {"travel_times": reply}),
+        ((), {"travel_times": ",,Yard,Åby,Mill,Seen\n0,Yard,0,5,7.5,yes\n1,Åby,6,,4\n2,Mill,8,3"}),
         (("service,2", "service,2\nmatrix_file,osrm.json"), {"osrm": reply}),
         ((), {"travel_times": "\n".join(["Origin,Destination,km,duration_s", *pairs])}),
         (

@@ -1,0 +1,1 @@
+"""A plan for people and for other programs: pages, pictures, spreadsheets and maps."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnp.instances.errors import InputError
-from bnp.master.btsff.grid import Grid, Steps, arrivals, lay_grid, level_of
+from bnp.master.btsff.grid import Grid, Steps, arrivals, kind_of, lay_grid, level_of
 from bnp.pricing.budget import GIGABYTE, Budget
 from bnp.pricing.compiled import Ints, grown, inlined, kernel
 from bnp.pricing.completion import WAIT, number_components
@@ -143,7 +143,8 @@ def expand(network: Network, grid: Grid, budget: Budget) -> Expanded:
     kinds = [tuple(row) for row in grid.kinds.tolist()]
     shuttles = {origin: network.shuttle(origin) for origin in network.origins}
     starts = [
-        (kinds.index(s.kind), v, 0, level_of(grid, s.initial_charge)) for v, s in shuttles.items()
+        (kinds.index(kind_of(s)), v, 0, level_of(grid, s.initial_charge))
+        for v, s in shuttles.items()
     ]
     offset = np.append(0, np.cumsum(grid.cells))
     growth = _Growth(

@@ -20,7 +20,7 @@ from bnp.instances.model import Instance
 from bnp.pricing.compiled import TOLERANCE, Floats, Ints, inlined
 from bnp.pricing.graph import Arcs, Vertices, step_of
 from bnp.pricing.network import Network
-from bnp.pricing.tables import Tables, is_station
+from bnp.pricing.tables import Shuttle, Tables, is_station
 
 # Values within half a tolerance of the grid snap to it; limits forgive what that can add up to.
 _MARGIN = 50 * TOLERANCE
@@ -52,6 +52,11 @@ class Grid(NamedTuple):
 def energy_per_minute(instance: Instance) -> float:
     """What a battery step of one minute is in energy."""
     return instance.discharge or 1.0
+
+
+def kind_of(shuttle: Shuttle) -> tuple[float, float, float]:
+    """A vehicle's row of `Grid.kinds`."""
+    return shuttle.seats, shuttle.battery, shuttle.final_charge
 
 
 def _on_grid(values: Floats, step: float) -> bool:
@@ -86,7 +91,7 @@ def _shifts(network: Network, step: float) -> Floats:
 def lay_grid(network: Network, steps: Steps) -> Grid:
     tables, vertices = network.tables, network.vertices
     node, source = vertices.node, vertices.source
-    kinds = np.array(list(dict.fromkeys(s.kind for s in network.groundwork.fleet)), float)
+    kinds = np.array(list(dict.fromkeys(kind_of(s) for s in network.groundwork.fleet)), float)
     at_station = source != np.arange(len(node))
     span = np.where(node < 2 * tables.requests, (tables.latest - tables.earliest)[node], 0.0)
     span = np.maximum(span[source], 0.0)

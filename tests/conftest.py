@@ -22,11 +22,25 @@ def root():
     return ROOT
 
 
+class Partial(type(ROOT)):
+    """A folder of which a reader may have only a part. A test that needs the rest skips."""
+
+    def __truediv__(self, name):
+        path = Path(self, name)
+        if not path.exists():
+            pytest.skip(f"needs {path}")
+        return Partial(path) if path.is_dir() else path
+
+
 @pytest.fixture(scope="session")
 def shared():
+    if named := os.environ.get("BNP_BENCHMARKS"):
+        folder = ROOT / Path(named).expanduser()
+        assert folder.is_dir(), f"BNP_BENCHMARKS names {folder}, which is no folder"
+        return Partial(folder)
     folder = ROOT.parent / "shared"
     if not (folder / "instances").is_dir():
-        pytest.skip("needs the benchmark material in ../shared")
+        pytest.skip("needs the benchmark files; set BNP_BENCHMARKS, as CONTRIBUTING.md says")
     return folder
 
 

@@ -27,7 +27,7 @@ Notes = str | Mapping[str, Any] | None
 class Builder:
     """Collects places, requests, vehicles, depots and stations, in any order.
 
-    The keywords are the columns of the tables, described in `docs/tables.md`. `None` and NaN are
+    The keywords are the columns of the tables, described in `docs/own-data.md`. `None` and NaN are
     blanks. `notes` go to the driver's sheet, and change no plan.
     """
 

@@ -23,11 +23,12 @@ def text(page):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if re.search("```(sh|python)\n", text(p))])
 def test_the_examples_run(cli, page):
+    names = {"__name__": "example"}
     for file, language, code in BLOCK.findall(text(page)):
         if file:
             Path(file).write_text(code, "utf-8")
         elif language == "python":
-            exec(compile(code, page, "exec"), {"__name__": "example"})
+            exec(compile(code, page, "exec"), names)
         elif language == "sh":
             for program, *words in (shlex.split(line, comments=True) for line in code.splitlines()):
                 run = cli(*words)

@@ -1,0 +1,58 @@
+site_name: bnp
+site_description: Branch-and-price for the electric autonomous dial-a-ride problem
+site_dir: build/site
+use_directory_urls: false
+exclude_docs: "*.py"
+
+theme:
+  name: readthedocs
+  highlightjs: false
+  navigation_depth: 2
+
+validation:
+  anchors: warn
+
+markdown_extensions:
+  - toc:
+      permalink: true
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [build/tree]
+          options:
+            show_root_heading: true
+            show_source: false
+            show_if_no_docstring: true
+            separate_signature: true
+            show_signature_annotations: true
+            filters: ["!^_"]
+
+nav:
+  - Home: index.md
+  - Tutorials:
+      - For operators: first-day.md
+      - For researchers: first-study.md
+  - How-to:
+      - travel-times.md
+      - reports.md
+      - what-if.md
+      - python.md
+      - studies.md
+      - labels.md
+  - Explanation:
+      - problem.md
+      - algorithm.md
+      - bounds.md
+      - heuristics.md
+      - compact-models.md
+      - mobility.md
+      - architecture.md
+  - Reference:
+      - own-data.md
+      - fleets.md
+      - formats.md
+      - benchmarks.md
+      - api.md

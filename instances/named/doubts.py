@@ -12,7 +12,7 @@ from bnp.instances.named.draft import Draft, Where
 from bnp.instances.named.headings import key
 from bnp.instances.named.times import parse_date
 from bnp.instances.named.values import Padded, Share, Stated
-from bnp.instances.named.words import DATES
+from bnp.instances.named.words import CANCELLED, DATES
 
 _COMMON_KW = (3.6, 3.7, 7, 7.2, 7.4, 11, 22, 43, 50)
 _SPREADSHEET_DATES = (36_526, 73_050)  # The years 2000 to 2099, as day numbers.
@@ -112,17 +112,19 @@ def _energy(draft: Draft) -> Iterator[tuple[str, Where, str]]:
 def _bookings(draft: Draft) -> Iterator[str]:
     seen: dict[str, Where] = {}
     days: dict[str, dict[str, Where]] = defaultdict(dict)
-    twice = []
+    twice, cancelled = [], []
     for where, row, notes in draft.tables["requests"]:
         if (first := seen.setdefault(repr((row, notes)), where)) is not where:
             twice.append(
                 f"{where}: repeats {first}; both are served, so remove one if it is a copy"
             )
         for heading, text in notes.items():
+            if text.casefold() in CANCELLED:
+                cancelled.append(f'{where}: says "{text}", but is planned; remove the row')
             # Dates beside clock times have been held to one service day.
             if key(heading) in DATES and not (draft.clock and parse_date(text[:10])):
                 days[heading].setdefault(text.casefold(), where)
-    yield from twice[:3]
+    yield from twice[:3] + cancelled[:3]
     for heading, found in days.items():
         if len(found) > 1:
             where = list(found.values())[1]

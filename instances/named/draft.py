@@ -86,6 +86,7 @@ class Draft:
         self.own_sheets: dict[str, tuple[tuple[str, ...], ...]] = {}
         self.where_set: dict[str, Where] = {}
         self._names: dict[tuple[str, str], Where] = {}
+        self._places: dict[str, Row] = {}
         self._time_styles: dict[bool, str] = {}
 
     def _row(self, columns: Mapping[str, Column], values: Mapping[str, Any], where: Where) -> Row:
@@ -129,6 +130,9 @@ class Draft:
         if table == "requests":
             _date_times(row, notes)
         elif "name" in row:
+            first = self._places.setdefault(row["name"], row) if table == "places" else row
+            if first is not row and first == row:
+                return  # An export lists a place once for each booking.
             if (table, row["name"]) in self._names:
                 raise InputError(
                     f'{where.cell("name")}: the name "{row["name"]}" is already used, at '

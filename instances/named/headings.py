@@ -153,6 +153,9 @@ class Headings:
                 return f'is not known; did you mean "{name}"?'
         times = [name for name, column in self.columns.items() if column.kind == Kind.TIME]
         timed = texts and all(":" in text for text in texts) and _all_are(texts, Kind.TIME)
+        akin = [n for n in times if n not in taken and set(_words(n)) & set(_words(heading))]
+        if timed and akin:
+            return f"holds times, but is not known; did you mean {' or '.join(akin)}?"
         if self.table == "requests" and timed and not any(name in taken for name in times):
             return f"holds times, but no column is a window; rename it to {' or '.join(times)}."
         return None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from bnp.instances.errors import InputError, warn
 from bnp.instances.named.columns import Kind
 from bnp.instances.named.draft import Draft
-from bnp.instances.named.times import ClockTime, Date
+from bnp.instances.named.times import NO_YEAR, ClockTime, Date
 
 _DAY = 1440
 _DAWN = _DAY + 6 * 60
@@ -88,5 +88,5 @@ def service_day(draft: Draft) -> ServiceDay:
             "own file, or set a day_end such as 32:00 if the service runs through the night"
         )
     day, first = fitting[0]
-    certain = len({each.label for each, _ in fitting}) == 1
+    certain = len({each.label for each, _ in fitting}) == 1 and int(day.label[:4]) != NO_YEAR
     return day._replace(label=day.label if certain else first.date.text)

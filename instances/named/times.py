@@ -16,6 +16,11 @@ _TIME = re.compile(
     r" ?(?P<zone>z|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?|utc|gmt|[a-z]{1,3}[sd]t|[cew]et)?"
 )
 _AFTER_DATE = re.compile(r"(?<=\d)t(?=\d)|[ ,_]+")
+_HALF = re.compile(r"(?<![^\W\d])(p\.? ?m|a\.? ?m(?! \d\d?\.))(?![^\W\d])")
+_HALF_BEFORE = re.compile(r"(?:(上午|午前|오전|\bam)|下午|午後|오후|\bpm) ?(\d\d?:\d\d(?::\d\d)?)$")
+NO_YEAR = 1904
+"""Stands in where a date has no year. It is a leap year."""
+
 _PART = re.compile(r"(\d+(?:[.,]\d+)?) ?([^\W\d]+|['\N{PRIME}])?\.?,? ?")
 
 
@@ -52,12 +57,14 @@ def _month(word: str) -> int | None:
 
 def parse_date(text: str) -> Date | None:
     """For 2026-03-02, 2.3.2026, 3/2/26, Mon 2 March 2026 and the like; else `None`."""
-    if ":" in text or len(text) > 50:
+    if ":" in text or len(text) > 50 or _HALF.search(text.casefold()):
         return None
     numbers = re.findall(r"\d+", text)
     months = [m for word in re.findall(r"[^\W\d]{3,}", text.casefold()) if (m := _month(word))]
     if len(numbers) == 1 and len(numbers[0]) == 8:
         numbers = [numbers[0][:4], numbers[0][4:6], numbers[0][6:]]
+    if (len(numbers) == 1 and months) or re.fullmatch(r"\D*\d\d?(\.\d\d?\.|/\d\d?)", text):
+        numbers.append(str(NO_YEAR))
     if len(numbers) == 2 and months:  # A weekday may look like a month, but stands before it.
         day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
         first = second = _day(year, months[-1], day)
@@ -95,6 +102,9 @@ def parse_time(text: str) -> ClockTime | None:
     if len(text) > 80:
         return None
     text = re.sub(r"(\d+)[時时点시] ?(\d\d)[分분]?", r"\1:\2", text.casefold())
+    text = _HALF_BEFORE.sub(lambda m: f" {m[2]} {'am' if m[1] else 'pm'}", text).strip()
+    text = re.sub(r"^([\d./-]{8,10})[t ](\d\d)(\d\d)(\d\d)?(?!\d)", r"\1 \2:\3:\4", text)
+    text = re.sub(r"^(?:1899-12-30[t ])|:(?!\d)", "", " ".join(text.split()))
     text = "12:00" if text in ("noon", "midday") else text
     if (time := _time_of_day(text, None)) is not None:
         return time
@@ -112,7 +122,7 @@ def parse_time(text: str) -> ClockTime | None:
 
 def parse_duration(text: str) -> float | None:
     """Minutes for 0:30, 0:04:30, 30 min, 1 h 30, 90 s or PT30M; else `None`."""
-    text = re.sub(r"^(pt|0 days? )", "", text.casefold())
+    text = re.sub(r"^(pt|0 days? )|(?<= )(and|und|et|y|e|en|ja|och|og) ", "", text.casefold())
     if clock := re.fullmatch(r"(\d\d?):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?(?: ?(\w+)\.?)?", text):
         hours, minutes, seconds = (float(part or 0) for part in clock.groups()[:3])
         unit = SECONDS_IN.get(clock[4] or "h")

@@ -55,6 +55,11 @@ _WANTED = {
 }
 _GROUPED = re.compile(r"(?<![\d.,])[1-9]\d{0,2}(?:[ '\N{RIGHT SINGLE QUOTATION MARK}]\d{3})+(?!\d)")
 _WITH_UNIT = re.compile(r"([+-]?[\d.,]+) ?(\D+)")
+_PART = r"(\d+(?:[.,]\d+)?)"
+_BEARING = re.compile(
+    rf"{_PART} ?°? ?(?:(?<![\d.,]){_PART}['\N{{PRIME}}] ?)?"
+    rf'(?:(?<![\d.,]){_PART}["\N{{DOUBLE PRIME}}] ?)?([NSEW])'
+)
 _NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x2212: ord("-")}
 
 
@@ -142,6 +147,9 @@ def _number(text: str, kind: Kind) -> float | None:
     if kind in (Kind.SHARE, Kind.CHARGE) and "%" in (text[0], text[-1]):
         digits = text.replace("%", "", 1).strip().replace(",", ".")
         return Share(float(digits) / 100) if NUMBER.fullmatch(digits) else None
+    if kind == Kind.DEGREES and len(text) < 40 and (parts := _BEARING.fullmatch(text)):
+        degrees = sum(float(p.replace(",", ".")) / 60**k for k, p in enumerate(parts.groups("0")[:3]))
+        return -degrees if parts[4] in "SW" else degrees
     match = _WITH_UNIT.fullmatch(text.casefold())
     if not match or re.fullmatch(r"[1-9]\d*,\d{3}", match[1]):
         return None

@@ -8,12 +8,12 @@ def _words(text: str) -> frozenset[str]:
 
 
 YES = _words("""
-    yes y true 1 x ok on ✓ ✔ ☑ ✅ ja j wahr oui vrai sí si sì s sim verdadero vero verdadeiro
+    yes y true t 1 x ok on ✓ ✔ ☑ ✅ ja j wahr oui vrai sí si sì s sim verdadero vero verdadeiro
     waar kyllä k tosi sant sand sann tak prawda ano áno pravda igen igaz da evet doğru jah taip jā
     já да так истина ναι はい 是 예 네 نعم כן हाँ
 """)
 NO = _words("""
-    no n false 0 off ☐ nein falsch non faux não nao falso nee onwaar ei e epätosi nej nei falskt
+    no n false f 0 off ☐ nein falsch non faux não nao falso nee onwaar ei e epätosi nej nei falskt
     falsk usann nie fałsz ne nepravda nem hamis nu hayır hayir yanlış nē нет ні не ложь όχι いいえ
     否 아니오 아니요 لا לא नहीं
 """)
@@ -28,7 +28,7 @@ _MINUTES = """
 """
 _HOURS = """
     h hr hrs hour hours std stunde stunden heure heures hora horas ora ore u uur t tunti tuntia tim
-    timme timmar timer godz hod saat ч час часа 時間 小时 시간
+    timme timmar timer godz hod saat ч godziny час часа 時間 小时 시간
 """
 SECONDS_IN = {
     word: seconds
@@ -66,6 +66,11 @@ DATES = _words("""
     data dato pvm päivä päivämäärä дата 日付 日期
 """)
 """Headings of a column that holds the day of a trip."""
+
+CANCELLED = _words("""
+    cancelled canceled storniert abgesagt annulé annulée cancelado cancelada annullato geannuleerd
+    peruttu avbokad anulowany отменен отменён
+""")
 
 TOTALS = _words("total totals sum summe gesamt totale totaal summa yhteensä razem итого 合計 合计")
 """What a row of sums under a table begins with."""

@@ -54,6 +54,8 @@ def dated(style):
         *map(dated, ["%Y-%m-%dT%H:%M:%S.000+02:00", "%d.%m.%y %H.%M", "%m/%d/%Y %I:%M %p"]),
         *map(dated, ["%a, %d %b %Y %H:%M", "%H:%M %d/%m/%Y", "%d. Mai %Y, %H:%M Uhr"]),
         *map(dated, ["%Y年%m月%d日 %H時%M分", "klo %H.%M", "%B %d, %Y at %I:%M%p"]),
+        *map(dated, ["%I:%M %p %d %B %Y", "%Y-%m-%d %p %I:%M", "%Y%m%dT%H%M%S", "%d.%m. %H:%M"]),
+        ("Yard,50,8", "Yard,50° N,7°60'E\nYard,50,8"),
         (",45,", ",0:45,", ",90,", ",1 h 30 min,", "service,2", "service,120 s"),
         (",45,", ',"0,75 Std.",', ",90,", ",0 days 01:30:00,", "service,2", "service (s),120"),
         (",yes", ",Oui", ",no", ",-", ",1,", ",x,"),
@@ -128,6 +130,7 @@ def test_a_service_day_runs_past_midnight(read):
         (("optional", "optional,pikup_latest"), 'did you mean "pickup_latest"'),
         (("optional", "optinal"), 'did you mean "optional"'),
         (("max_ride", "max ride allowed"), 'did you mean "max_ride"'),
+        (("pickup_latest", "pickup deadline"), "did you mean pickup_latest"),
         (("battery", "batery"), 'did you mean "battery"'),
         (("pickup_earliest,pickup_latest", "Appointment,#"), "holds times, but no column"),
         (("discharge,", "discharge (kWh/km),"), '"0.2 kwh/km" is not'),
@@ -157,6 +160,11 @@ def test_times_that_look_misread_keep_their_meaning_with_a_warning(read, times, 
     changes = ("08:10,08:25", ",".join(times[:2]), "13:05,13:20", ",".join(times[2:]))
     with pytest.warns(bnp.InputWarning, match=f"row 2, pickup_(earliest|latest): .*{look}"):
         assert read("06:00", "", *changes).nodes[0].earliest == float(times[0])
+
+
+def test_a_cancelled_booking_is_pointed_out(read):
+    with pytest.warns(bnp.InputWarning, match='row 3: says "Cancelled", but is planned'):
+        assert read(",no", ",no,Cancelled", "optional", "optional,note") == read()
 
 
 def test_minutes_draw_no_warning(read):

@@ -28,6 +28,7 @@ from bnp.instances.errors import InputError
 from bnp.instances.files import read_text, write_text
 from bnp.instances.formats.frvcp import is_frvcp
 from bnp.instances.formats.solution_json import format_result
+from bnp.instances.named.sheets import WORKBOOKS
 from bnp.instances.solution import Result, Status
 from bnp.options import BOUND_METHODS, METHODS
 from bnp.storage import read_frvcp, read_solution, write_solution
@@ -135,9 +136,8 @@ def charge(
     out: OutFile = None,
 ) -> Exit:
     """Choose the stations and amounts for a fixed sequence of stops. Also reads frvcpy files."""
-    foreign = Path(instance_file).is_file() and is_frvcp(
-        read_text(instance_file, rules.encoding, True)
-    )
+    is_text = Path(instance_file).is_file() and not instance_file.lower().endswith(WORKBOOKS)
+    foreign = is_text and is_frvcp(read_text(instance_file, rules.encoding, True))
     if foreign and rules != Rules():
         raise InputError(f"{instance_file}: the options that change an instance do not apply to it")
     instance = read_frvcp(instance_file) if foreign else rules.load(instance_file)

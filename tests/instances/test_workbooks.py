@@ -35,6 +35,7 @@ def with_part(path, name, change):
 def test_init_writes_the_starter_as_a_workbook_and_replaces_nothing(cli, name):
     assert cli("init", name).exit_code == 0
     assert "already there" in cli("init", name).stderr
+    assert "--route takes node ids" in cli("charge", name, "--route", "a").stderr
     day, starter = bnp.read(name), bnp.read("example:starter")
     assert (day.fingerprint, day.details) == (starter.fingerprint, starter.details)
 

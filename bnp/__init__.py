@@ -6,8 +6,9 @@ The names in `__all__`, here and in `bnp.plots`, `bnp.pricing`, `bnp.studies` an
 are the public API.
 """
 
-from bnp.api import bound, fewest_vehicles, solve, write_model
+from bnp.api import bound, solve, write_model
 from bnp.fixed_route import ChargingPlan, charge
+from bnp.fleet_size import fewest_vehicles
 from bnp.instances.adjust import adjust
 from bnp.instances.checker import Verdict, check
 from bnp.instances.errors import InputError, InputWarning

@@ -1,19 +1,19 @@
 """The entry points: check the options, run a method, and turn its record into a result."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import attrs
 
 from bnp import diagnosis
-from bnp.instances.adjust import adjust
 from bnp.instances.checker import check, routes_of
 from bnp.instances.errors import InputError
 from bnp.instances.files import FilePath, write_bytes
 from bnp.instances.model import Instance
 from bnp.instances.naming import request_name, with_names
+from bnp.instances.rescaling import Rescaled, rescale
 from bnp.instances.solution import Progress, Result, Route, Settings, Statistics, Status
 from bnp.instances.tidy import without_idle_visits
 from bnp.options import BOUND_METHODS, EXPORTED, METHODS, checked_settings, require_support
@@ -22,11 +22,20 @@ if TYPE_CHECKING:
     from bnp.master.record import Record
     from bnp.pricing.budget import Stopped
 
+_WithSteps = TypeVar("_WithSteps", Settings, Statistics)
+
 _WHY = {
     "time": "stopped at the time limit",
     "interrupt": "interrupted",
+    "checkpoint": "saved while the run went on",
     "gap": "stopped within the requested gap",
 }
+
+
+class _Hooks(NamedTuple):
+    on_progress: Callable[[Progress], None] | None
+    should_stop: Callable[[], bool] | None
+    on_checkpoint: Callable[[Result], None] | None
 
 
 def solve(
@@ -47,6 +56,7 @@ def solve(
     memory_limit: float = 4.0,
     on_progress: Callable[[Progress], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
+    on_checkpoint: Callable[[Result], None] | None = None,
 ) -> Result:
     """Find a best plan and prove it, or get as far as the limits allow.
 
@@ -57,6 +67,7 @@ def solve(
     runs reproducible. The steps, in minutes, set the grid of BTSFF, as a method or as the relaxator
     within branch-and-price; they change its speed, never the optimum. With `explain`, an
     infeasible result's message gives a cause or a remedy, which can take a few seconds more.
+    `on_checkpoint` gets the result so far, to save it, within seconds of a better plan or bound.
     """
     settings = checked_settings(
         METHODS,
@@ -72,7 +83,8 @@ def solve(
         cuts=cuts,
         station_copies=station_copies,
     )
-    return _run(instance, settings, start, memory_limit, on_progress, should_stop, True, explain)
+    hooks = _Hooks(on_progress, should_stop, on_checkpoint)
+    return _run(instance, settings, start, memory_limit, hooks, True, explain)
 
 
 def bound(
@@ -87,6 +99,7 @@ def bound(
     memory_limit: float = 4.0,
     on_progress: Callable[[Progress], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
+    on_checkpoint: Callable[[Result], None] | None = None,
 ) -> Result:
     """A lower bound on the optimum, in `lower_bound`; valid also if the run is stopped.
 
@@ -103,43 +116,8 @@ def bound(
         integer=integer,
         cuts=cuts,
     )
-    return _run(instance, settings, None, memory_limit, on_progress, should_stop, False, False)
-
-
-def fewest_vehicles(instance: Instance, **options: Any) -> Result:
-    """A plan with as few of the vehicles, from the first on, as we find one for.
-
-    It belongs to `adjust(instance, vehicles=len(result.routes))`. The fleet is halved and refined,
-    and each try, like the final solve, gets the `options` of `solve`, with the whole time limit.
-    """
-    # No gap is wider, so any plan ends a try.
-    trial: dict[str, Any] = options | {"gap": 2.0, "explain": False}
-    best, low, verdict = solve(instance, **trial), 0, ""
-    seconds = best.statistics.seconds
-    while best.routes and len(best.routes) > low + 1 and best.statistics.stopped_by != "interrupt":
-        size = (low + len(best.routes)) // 2
-        result = solve(adjust(instance, vehicles=size), **trial)
-        seconds += result.statistics.seconds
-        if result.statistics.stopped_by == "interrupt":
-            best, verdict = attrs.evolve(best, statistics=result.statistics), "; interrupted"
-        elif result.routes:
-            best = result
-        else:
-            known = "none exists" if result.status == Status.INFEASIBLE else "none was found"
-            low, verdict = size, f"; with {size}, {known}"
-    if not best.routes:
-        return best
-    size = len(best.routes)
-    if best.statistics.stopped_by != "interrupt":
-        options["start"] = best
-        best = solve(adjust(instance, vehicles=size), **options)
-        seconds += best.statistics.seconds
-    found = f"a plan with {size} vehicle{'s' * (size > 1)}{verdict}"
-    return attrs.evolve(
-        best,
-        statistics=attrs.evolve(best.statistics, seconds=seconds),
-        message=f"{found}; {best.message}".removesuffix("; "),
-    )
+    hooks = _Hooks(on_progress, should_stop, on_checkpoint)
+    return _run(instance, settings, None, memory_limit, hooks, False, False)
 
 
 def write_model(
@@ -168,7 +146,7 @@ def write_model(
     from bnp.copies import whole_model
     from bnp.master.submodel import model_file
 
-    write_bytes(path, model_file(whole_model(instance, settings), suffix))
+    write_bytes(path, model_file(whole_model(rescale(instance).instance, settings), suffix))
 
 
 def _run(
@@ -176,8 +154,7 @@ def _run(
     settings: Settings,
     start: Result | Iterable[Route] | None,
     memory_limit: float,
-    on_progress: Callable[[Progress], None] | None,
-    should_stop: Callable[[], bool] | None,
+    hooks: _Hooks,
     solving: bool,
     explain: bool,
 ) -> Result:
@@ -199,23 +176,42 @@ def _run(
     from bnp.pricing.floor import quick_bound
     from bnp.supervision import supervised
 
-    require_precision(instance)
+    scaled = rescale(instance)
+    if plan is not None and not check(scaled.instance, scaled.scaled(plan)):
+        scaled = rescale(instance, trim=False)  # It charges more than any plan needs to.
+    require_precision(scaled.instance)
     seconds = math.inf if settings.time_limit is None else settings.time_limit
     budget = Budget(seconds, memory_limit * GIGABYTE)
-    record, stopped, reason = Record(instance, settings.gap), None, ""
-    with supervised(record, budget, on_progress, should_stop) as history:
+    record, stopped, reason = Record(scaled.instance, settings.gap), None, ""
+
+    def checkpoint(history: Sequence[Progress]) -> None:
+        if hooks.on_checkpoint is not None:
+            so_far = _result(scaled, record, budget.elapsed, Stopped("checkpoint"), settings)
+            hooks.on_checkpoint(attrs.evolve(so_far, history=history))
+
+    with supervised(record, budget, hooks.on_progress, hooks.should_stop, checkpoint) as history:
         try:
             if plan is not None:
-                record.offer(plan, "start")
-            record.prove(record.scale * quick_bound(instance, budget), "quick")
-            (SOLVERS if solving else BOUNDS)[settings.method](record, budget, settings)
+                record.offer(scaled.scaled(plan), "start")
+            record.prove(record.scale * quick_bound(scaled.instance, budget), "quick")
+            method = (SOLVERS if solving else BOUNDS)[settings.method]
+            method(record, budget, _with_steps_times(settings, 1 / scaled.unit.time))
         except Stopped as stop:
             stopped = stop
         if explain and record.proven and not record.routes:
             record.phase = "explaining"
-            reason = diagnosis.explain(instance, prober(budget))
-    result = _result(record, budget.elapsed, stopped, settings)
+            probe = prober(budget)
+            reason = diagnosis.explain(instance, lambda variant: probe(rescale(variant).instance))
+    result = _result(scaled, record, budget.elapsed, stopped, settings)
     return attrs.evolve(result, message=reason or result.message, history=history)
+
+
+def _with_steps_times(figures: _WithSteps, factor: float) -> _WithSteps:
+    """The steps of BTSFF are minutes, which the user and the methods may count differently."""
+    time, battery = figures.time_step, figures.battery_step
+    return attrs.evolve(
+        figures, time_step=time and time * factor, battery_step=battery and battery * factor
+    )
 
 
 def _checked_start(instance: Instance, start: Result | Iterable[Route]) -> tuple[Route, ...]:
@@ -227,9 +223,19 @@ def _checked_start(instance: Instance, start: Result | Iterable[Route]) -> tuple
 
 
 def _result(
-    record: "Record", seconds: float, stopped: "Stopped | None", settings: Settings
+    scaled: Rescaled,
+    record: "Record",
+    seconds: float,
+    stopped: "Stopped | None",
+    settings: Settings,
 ) -> Result:
-    objective = record.objective if record.routes else None
+    instance = scaled.original
+    routes = without_idle_visits(instance, scaled.restored(record.routes))
+    verdict = check(instance, routes)
+    assert verdict or not routes, f"the plan was spoilt on its way out: {verdict.violations[0]}"
+    # Charging that is struck out can end a mission sooner.
+    cost = verdict.objective if scaled.never_charging else record.objective
+    objective = cost if routes else None
     if record.proven:
         status = Status.OPTIMAL if record.routes else Status.INFEASIBLE
         proven, stopped = objective, None
@@ -239,14 +245,11 @@ def _result(
     unserved = record.unserved if status == Status.UNKNOWN else ()
     notes = [] if stopped is None else [_WHY.get(stopped.reason, f"no proof: {stopped.detail}")]
     if unserved:
-        listed = ", ".join(
-            request_name(record.instance, index) for index in unserved[:20]
-        ) + ", ..." * (len(unserved) > 20)
+        listed = ", ".join(request_name(instance, index) for index in unserved[:20]) + ", ..." * (
+            len(unserved) > 20
+        )
         notes.append(f"the best attempt left out request{'s' * (len(unserved) > 1)} {listed}")
-        notes += diagnosis.hopeless_requests(record.instance, unserved)[:3]
-    routes = without_idle_visits(record.instance, record.routes)
-    verdict = check(record.instance, routes)
-    assert verdict or not routes, f"tidying spoilt the plan: {verdict.violations[0]}"
+        notes += diagnosis.hopeless_requests(instance, unserved)[:3]
     if routes and (unserved := verdict.rejected):
         notes.append(f"{len(unserved)} optional request{'s' * (len(unserved) > 1)} rejected")
     if record.caveat and not record.proven:
@@ -254,14 +257,14 @@ def _result(
     elif status == Status.FEASIBLE:
         by = record.statistics
         notes.append(f"plan by {by['plan_by']}, bound by {by.get('bound_by', 'quick')}")
+    reason = stopped.reason if stopped else None
+    statistics = Statistics(seconds=seconds, stopped_by=reason, **record.statistics)
     return Result(
         status=status,
         objective=objective,
         lower_bound=proven,
-        routes=with_names(record.instance, routes),
-        statistics=Statistics(
-            seconds=seconds, stopped_by=stopped.reason if stopped else None, **record.statistics
-        ),
+        routes=with_names(instance, routes),
+        statistics=_with_steps_times(statistics, scaled.unit.time),
         settings=settings,
         message="; ".join(notes),
         unserved=unserved,

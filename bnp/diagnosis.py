@@ -66,6 +66,10 @@ def _arithmetic(instance: Instance, index: int) -> str | None:
             f"and {pickup.service + direct:.1f} minutes of boarding and driving "
             f"arrive at {at(arrives)}"
         )
+    shifts = [v.max_duration for v in instance.vehicles if v.seats >= request.load]
+    longest = max(math.inf if shift is None else shift for shift in shifts)
+    if pickup.service + direct > longest + _SLACK:
+        return f"the drive takes {direct:.1f} minutes, and no route may last over {longest:g}"
     done = max(arrives, dropoff.earliest) + dropoff.service
     if instance.depots and all(
         done + travel(dropoff.id, d) > instance.node(d).latest + _SLACK for d in instance.depots
@@ -109,15 +113,19 @@ def _short_of_energy(instance: Instance, probe: Probe) -> Iterator[str]:
     stuck = [vehicle for vehicle in fleet if not manages(vehicle, None)]
     for vehicle in stuck:
         yield (
-            f'"{vehicle_name(instance, vehicle)}" cannot end its day in time and with its final '
-            "charge, even with no passengers"
+            f'"{vehicle_name(instance, vehicle)}" cannot end its day in time'
+            + " and with its final charge" * (instance.vehicles[vehicle].battery is not None)
+            + ", even with no passengers"
         )
     for request in () if stuck else range(len(instance.requests)):
         if not any(manages(vehicle, request) for vehicle in fleet):
-            yield (
-                f'request "{request_name(instance, request)}" cannot be served: no vehicle has the '
+            lacking = (
                 "energy and the time for it, even alone and with every station free"
+                if any(vehicle.battery is not None for vehicle in instance.vehicles)
+                else "time for it, even alone"
             )
+            name = request_name(instance, request)
+            yield f'request "{name}" cannot be served: no vehicle has the {lacking}'
 
 
 def _with_another_vehicle(instance: Instance, model: int) -> Instance:
@@ -150,7 +158,7 @@ def _remedies(instance: Instance, probe: Probe) -> Iterator[str]:
             yield f"{visits + 1} visit{'s' * (visits > 0)} per station"
         elif works(instance.replace(station_visits=None)):
             yield "unlimited station visits"
-    ratio = max(vehicle.final_ratio for vehicle in instance.vehicles)
+    ratio = max(v.final_ratio * (v.battery is not None) for v in instance.vehicles)
     if ratio > 0 and instance.swap_time is None:
         tenths = math.ceil(10 * ratio - _SLACK) - 1
         for lower in dict.fromkeys((tenths / 10, tenths // 2 / 10, 0.0)):
@@ -158,9 +166,11 @@ def _remedies(instance: Instance, probe: Probe) -> Iterator[str]:
                 yield f"a final ratio of {lower:g}"
                 break
     cars = instance.vehicles
-    model = max(
-        range(len(cars)), key=lambda k: (cars[k].equipment_places, cars[k].battery, cars[k].seats)
-    )
+    ranks = [(v.equipment_places, v.battery is None, v.capacity, v.seats) for v in cars]
+    model = ranks.index(max(ranks))
+    untimed = tuple(attrs.evolve(v, max_duration=None) for v in cars)
+    if untimed != cars and works(instance.replace(vehicles=untimed)):
+        yield "no limit on route duration"
     if works(_with_another_vehicle(instance, model)):
         yield f'one more vehicle like "{vehicle_name(instance, model)}"'
 
@@ -172,7 +182,8 @@ def explain(instance: Instance, probe: Probe) -> str:
         return f"each of the {fleet} vehicles needs a place in a depot, and there are only {depots}"
     causes = hopeless_requests(instance, range(len(instance.requests)))
     causes = causes or list(_short_of_energy(instance, probe))
-    notes = ["the instance has no stations"] * (not instance.stations)
+    electric = any(vehicle.battery is not None for vehicle in instance.vehicles)
+    notes = ["the instance has no stations"] * (electric and not instance.stations)
     if causes:
         notes += ["a time left blank is day_start or day_end"] * instance.clock
         more = len(causes) - _MOST_NAMED

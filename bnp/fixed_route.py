@@ -11,6 +11,7 @@ from bnp.instances.errors import InputError
 from bnp.instances.formats.frvcp import Frvcp
 from bnp.instances.model import Instance
 from bnp.instances.naming import with_names
+from bnp.instances.rescaling import rescale
 from bnp.instances.solution import Status, Stop
 
 _MOST_STOPS = 2000
@@ -77,7 +78,9 @@ def _plan(
             "charging along a fixed route does not support a limit on route duration; "
             "leave out max_duration, and compare the duration that is found"
         )
-    alone, customers = _alone(instance, route, vehicle)
+    given, customers = _alone(instance, route, vehicle)
+    scaled = rescale(given)
+    alone = scaled.instance
     tables = tabulate(alone, dense=True)
     (shuttle,), ids = shuttles(alone, tables), tables.ids.tolist()
     every = range(tables.first_depot, len(ids))
@@ -106,16 +109,17 @@ def _plan(
         path, targets = found
     planned = schedule(tables, shuttle, path, targets)
     assert planned is not None, "the search returned a route that has no schedule"
-    verdict = check(alone, [planned])
+    (planned,) = scaled.restored([planned])
+    verdict = check(given, [planned])
     assert verdict, f"the charging plan is wrong: {verdict.violations[0]}"
-    ready = alone.available(alone.vehicles[0])
+    ready = given.available(given.vehicles[0])
     ends = [v.start if v.role == "depot" else v.departure for v in verdict.visits[0][-1:]]
     return ChargingPlan(
         status=Status.OPTIMAL,
         duration=max([ready, *ends]) - ready,
         charging_time=sum(stop.charge_time for stop in planned.stops),
         vehicle=vehicle,
-        stops=with_names(alone, [planned])[0].stops,
+        stops=with_names(given, [planned])[0].stops,
     )
 
 

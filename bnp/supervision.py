@@ -1,10 +1,10 @@
-"""What surrounds a run: Ctrl-C, progress reports, and compile time kept off the clock."""
+"""What surrounds a run: Ctrl-C, progress reports, checkpoints, and compile time off the clock."""
 
 import math
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -17,6 +17,8 @@ from bnp.pricing.budget import Budget
 COMPILING = "compiling"
 _REPORT_EVERY = 0.1
 _LONGEST_HISTORY = 400
+_FIRST_CHECKPOINT, _LONGEST_WITHOUT_CHECKPOINT = 0.5, 15.0  # Seconds.
+_RUNNING_PER_CHECKPOINTING = 50
 
 
 class _Watch(event.Listener):
@@ -61,10 +63,20 @@ def supervised(
     budget: Budget,
     on_progress: Callable[[Progress], None] | None,
     should_stop: Callable[[], bool] | None,
+    on_checkpoint: Callable[[Sequence[Progress]], None] = lambda _: None,
 ) -> Iterator[list[Progress]]:
     """Hook the budget's checks up to the user for the length of a run, and keep its history."""
     history: list[Progress] = []
     last: tuple[float, float] = (-math.inf, math.inf)
+    saved, due = (record.objective, record.bound), _FIRST_CHECKPOINT
+
+    def checkpoint(before_pause: bool) -> None:
+        nonlocal saved, due
+        started, figures = budget.elapsed, (record.objective, record.bound)
+        if figures != saved and (before_pause or started >= due):
+            on_checkpoint(history)
+            pause = _RUNNING_PER_CHECKPOINTING * (budget.elapsed - started)
+            saved, due = figures, started + min(pause, _LONGEST_WITHOUT_CHECKPOINT)
 
     def report(phase: str) -> None:
         nonlocal last
@@ -81,6 +93,8 @@ def supervised(
             history.append(progress)
         if len(history) > _LONGEST_HISTORY:
             del history[1:-1:2]
+        if phase != "done":
+            checkpoint(before_pause=phase == COMPILING)
         if on_progress is not None:
             on_progress(progress)
 

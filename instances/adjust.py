@@ -95,10 +95,21 @@ def _with_stop_choice(instance: Instance, share: float) -> Instance:
     return instance.replace(requests=requests)
 
 
+def _with_fleet(instance: Instance, kept: int | Sequence[int]) -> Instance:
+    size = len(instance.vehicles)
+    if not isinstance(kept, Sequence):
+        if not 1 <= kept <= size:
+            raise InputError(f"cannot keep {kept} of the {size} vehicles")
+        kept = range(kept)
+    if len(set(kept) & set(range(size))) != len(kept):
+        raise InputError(f"the vehicles to keep must be distinct indices from 0 to {size - 1}")
+    return instance.replace(vehicles=[instance.vehicles[index] for index in kept])
+
+
 def adjust(
     instance: Instance,
     *,
-    vehicles: int | None = None,
+    vehicles: int | Sequence[int] | None = None,
     stop_choice: float | None = None,
     curve: Sequence[tuple[float, float]] | None = None,
     final_ratio: float | None = None,
@@ -109,18 +120,17 @@ def adjust(
 ) -> Instance:
     """A variant of an instance, with the changes made in the order of the arguments.
 
-    `vehicles` keeps the first so many, and `stop_choice` lets only that share of the requests keep
-    their alternative stops. `curve` gives every station tapers, as pairs of a share of the battery
-    and a share of the station's rate. `fixed_cost` is what each vehicle costs if it is used.
+    `vehicles` keeps the first so many, or those with these indices. `stop_choice` lets only that
+    share of the requests keep their alternative stops. `curve` gives every station tapers, as pairs
+    of a share of the battery and a share of the station's rate. `fixed_cost` is what each vehicle
+    costs if it is used.
 
     `round_battery`, in minutes of driving, rounds each drive's energy to the nearest step,
     batteries and initial charges up and final charges down. `round_time` rounds drives and windows
     to the nearest step and ride limits up, as in section 5.2 of Zhao et al. (2026).
     """
     if vehicles is not None:
-        if not 1 <= vehicles <= len(instance.vehicles):
-            raise InputError(f"cannot keep {vehicles} of the {len(instance.vehicles)} vehicles")
-        instance = instance.replace(vehicles=instance.vehicles[:vehicles])
+        instance = _with_fleet(instance, vehicles)
     if stop_choice is not None:
         instance = _with_stop_choice(instance, stop_choice)
     if isinstance(curve, str):

@@ -11,8 +11,12 @@ from bnp.instances.model import Instance
 from bnp.instances.naming import time_text
 from bnp.instances.parts import Station, Vehicle
 from bnp.instances.solution import Result, Route, Stop
+from bnp.instances.units import units
 
 TOLERANCE = 1e-5
+"""By how much a time or a charge may miss its limit, in the `units` that fit the instance."""
+
+_ROUNDING = 1e-14  # Of a charge so large that its last digits exceed the tolerance.
 
 
 @frozen(kw_only=True)
@@ -88,7 +92,8 @@ class _Audit:
     """Replays routes. Each test is phrased as what must hold, so that NaN fails it."""
 
     def __init__(self, instance: Instance) -> None:
-        self.instance = instance
+        self.instance, self.unit = instance, units(instance)
+        self.slack = TOLERANCE * self.unit.time
         self.pickups = {n: index for index, r in enumerate(instance.requests) for n in r.pickups}
         self.dropoffs = {n: index for index, r in enumerate(instance.requests) for n in r.dropoffs}
         self.stations = {station.node: station for station in instance.stations}
@@ -104,6 +109,9 @@ class _Audit:
             who, where = _who(self.instance, self.vehicle), _where(self.instance, node)
             self.violations.append(f"{who}, {where}: {fault}")
 
+    def covers(self, charge: float, needed: float) -> bool:
+        return charge >= needed * (1 - _ROUNDING) - TOLERANCE * self.unit.energy
+
     def aboard(self) -> tuple[int, int]:
         requests = [self.instance.requests[index] for index in self.boarded]
         return sum(r.load for r in requests), sum(r.equipment for r in requests)
@@ -118,9 +126,8 @@ class _Audit:
             self.fixed_cost += car.fixed_cost
         if visits:
             self._check_ends(car, visits)
-        elif (
-            self.instance.swap_time is None
-            and not car.initial_charge >= car.final_ratio * car.capacity - TOLERANCE
+        elif self.instance.swap_time is None and not self.covers(
+            car.initial_charge, car.final_ratio * car.capacity
         ):
             self.violations.append(
                 f"{_who(self.instance, self.vehicle)}: stays idle, below its final charge"
@@ -150,27 +157,27 @@ class _Audit:
         final, charge = car.final_ratio * car.capacity, last.charge_after
         if instance.swap_time is None:
             self.need(
-                charge >= final - TOLERANCE,
+                self.covers(charge, final),
                 last.node,
                 f"ends with charge {charge:g}, below {final:g}",
             )
         finish = last.start if last.role == "depot" else last.departure
         if car.earliest is not None:
             self.need(
-                first.start >= car.earliest - TOLERANCE,
+                first.start >= car.earliest - self.slack,
                 first.node,
                 f"starts before its hours, which begin at {_when(instance, car.earliest)}",
             )
         if car.latest is not None:
             self.need(
-                finish <= car.latest + TOLERANCE,
+                finish <= car.latest + self.slack,
                 last.node,
                 f"ends at {_when(instance, finish)}, after its hours, "
                 f"which end at {_when(instance, car.latest)}",
             )
         if car.max_duration is not None:
             self.need(
-                finish - first.start <= car.max_duration + TOLERANCE,
+                finish - first.start <= car.max_duration + self.slack,
                 last.node,
                 f"the route takes {finish - first.start:g}, over its limit of {car.max_duration:g}",
             )
@@ -187,17 +194,17 @@ class _Audit:
             if car.battery is not None:
                 charge = before.charge_after - instance.energy(before.node, at) - extra * leg
             self.driving += leg
-            if not start >= arrival - TOLERANCE:
+            if not start >= arrival - self.slack:
                 starts, arrives = _when(instance, start), _when(instance, arrival)
                 need(False, at, f"starts at {starts}, before the vehicle arrives at {arrives}")
             least = car.min_ratio * car.capacity
             need(
-                charge >= least - TOLERANCE,
+                self.covers(charge, least),
                 at,
                 f"the battery is below {f'{least:g}' if least else 'zero'}, at {charge:g}",
             )
         missed = max(node.earliest - start, start - node.latest, 0.0)
-        if not (node.soft or node.earliest - TOLERANCE <= start <= node.latest + TOLERANCE):
+        if not (node.soft or node.earliest - self.slack <= start <= node.latest + self.slack):
             starts, opens, closes = (
                 _when(instance, t) for t in (start, node.earliest, node.latest)
             )
@@ -238,15 +245,15 @@ class _Audit:
             self.need(False, at, "visits a station, but has no battery")
             return charge
         if swap_time is not None:
-            self.need(stop.charge_time >= swap_time - TOLERANCE, at, "swap too short")
+            self.need(stop.charge_time >= swap_time - self.slack, at, "swap too short")
             return car.capacity
         charge, least = (
             _charged(self.stations[at], car.capacity, charge, stop.charge_time),
             car.departure_ratio * car.capacity,
         )
-        self.need(charge <= car.capacity + TOLERANCE, at, "overfills the battery")
+        self.need(self.covers(car.capacity, charge), at, "overfills the battery")
         self.need(
-            not least or charge >= least - TOLERANCE,
+            not least or self.covers(charge, least),
             at,
             f"leaves the station with charge {charge:g}, below {least:g}",
         )
@@ -274,7 +281,7 @@ class _Audit:
         self.riding += ride
         self.excess += ride - self.instance.travel(pickup, at)
         self.need(
-            ride <= limit + TOLERANCE, at, f"the ride takes {ride:g}, over its limit of {limit:g}"
+            ride <= limit + self.slack, at, f"the ride takes {ride:g}, over its limit of {limit:g}"
         )
         return ride
 
@@ -295,7 +302,7 @@ def _malformed(instance: Instance, routes: tuple[Route, ...]) -> Iterator[str]:
                 yield f"vehicle {route.vehicle}: unknown node id {stop.node}"
 
 
-def _fleet_faults(instance: Instance, visits: Sequence[Visit]) -> Iterator[str]:
+def _fleet_faults(instance: Instance, visits: Sequence[Visit], slack: float) -> Iterator[str]:
     seen = Counter(visit.node for visit in visits)
     for request in instance.requests:
         for nodes in (request.pickups, request.dropoffs):
@@ -319,7 +326,7 @@ def _fleet_faults(instance: Instance, visits: Sequence[Visit]) -> Iterator[str]:
         )
         # By their middles, which rounding cannot put out of order as it could their starts.
         for (_, frees), (start, _) in pairwise(sorted(stays, key=sum)):
-            if not start >= frees - TOLERANCE:
+            if not start >= frees - slack:
                 span = f"from {_when(instance, start)} to {_when(instance, frees)}"
                 yield f"{where}: two vehicles at once, {span}"
 
@@ -340,7 +347,7 @@ def check(instance: Instance, plan: Result | Iterable[Route]) -> Verdict:
     if not faults:
         visits = [audit.replay(route) for route in routes]
         every = [visit for day in visits for visit in day]
-        faults = [*audit.violations, *_fleet_faults(instance, every)]
+        faults = [*audit.violations, *_fleet_faults(instance, every, audit.slack)]
         served = {visit.request for visit in every}
         rejected = [k for k, r in enumerate(instance.requests) if r.optional and k not in served]
     objective = (
@@ -354,7 +361,8 @@ def check(instance: Instance, plan: Result | Iterable[Route]) -> Verdict:
         + audit.fixed_cost
     )
     if visits and isinstance(plan, Result):
-        margin = 1e-4 + 1e-7 * abs(objective)
+        per_minute = (instance.driving_weight + instance.ride_weight) * audit.unit.time
+        margin = 1e-4 * min(per_minute or 1.0, 1.0) + 1e-7 * abs(objective)
         if plan.objective is not None and not abs(plan.objective - objective) <= margin:
             faults.append(f"the objective is {objective:.6f}, not the stated {plan.objective:.6f}")
         if plan.lower_bound is not None and not plan.lower_bound <= objective + margin:

@@ -1,6 +1,7 @@
 """The problem: requests to serve with a fleet of electric vehicles."""
 
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, Self
@@ -10,7 +11,7 @@ import numpy as np
 from attrs import field, frozen
 
 from bnp.instances.details import NO_DETAILS, Details
-from bnp.instances.errors import InputError
+from bnp.instances.errors import InputError, InputWarning
 from bnp.instances.fields import (
     LARGEST,
     Matrix,
@@ -143,6 +144,15 @@ class Instance:
         size = len(self.nodes)
         if matrix.shape != (size, size):
             raise InputError(f"{name} must be {size} by {size}, one row per node", name)
+        for node in np.flatnonzero(matrix.diagonal())[:1]:
+            warnings.warn(
+                f"{name} has {matrix[node, node]:g} from node {self.nodes[node].id} to itself; "
+                "the diagonal is read as 0",
+                InputWarning,
+                stacklevel=4,
+            )
+            matrix = np.where(np.eye(size, dtype=bool), 0.0, matrix)
+            object.__setattr__(self, name, frozen_matrix(matrix))
         bad = np.argwhere(~((matrix >= 0) & (matrix <= LARGEST)))
         if len(bad):
             row, column = bad[0]

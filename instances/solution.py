@@ -50,7 +50,8 @@ class Statistics:
 
     `seconds` covers all work on the instance, but not compiling or loading the kernels.
     `stopped_by` is "time", "memory", "interrupt", "gap" or "numerics" if the run ended before its
-    proof. `plan_by` and `bound_by` name the methods that found the plan and the bound.
+    proof, and "checkpoint" while it goes on. `plan_by` and `bound_by` name the methods that found
+    the plan and the bound.
     """
 
     seconds: float = 0.0
@@ -129,7 +130,8 @@ class Result:
 
     `unserved` indexes the optional requests that the plan rejects or, if a heuristic found no plan,
     the requests that its best attempt left out.
-    `history` samples how the plan and the bound improved.
+    `history` samples how the plan and the bound improved. `fleet` is set by `fewest_vehicles`
+    alone: the indices of the vehicles that it kept.
     """
 
     status: Status
@@ -141,6 +143,7 @@ class Result:
     message: str = ""
     unserved: tuple[int, ...] = field(default=(), converter=as_tuple)
     history: tuple[Progress, ...] = field(default=(), converter=as_tuple, repr=False)
+    fleet: tuple[int, ...] = field(default=(), converter=as_tuple)
 
     @property
     def gap(self) -> float | None:

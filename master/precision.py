@@ -5,6 +5,7 @@ from statistics import fmean, median_low
 
 from bnp.instances.errors import InputError
 from bnp.instances.model import Instance
+from bnp.instances.units import drive_energies, drive_times
 
 _LARGEST_EXACT = 1e7  # Floats up to here lie closer together than the tolerance of pricing.
 _MOST_PENALTIES = 1e10  # Scaled. Sums with them still resolve the tolerance on costs.
@@ -12,6 +13,22 @@ _MOST_FIXED_COSTS = 1e9  # Scaled. Each reduced cost holds one.
 
 LONGEST_SPAN = 1e6
 """Minutes. A MILP with longer times among its coefficients seeks plans, but proves nothing."""
+
+_MOST_DRIVES_IN_A_SPAN = 1e4  # SCIP's tolerance on a binary, times a big-M, stays far below one.
+_MOST_DRIVES_IN_A_CHARGE = 1e5
+
+
+def resolves_times(instance: Instance, span: float) -> bool:
+    """Whether a MILP can tell the drives apart, with big-Ms of so many minutes."""
+    return span <= _MOST_DRIVES_IN_A_SPAN * (drive_times(instance)[1] or 1.0)
+
+
+def resolves_charges(instance: Instance) -> bool:
+    """Likewise for energy, with a battery or the charging during a drive as a coefficient."""
+    rates = [station.rate for station in instance.stations if instance.swap_time is None]
+    charges = [v.capacity for v in instance.vehicles]
+    charges += [rate * (drive_times(instance)[1] or 1.0) for rate in rates]
+    return max(charges) <= _MOST_DRIVES_IN_A_CHARGE * max(drive_energies(instance)[1], 1.0)
 
 
 def _penalties(instance: Instance) -> list[float]:
@@ -58,8 +75,8 @@ def require_precision(instance: Instance) -> None:
         )
     if any(v.capacity > _LARGEST_EXACT and v.final_ratio for v in instance.vehicles):
         raise InputError(
-            f"a battery holds over {_LARGEST_EXACT:g} units, where rounding could spoil a proof; "
-            "use a larger unit of energy, such as kWh"
+            "a battery lasts for millions of drives, where rounding could spoil a proof; "
+            "give it the size that it really has, or no final ratio"
         )
     if (excess := sum(_penalties(instance)) * cost_scale(instance) / _MOST_PENALTIES) > 1:
         raise InputError(

@@ -8,7 +8,7 @@ from typing import Any
 
 from pyscipopt import SCIP_EVENTTYPE, Eventhdlr, Model
 
-from bnp.master.precision import LONGEST_SPAN
+from bnp.master.precision import LONGEST_SPAN, resolves_charges
 from bnp.master.record import Record
 from bnp.pricing.budget import Budget, Stopped
 
@@ -50,15 +50,22 @@ def optimise(model: Model, budget: Budget, on_event: Callable[[], None] = lambda
         on_event()
         budget.check()
 
+    def extend(seconds: float) -> None:
+        """SCIP's own limit ends a long LP, and must move with ours while a callback compiles."""
+        model.setParam("limits/time", min(model.getParam("limits/time") + seconds, 1e20))
+
     watchdog = _Watchdog(check)
     model.includeEventhdlr(watchdog, "budget", "stops at the limits of the run")
     model.setParams({"misc/catchctrlc": False, "limits/time": min(budget.remaining + 1e-3, 1e20)})
+    budget.on_refund.append(extend)
     try:
         model.optimize()
     except Exception as error:  # PySCIPOpt has no narrower class for a failure of the LP solver.
         if not str(error).startswith("SCIP:"):
             raise
         raise watchdog.error or Stopped("numerics", str(error)) from None
+    finally:
+        budget.on_refund.remove(extend)
     if watchdog.error is not None:
         raise watchdog.error
     budget.check()
@@ -117,14 +124,21 @@ def prove_by(
         model.free()
 
 
-def doubt_long_spans(record: Record, minutes: float) -> None:
-    """Let no bound count from here on, if a model's times span too much for its tolerances."""
+def doubt_large_figures(record: Record, minutes: float) -> None:
+    """Let no bound count from here on, if a model's times or charges outgrow its tolerances."""
     if minutes > LONGEST_SPAN:
-        record.ceiling = record.bound * record.scale
-        record.caveat = (
+        caveat = (
             f"the model's times span over {LONGEST_SPAN:g} minutes, too much for a proof or a "
             "bound; give the depots and vehicles the hours that they really have"
         )
+    elif not resolves_charges(record.instance):
+        caveat = (
+            "a battery or a charging rate dwarfs the energy of a drive, too much for a proof or "
+            "a bound; give them the sizes that they really have"
+        )
+    else:
+        return
+    record.ceiling, record.caveat = record.bound * record.scale, caveat
 
 
 def model_file(model: Model, suffix: str) -> bytes:

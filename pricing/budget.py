@@ -34,6 +34,7 @@ class Budget:
         self.poll = poll
         self.work = 0
         self.on_work: Callable[[], None] = lambda: None
+        self.on_refund: list[Callable[[float], None]] = []  # For clocks that run beside this one.
         self._started = time.perf_counter()
         self._stopped: Stopped | None = None
 
@@ -48,6 +49,8 @@ class Budget:
     def refund(self, seconds: float) -> None:
         """Take time that was not spent on the instance off the clock."""
         self._started += seconds
+        for follow in self.on_refund:
+            follow(seconds)
 
     def check(self) -> None:
         """Raise `Stopped` if the run must end, and from then on."""

@@ -9,6 +9,7 @@ import numpy as np
 from bnp.instances.errors import InputError
 from bnp.instances.features import OF_MOBILITY, features
 from bnp.instances.model import Instance
+from bnp.instances.rescaling import rescale
 from bnp.instances.solution import Route, Stop
 from bnp.pricing.compiled import TIE, TOLERANCE, Floats, Ints, inlined, kernel, pasted
 from bnp.pricing.duration import (
@@ -329,7 +330,9 @@ def schedule_route(instance: Instance, vehicle: int, nodes: Sequence[int]) -> Ro
     on depots and station visits, are left to `bnp.check`.
     """
     require_routes_apart(instance, vehicle)
-    tables = tabulate(instance)
-    shuttle = shuttles(instance, tables)[vehicle]
+    scaled = rescale(instance, trim=False)  # Trimming reckons with routes that make no loops.
+    tables = tabulate(scaled.instance)
+    shuttle = shuttles(scaled.instance, tables)[vehicle]
     path = renumber(tables, shuttle, nodes)
-    return None if path is None else schedule(tables, shuttle, path)
+    route = None if path is None else schedule(tables, shuttle, path)
+    return route and scaled.restored([route])[0]

@@ -5,52 +5,22 @@ from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing
 
-from bnp.instances.errors import InputError
+from bnp.studies.cluster import on_cluster
 from bnp.studies.jobs import Job, Outcome
 from bnp.studies.journal import Journal
-from bnp.studies.worker import close_idle_processes, outcome_of, run_job
-
-_CONNECT_SECONDS = 10
+from bnp.studies.worker import close_idle_processes, run_job
 
 
 def _locally(jobs: Sequence[Job], workers: int) -> Generator[Outcome, None, None]:
     cancelled, pool = threading.Event(), ThreadPoolExecutor(workers)
     try:
-        for future in as_completed([pool.submit(run_job, job, cancelled) for job in jobs]):
+        for future in as_completed([pool.submit(run_job, job, cancelled.is_set) for job in jobs]):
             yield future.result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
         cancelled.set()
         pool.shutdown()
         close_idle_processes()
-
-
-def _on_cluster(jobs: Sequence[Job], scheduler: str) -> Generator[Outcome, None, None]:
-    """Dask gives the jobs of a lost worker to the others."""
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("--scheduler needs Dask; install bnp with its extra [dask]") from None
-    try:
-        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"--scheduler {scheduler}: cannot connect: {error}") from None
-    with client:
-        waiting = {client.submit(run_job, job, pure=False): job for job in jobs}
-        for future in distributed.as_completed(list(waiting), loop=client.loop):
-            job = waiting.pop(future)
-            try:
-                yield future.result()
-            except distributed.KilledWorker:
-                yield outcome_of(
-                    job, (None, "crashed: several workers died while running it", None)
-                )
-            except Exception as error:
-                raise InputError(
-                    f"--scheduler {scheduler}: the cluster failed ({error!r}); its workers need "
-                    "the same version of bnp. Finished runs are saved, and the same command resumes"
-                ) from None
-            future.release()
 
 
 def run_jobs(
@@ -73,9 +43,7 @@ def run_jobs(
             waiting.append(job)
         else:
             on_outcome(known)
-    source = (
-        _on_cluster(waiting, scheduler) if scheduler and waiting else _locally(waiting, workers)
-    )
+    source = on_cluster(waiting, scheduler) if scheduler and waiting else _locally(waiting, workers)
     with closing(source) as outcomes:
         for outcome in outcomes:
             journal.save(outcome)

@@ -9,9 +9,11 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Callable
 from typing import IO, Any
 
-from bnp.api import bound, fewest_vehicles, solve
+from bnp.api import bound, solve
+from bnp.fleet_size import fewest_vehicles
 from bnp.instances.adjust import adjust
 from bnp.instances.checker import check
 from bnp.instances.errors import InputError
@@ -54,7 +56,7 @@ class _Process:
         )
         self.reader.start()
 
-    def ask(self, job: Job, cancelled: threading.Event) -> _Answer:
+    def ask(self, job: Job, cancelled: Callable[[], bool]) -> _Answer:
         assert self.popen.stdin is not None
         limit = None if job.options.fewest_vehicles else job.options.time_limit
         deadline = time.monotonic() + (float("inf") if limit is None else limit) + _GRACE_SECONDS
@@ -64,7 +66,7 @@ class _Process:
         while self.reader.is_alive() or not self.answers.empty():
             with contextlib.suppress(queue.Empty):
                 return self.answers.get(timeout=0.1)
-            if time.monotonic() > deadline or cancelled.is_set():
+            if time.monotonic() > deadline or cancelled():
                 return None, "killed: it overran its time limit", None
         if self.popen.wait() == _OVERSIZED:
             return (
@@ -105,7 +107,7 @@ def _checked(instance: Instance, answer: _Answer) -> _Answer:
 def outcome_of(job: Job, answer: _Answer) -> Outcome:
     instance, result = job.instance, answer[0]
     if job.options.fewest_vehicles and result is not None and result.routes:
-        instance = adjust(instance, vehicles=len(result.routes))
+        instance = adjust(instance, vehicles=result.fleet)
     result, error, peak = _checked(instance, answer)
     return Outcome(
         key=job.key,
@@ -124,13 +126,13 @@ def outcome_of(job: Job, answer: _Answer) -> Outcome:
     )
 
 
-def run_job(job: Job, cancelled: threading.Event | None = None) -> Outcome:
+def run_job(job: Job, cancelled: Callable[[], bool]) -> Outcome:
     """Run a job in another process. Whatever happens to that process, there is an outcome."""
     try:
         process = _idle.pop()
     except IndexError:
         process = _Process()
-    result, error, peak = process.ask(job, cancelled or threading.Event())
+    result, error, peak = process.ask(job, cancelled)
     # A process that has grown is replaced, so that one job's memory is not booked on the next.
     if result is not None and (peak or 0) < _REUSED_BELOW_MEGABYTES:
         _idle.append(process)

@@ -87,6 +87,7 @@ def instances(
         if alike and matrix is not None:
             matrix[first_origin:first_depot] = matrix[first_origin]
             matrix[:, first_depot:] = matrix[:, [first_depot]]
+            np.fill_diagonal(matrix, 0)
 
     def vehicle(origin: int, rng: random.Random) -> Vehicle:
         battery = rng.choice([8, 12, 12, 16, 16, 24, 48])

@@ -1,9 +1,11 @@
 """The pickup-and-delivery files of Sartori and Buriol (2020), with times on real roads."""
 
 import re
+import warnings
 
 import attrs
 
+from bnp.instances.errors import InputWarning
 from bnp.instances.formats.classic import VEHICLES_FIRST, paired_nodes, single_depot
 from bnp.instances.formats.lines import Lines
 from bnp.instances.model import MOST_NODES_WITH_MATRIX, Instance
@@ -26,6 +28,10 @@ def parse(text: str, source: str) -> Instance:
         times.append(lines.numbers(f"the travel times from node {id}", size))
         if min(times[-1]) < 0:
             raise lines.error(f"a travel time from node {id} is negative")
+    if times[0][0]:  # The copies of the depot would spread it beyond the diagonal.
+        message = f"{source}: has {times[0][0]:g} from the depot to itself; it is read as 0"
+        warnings.warn(message, InputWarning, stacklevel=2)
+        times[0][0] = 0.0
     if lines.waiting:
         _expect(lines, "EOF", "after the travel times")
     if lines.waiting:

@@ -38,8 +38,17 @@ class ArcModel:
             cost = graph.tables.driving_weight * graph.time[i, j]
             variable = self.model.addVar(f"x_{i}_{j}", "B" if most == 1 else "I", ub=most, obj=cost)
             self.x[i, j] = self.out[i][j] = self.into[j][i] = variable
+        self.successive_copies = [
+            (a, b) for a, b in pairwise(graph.stations) if graph.node[a] == graph.node[b]
+        ]
+        self.charging = {
+            s: self.model.addVar(f"charging_{s}", ub=None if graph.rate[s] else 0)
+            for s in graph.stations
+        }
         self._add_flow()
-        self._add_times()
+        if graph.timed:
+            self._add_times()
+        self._add_rides()
         self._add_charges()
 
     def require(self, constraint: Any) -> None:
@@ -57,16 +66,29 @@ class ArcModel:
             self.require(quicksum(self.out[origin].values()) == len(team))
         for depot, yard in graph.depots.items():
             self.require(self.entering(depot) <= len(yard))
+        for first, second in self.successive_copies:  # They are used in order.
+            self.require(self.entering(first) >= self.entering(second))
+
+    def count_idle_vehicles(self) -> dict[Arc, list[Any]]:
+        """For each arc from an origin to a depot: whether at least 1, 2, ... vehicles drive it.
+
+        With one kind of depot the other arcs settle that, and there is nothing to count.
+        """
+        graph, counts = self.graph, {}
+        for (i, j), x in self.x.items():
+            if i in graph.origins and j in graph.depots and len(graph.depots) > 1:
+                most = min(len(graph.origins[i]), len(graph.depots[j]))
+                counts[i, j] = [self.model.addVar(f"idle_{i}_{j}_{k}", "B") for k in range(most)]
+                self.require(quicksum(counts[i, j]) == x)
+                for fewer, more in pairwise(counts[i, j]):
+                    self.require(fewer >= more)
+        return counts
 
     def _add_times(self) -> None:
-        graph, model, tables = self.graph, self.model, self.graph.tables
+        graph, model = self.graph, self.model
         self.start = [
             model.addVar(f"start_{v}", lb=graph.opens[v], ub=graph.closes[v]) for v in graph.inner
         ]
-        self.charging = {
-            s: model.addVar(f"charging_{s}", ub=None if graph.rate[s] else 0)
-            for s in graph.stations
-        }
         self.departure = [
             self.start[v] + graph.stay[v] + self.charging.get(v, 0) for v in graph.inner
         ]
@@ -87,6 +109,11 @@ class ArcModel:
             )
             for (i, j), x in self.x.items()
         )
+        for first, second in self.successive_copies:
+            self.require(self.start[first] <= self.start[second])
+
+    def _add_rides(self) -> None:
+        graph, model, tables = self.graph, self.model, self.graph.tables
         self.ride = []
         for pickup in range(graph.count):
             dropoff, stay, short = pickup + graph.count, graph.stay, graph.short
@@ -94,7 +121,8 @@ class ArcModel:
                 f"ride_{pickup}", ub=tables.max_ride[pickup], obj=tables.ride_weight
             )
             model.addObjoffset(-tables.ride_weight * graph.time[pickup, dropoff])
-            self.require(ride == self.start[dropoff] - self.departure[pickup])
+            if graph.timed:
+                self.require(ride == self.start[dropoff] - self.departure[pickup])
             # A stop right after the pickup, or right before the drop-off, lengthens the ride.
             self.require(
                 ride
@@ -111,13 +139,11 @@ class ArcModel:
                 )
             )
             self.ride.append(ride)
-        for first, second in pairwise(graph.stations):  # A station's copies are used in order.
-            if graph.node[first] == graph.node[second]:
-                self.require(self.entering(first) >= self.entering(second))
-                self.require(self.start[first] <= self.start[second])
 
     def bound_times(self, moves: Iterable[Move]) -> None:
         """Narrow each window by the move into its vertex and the move out of it."""
+        if not self.graph.timed:
+            return
         graph, later, sooner = self.graph, defaultdict(list), defaultdict(list)
         for i, j, variable, leaves, starts in moves:
             later[j].append(max(starts - graph.opens[j], 0.0) * variable)

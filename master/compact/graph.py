@@ -18,6 +18,7 @@ MARGIN = 1e-6
 """Only what misses a limit by more than this counts as infeasible."""
 
 _BYTES_PER_PAIR = 3000
+_LATE = 3000.0  # Minutes.
 _ORDERS = [
     order
     for order in itertools.permutations(range(4))
@@ -66,6 +67,7 @@ class Graph:
         self.rate = np.append(tables.rates, 0.0)[tables.rate_rank[node]]
         self.stay = tables.service[node]
         self.stay[self.stations] += max(tables.swap_time, 0.0)
+        self.timed = True  # If not, the model leaves the times to its lazy constraints.
         self._set_windows()
         self._set_charges()
         self.precedes, self.adjacent, self.through = self._pairs(budget)
@@ -92,6 +94,17 @@ class Graph:
         self.usable = self.opens <= self.closes + MARGIN
         self.closes = np.maximum(self.opens, self.closes)
         self.leaves = np.maximum(self.leaves, self.closes + self.stay)
+        # SCIP's tolerances grow with the size of a figure, so late days count from their start.
+        first = self.opens[self.inner].min(initial=np.inf)
+        if _LATE < abs(first) < np.inf:
+            for times in (self.opens, self.closes, self.leaves):
+                times -= first
+
+    @property
+    def span(self) -> float:
+        """Of the times that a model has variables for."""
+        first = self.opens[self.inner].min(initial=np.inf)
+        return float(max(self.leaves[self.inner].max(initial=-np.inf) - first, 0.0))
 
     def _set_charges(self) -> None:
         """`most` and `need` bound the charge on leaving a vertex, and on reaching it."""

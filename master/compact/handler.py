@@ -1,7 +1,7 @@
 """The constraint handler of the compact models: lazy constraints, and the separation of cuts."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 from pyscipopt import SCIP_RESULT, Conshdlr, quicksum
@@ -42,6 +42,7 @@ class TrueRoutes(Conshdlr):
     def __init__(self, base: ArcModel, record: Record, method: str, cuts: Collection[str]) -> None:
         self.base, self.graph, self.record, self.method = base, base.graph, record, method
         self.errors: list[BaseException] = []
+        self.idle = base.count_idle_vehicles()
         self.separators = [find for family, find in SEPARATORS.items() if family in cuts]
         if method == "two-index":
             self.separators += [set_cuts.pairing, set_cuts.rounded_capacity]
@@ -115,9 +116,15 @@ class TrueRoutes(Conshdlr):
             self.record.offer(routes, self.method)
             if claimed < self.record.cutoff + self.record.tolerance / 2:
                 # Tolerances made it look cheaper than it is. The record has it; SCIP goes on.
-                arcs = [arc for path in paths if len(path) > 2 for arc in pairwise(path)]
-                cuts += [Inequality(dict.fromkeys(arcs, 1.0), len(arcs) - 1)] * bool(arcs)
+                cuts += self._no_good(support, paths)
         return cuts
+
+    def _no_good(self, support: Support, paths: list[tuple[int, ...]]) -> Iterator[Inequality]:
+        """Cuts off this plan alone: not the same routes with the idle vehicles in other depots."""
+        arcs = [arc for path in paths if len(path) > 2 for arc in pairwise(path)]
+        idle = [self.idle[arc][int(n) - 1] for arc, n in support.flow.items() if arc in self.idle]
+        if arcs:
+            yield Inequality(dict.fromkeys(arcs, 1.0), len(arcs) + len(idle) - 1, tuple(idle))
 
     def _cycles(self, support: Support, on_routes: set[int]) -> Iterator[Inequality]:
         for v in self.graph.inner:
@@ -129,7 +136,8 @@ class TrueRoutes(Conshdlr):
                 yield Inequality(dict.fromkeys(cycle, 1.0), len(cycle) - 1)
 
     def _terms(self, cut: Inequality) -> Iterable[tuple[Any, float]]:
-        return ((self.base.x[arc], c) for arc, c in cut.terms.items() if arc in self.base.x)
+        yield from ((self.base.x[arc], c) for arc, c in cut.terms.items() if arc in self.base.x)
+        yield from ((indicator, 1.0) for indicator in cut.indicators)
 
     @guarded({"result": SCIP_RESULT.INFEASIBLE})
     def conscheck(self, constraints: Any, solution: Any, *_: Any) -> dict[str, Any]:
@@ -188,5 +196,5 @@ class TrueRoutes(Conshdlr):
         return infeasible
 
     def conslock(self, constraint: Any, locktype: int, positive: int, negative: int) -> None:
-        for x in self.base.x.values():
+        for x in chain(self.base.x.values(), *self.idle.values()):
             self.model.addVarLocksType(x, locktype, positive + negative, positive + negative)

@@ -2,16 +2,20 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bnp.master.compact.graph import MARGIN, Arc, Graph
 
 
 class Inequality(NamedTuple):
-    """The sum of coefficient times use, over arcs, is at most `limit`. Absent arcs count 0."""
+    """The sum of coefficient times use, over arcs, is at most `limit`. Absent arcs count 0.
+
+    The `indicators` are further variables of the model, which count once each.
+    """
 
     terms: Mapping[Arc, float]
     limit: float
+    indicators: tuple[Any, ...] = ()
 
 
 def wall_cut(graph: Graph, path: tuple[int, ...], forwards: bool) -> Inequality:

@@ -67,13 +67,13 @@ def build(
         durations = {(i, j): graph.stay[i] + graph.time[i, j] for i, j in inner}
         add_order(base.model, base.x, durations, graph.count)
     for family, inequalities in LISTED.items():
-        for terms, limit in inequalities(graph, base.x) if family in cuts else ():
+        for terms, limit, _ in inequalities(graph, base.x) if family in cuts else ():
             base.require(
                 quicksum(c * base.x[arc] for arc, c in terms.items() if arc in base.x) <= limit
             )
     if "charging-visits" in cuts and graph.tables.swap_time < 0:
         # The same balance, with the energy that is charged instead of the most that could be.
-        terms, limit = energy_balance(graph, base.x, per_visit=0.0)
+        terms, limit, _ = energy_balance(graph, base.x, per_visit=0.0)
         charged = quicksum(graph.rate[s] * minutes for s, minutes in base.charging.items())
         base.require(quicksum(c * base.x[arc] for arc, c in terms.items()) <= limit + charged)
     return base

@@ -7,8 +7,9 @@ from bnp.instances.solution import Settings
 from bnp.master.compact.graph import Graph
 from bnp.master.compact.handler import TrueRoutes
 from bnp.master.compact.models import build
+from bnp.master.precision import resolves_times
 from bnp.master.record import Record
-from bnp.master.submodel import doubt_long_spans, prove_by
+from bnp.master.submodel import doubt_large_figures, prove_by
 from bnp.options import CUT_FAMILIES
 from bnp.pricing.budget import Budget, Stopped
 
@@ -36,7 +37,8 @@ def solve_compact(record: Record, budget: Budget, settings: Settings, exact: boo
     """
     method = record.phase = settings.method
     graph = Graph(record.instance, record.scale, budget)
-    doubt_long_spans(record, graph.closes.max() - graph.opens.min())
+    graph.timed = resolves_times(record.instance, graph.span)
+    doubt_large_figures(record, graph.closes.max() - graph.opens.min())
     base = build(method, graph, _families(settings), budget, whole=False)
     model = base.model
     if exact:

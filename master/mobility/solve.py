@@ -12,7 +12,7 @@ from bnp.master.mobility.layout import Drive, Layout
 from bnp.master.mobility.model import MobilityModel
 from bnp.master.mobility.workloads import workloads
 from bnp.master.record import Record
-from bnp.master.submodel import doubt_long_spans, optimise, prove_by
+from bnp.master.submodel import doubt_large_figures, optimise, prove_by
 from bnp.pricing.budget import Budget, Stopped
 from bnp.pricing.tables import NOWHERE
 
@@ -66,7 +66,7 @@ def solve_mobility(record: Record, budget: Budget, hints: Iterable[Sequence[Rout
     for routes in hints:
         _schedule(layout, _drives_along(layout, routes), record, budget)
     record.phase = "mobility"
-    doubt_long_spans(record, layout.closes.max())
+    doubt_large_figures(record, layout.closes.max())
     drives = layout.drives()
     whole, seen = MobilityModel(layout, drives, budget), math.inf
     whole.order_identical_vehicles()

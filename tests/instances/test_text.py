@@ -63,7 +63,7 @@ def test_an_instance_without_stations_or_requests_survives_writing():
 
 
 @pytest.mark.parametrize(
-    "changes", [{"station_visits": None}, {"swap_time": 1}, {"energy_use": np.ones((7, 7))}]
+    "changes", [{"station_visits": None}, {"swap_time": 1}, {"energy_use": 1 - np.eye(7)}]
 )
 def test_writing_refuses_what_the_format_would_lose(changes):
     with pytest.raises(bnp.InputError, match="cannot hold"):

@@ -2,10 +2,13 @@
 
 import attrs
 import pytest
+from pyscipopt import Model
 
 import bnp
 from bnp import Node, Request, Station, Vehicle, testing
+from bnp.master.submodel import optimise
 from bnp.pricing import schedule_route
+from bnp.pricing.budget import Budget
 
 PLACES = [(0, 0), (1, 0), (8, 3), (2, 7), (9, 9), (4, 1), (6, 6), (0, 0)]
 BASE = bnp.Instance(
@@ -48,7 +51,6 @@ def test_a_milp_over_a_huge_span_of_time_claims_nothing(method):
     ("instance", "message"),
     [
         (changed("nodes", earliest=9e8, latest=1e9), "count the times from"),
-        (changed("vehicles", battery=1e8, final_ratio=0.5), "larger unit"),
         (changed("requests", optional=True, priority=1e9), "divide rejection_weight"),
     ],
 )
@@ -85,3 +87,13 @@ def test_a_vehicle_may_unplug_for_another_and_plug_in_again():
     grown = bnp.solve(unlimited)
     assert (grown.status, grown.lower_bound, grown.statistics.bound_by) == ("feasible", None, None)
     assert grown.objective == pytest.approx(25)
+
+
+def test_scips_own_clock_stops_while_a_callback_compiles():
+    model, budget = Model(), Budget(seconds=1000)
+    model.hideOutput()
+    x, y = model.addVar(vtype="I", ub=9, obj=-2), model.addVar(vtype="I", ub=9, obj=-3)
+    model.addCons(3 * x + 5 * y <= 17)
+    pauses = [500.0]
+    optimise(model, budget, lambda: pauses and budget.refund(pauses.pop()))
+    assert 1000 < budget.remaining <= model.getParam("limits/time")

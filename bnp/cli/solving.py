@@ -1,5 +1,7 @@
 """The commands that solve or bound one instance."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -23,6 +25,8 @@ from bnp.cli.options import (
     TimeStep,
     require_output,
 )
+from bnp.cli.result_file import ResultFile
+from bnp.cli.stopping import stop_requests
 from bnp.display import bound_text, live_line, plan_text
 from bnp.instances.errors import InputError
 from bnp.instances.files import read_text, write_text
@@ -31,17 +35,27 @@ from bnp.instances.formats.solution_json import format_result
 from bnp.instances.named.sheets import WORKBOOKS
 from bnp.instances.solution import Result, Status
 from bnp.options import BOUND_METHODS, METHODS
-from bnp.storage import read_frvcp, read_solution, write_solution
+from bnp.storage import read_frvcp, read_solution
 
 _EXITS = {Status.INFEASIBLE: Exit.INFEASIBLE, Status.UNKNOWN: Exit.NO_SOLUTION}
 
 
-def _deliver(result: Result, out: Path | None, text: str) -> None:
-    try:  # A full disk must not cost the printed plan, nor a closed pipe the file.
-        if out is not None:
-            write_solution(result, out)
-    finally:
-        print(text)
+def _run(
+    method: Callable[..., Result], out: Path | None, quiet: bool, text: Callable[[Result], str]
+) -> Result:
+    """However the run is stopped, its result is saved and printed."""
+    file = None if out is None else ResultFile(out)
+    with stop_requests() as should_stop:
+        with live_line(quiet) as show:
+            result = method(
+                on_progress=show, should_stop=should_stop, on_checkpoint=file and file.checkpoint
+            )
+        try:  # A full disk must not cost the printed plan.
+            if file is not None:
+                file.finish(result)
+        finally:
+            print(text(result))
+    return result
 
 
 def solve(
@@ -65,30 +79,29 @@ def solve(
     out: OutFile = None,
     quiet: Quiet = False,
 ) -> Exit:
-    """Find a best plan and prove it. Ctrl-C stops with the best plan and bound so far."""
+    """Find a best plan and prove it. Ctrl-C or SIGTERM stops with the best plan and bound."""
     instance = rules.load(instance_file)
     require_output(out, instance_file)
     if gap > 1:
         raise InputError(f"--gap takes a share; for {gap:g}% write {gap / 100:g}")
-    with live_line(quiet) as show:
-        result = bnp.api.solve(
-            instance,
-            method=method,
-            time_limit=time_limit,
-            memory_limit=memory_limit,
-            gap=gap,
-            seed=seed,
-            iterations=iterations,
-            start=None if start is None else read_solution(start, instance),
-            time_step=time_step,
-            battery_step=battery_step,
-            btsff_relaxator=btsff_relaxator,
-            cuts=cuts,
-            station_copies=station_copies,
-            explain=explain,
-            on_progress=show,
-        )
-    _deliver(result, out, result.summary() if quiet else plan_text(instance, result))
+    run = partial(
+        bnp.api.solve,
+        instance,
+        method=method,
+        time_limit=time_limit,
+        memory_limit=memory_limit,
+        gap=gap,
+        seed=seed,
+        iterations=iterations,
+        start=None if start is None else read_solution(start, instance),
+        time_step=time_step,
+        battery_step=battery_step,
+        btsff_relaxator=btsff_relaxator,
+        cuts=cuts,
+        station_copies=station_copies,
+        explain=explain,
+    )
+    result = _run(run, out, quiet, Result.summary if quiet else partial(plan_text, instance))
     return _EXITS.get(result.status, Exit.DONE)
 
 
@@ -108,19 +121,18 @@ def bound(
     """Compute a lower bound on the optimum. It is valid also if the run is stopped."""
     instance = rules.load(instance_file)
     require_output(out, instance_file)
-    with live_line(quiet) as show:
-        result = bnp.api.bound(
-            instance,
-            method=method,
-            time_step=time_step,
-            battery_step=battery_step,
-            integer=integer,
-            cuts=cuts,
-            time_limit=time_limit,
-            memory_limit=memory_limit,
-            on_progress=show,
-        )
-    _deliver(result, out, bound_text(result))
+    run = partial(
+        bnp.api.bound,
+        instance,
+        method=method,
+        time_step=time_step,
+        battery_step=battery_step,
+        integer=integer,
+        cuts=cuts,
+        time_limit=time_limit,
+        memory_limit=memory_limit,
+    )
+    result = _run(run, out, quiet, bound_text)
     return Exit.INFEASIBLE if result.status == Status.INFEASIBLE else Exit.DONE
 
 

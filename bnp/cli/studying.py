@@ -8,16 +8,18 @@ import attrs
 from typer import Argument, Option
 
 from bnp.cli.options import Exit, Iterations, Quiet, Seed, StationCopies, TimeLimit
+from bnp.cli.stopping import stop_requests
 from bnp.instances.errors import InputError
 from bnp.studies import Outcome, Study, read_study, run_study
-from bnp.studies.benchmark import COLUMNS, benchmark_row, totals
+from bnp.studies.benchmark import COLUMNS, benchmark_row, references, totals
 from bnp.studies.grid import jobs_of
 from bnp.studies.journal import Journal
 from bnp.studies.runner import run_jobs
 
-_ROW = "{:<13} {:>9} {:<10} {:>10} {:>10} {:>6} {:>8} {:>5} {:>9} {:<16} {}"
+_ROW = "{:<13} {:>9} {:<10} {:>11} {:>11} {:>6} {:>8} {:>5} {:>9} {:<16} {}"
 
 Workers = Annotated[int, Option(metavar="N", min=1, max=1024, help="Local runs at a time.")]
+FixedCost = Annotated[float | None, Option(metavar="X", help="Of each vehicle that is used.")]
 Visits = Annotated[
     str | None, Option(metavar="LIST", help="Such as 1,2,unlimited. Default: each file's.")
 ]
@@ -59,6 +61,7 @@ def study(
     fleets: Annotated[str | None, _list("Keep the first so many vehicles: 4,5 or fewest.")] = None,
     stop_choices: Annotated[str | None, _list("Shares that keep their alternative stops.")] = None,
     battery_scale: Annotated[float | None, Option(metavar="X")] = None,
+    fixed_cost: FixedCost = None,
     round_battery: Annotated[float | None, Option(metavar="MIN")] = None,
     round_time: Annotated[float | None, Option(metavar="MIN")] = None,
     swap_time: Annotated[float | None, Option(metavar="MIN")] = None,
@@ -105,7 +108,7 @@ def study(
             console.print(f"{done}/{bar.tasks[0].total} {run}: {news}", soft_wrap=True)
 
     try:
-        with bar:
+        with stop_requests(raising=True), bar:
             outcomes = run_study(
                 plan,
                 out,
@@ -133,27 +136,33 @@ def benchmark(
     time_limit: TimeLimit = 60.0,
     memory_limit: Annotated[float, Option(metavar="GB", help="Per run.")] = 4.0,
     seed: Seed = 0,
+    fixed_cost: FixedCost = None,
     workers: Workers = 1,
     out: Annotated[
         Path | None, Option(metavar="FILE", help="Save each run here, and skip those it holds.")
     ] = None,
 ) -> Exit:
-    """Solve and check instances, and set the results beside the published values."""
+    """Solve and check instances, and set the results beside published values, or a best.csv."""
     plan = Study(
         instances=instances,
         methods=method,
         seeds=seed,
+        fixed_cost=fixed_cost,
         station_visits=_split(station_visits) or (),
         time_limit=time_limit,
         memory_limit=memory_limit,
     )
     jobs, journal = jobs_of(plan), Journal(out)
-    print(_ROW.format(*COLUMNS, "").rstrip())
-    outcomes = run_jobs(
-        jobs,
-        journal,
-        workers=workers,
-        on_outcome=lambda o: print(_ROW.format(*benchmark_row(o)).rstrip(), flush=True),
-    )
-    print(totals(outcomes))
+    known = references(plan, jobs)
+
+    def show(outcome: Outcome) -> None:
+        print(_ROW.format(*benchmark_row(outcome, known.get(outcome.key))).rstrip(), flush=True)
+
+    try:
+        with stop_requests(raising=True):
+            print(_ROW.format(*COLUMNS, "").rstrip())
+            outcomes = run_jobs(jobs, journal, workers=workers, on_outcome=show)
+            print(totals(outcomes, known))
+    except KeyboardInterrupt:
+        return Exit.INTERRUPTED
     return Exit.VIOLATION if any(outcome.error for outcome in outcomes) else Exit.DONE

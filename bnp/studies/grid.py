@@ -67,6 +67,7 @@ class Study:
     fleets: tuple[Any, ...] = field(default=(), converter=_list)
     stop_choices: tuple[float, ...] = field(default=(), converter=_list)
     battery_scale: float | None = None
+    fixed_cost: float | None = None
     round_battery: float | None = None
     round_time: float | None = None
     swap_time: float | None = None
@@ -77,7 +78,7 @@ class Study:
     encoding: str | None = None
 
 
-def _sources(given: Any) -> list[Any]:
+def sources_of(given: Any) -> list[Any]:
     """The instances that a file, a folder or a pattern stands for."""
     if isinstance(given, Instance):
         return [given]
@@ -99,7 +100,7 @@ def _sources(given: Any) -> list[Any]:
 def _variants(study: Study, instance: Instance) -> Iterator[Instance]:
     changes = {
         name: _number(getattr(study, name), name)
-        for name in ("battery_scale", "round_battery", "round_time")
+        for name in ("battery_scale", "fixed_cost", "round_battery", "round_time")
     }
     if study.swap_time is not None:
         instance = instance.replace(swap_time=_number(study.swap_time, "swap_time"))
@@ -173,7 +174,7 @@ def jobs_of(study: Study) -> list[Job]:
             raise InputError(f"none of the methods has {name}")
     for each in options:
         checked_settings(BOUND_METHODS if each.bound else METHODS, **each.arguments())
-    sources = [source for given in study.instances for source in _sources(given)]
+    sources = [source for given in study.instances for source in sources_of(given)]
     encoding = None if study.encoding is None else str(study.encoding)
     instances = [s if isinstance(s, Instance) else read(s, encoding=encoding) for s in sources]
     return [job for instance in instances for job in _jobs(study, instance, options)]

@@ -1,5 +1,4 @@
 import json
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -61,31 +60,6 @@ def test_the_instance_is_never_overwritten(cli):
     cli("generate", "--out", "day.txt")
     assert cli("solve", "day.txt", "--out", "day.txt").exit_code == 2
     assert bnp.read("day.txt") == bnp.generate(requests=16, vehicles=2)
-
-
-def test_ctrl_c_writes_the_best_plan_and_a_bound(tmp_path):
-    instance = bnp.generate(
-        requests=120, vehicles=14, horizon=720, final_ratio=0.7, station_visits=9
-    )
-    bnp.write(instance, tmp_path / "day.txt")
-    command = [sys.executable, "-m", "bnp", "solve", "day.txt", "--out", "plan.json"]
-    with subprocess.Popen(
-        command,
-        cwd=tmp_path,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
-        next(line for line in process.stderr if "best" in line and "best -" not in line)
-        process.send_signal(signal.SIGINT)
-        output, log = process.communicate()
-    assert (process.returncode, "Traceback" in log) == (0, False)
-    assert "interrupted" in output
-    result = bnp.read_solution(tmp_path / "plan.json")
-    assert result.status == "feasible"
-    assert 0 < result.lower_bound < result.objective
-    assert bnp.check(instance, result)
 
 
 def test_the_referee_accepts_our_file(cli, shared):

@@ -4,7 +4,9 @@ import json
 import os
 import subprocess
 import sys
+import threading
 import time
+import warnings
 from pathlib import Path
 
 import distributed
@@ -146,6 +148,76 @@ def test_a_study_on_dask_survives_the_loss_of_a_worker(tmp_path, undisturbed):
         assert study.wait(400) == 0
     assert len(saved(folder)) == 16
     assert results(folder) == undisturbed
+
+
+@pytest.fixture
+def cluster():
+    """A scheduler without workers, in this process."""
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with distributed.LocalCluster(n_workers=0, processes=False, protocol="tcp", **options) as local:
+        yield local
+
+
+def test_a_study_says_that_it_waits_and_refuses_a_worker_of_another_version(
+    cluster, tmp_path, monkeypatch
+):
+    said = []
+
+    def start_a_worker(message, *_):
+        said.append(str(message))
+        cluster.scale(1)
+
+    def release():
+        return "0.1" if threading.current_thread() is threading.main_thread() else "0.0"
+
+    monkeypatch.setattr("bnp.studies.cluster.release", release)
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", bnp.InputWarning)
+        warnings.showwarning = start_a_worker
+        with pytest.raises(bnp.InputError, match=r"has bnp 0\.0, and this is 0\.1"):
+            run_study(
+                Study(instances="example:town"), tmp_path, scheduler=cluster.scheduler_address
+            )
+    assert "no workers, so the study waits" in said[0]
+    assert saved(tmp_path) == []
+
+
+def test_a_stop_cancels_the_runs_on_the_cluster(cluster, tmp_path, monkeypatch):
+    started, ended = [], threading.Event()
+
+    def run_job(job, cancelled):
+        started.append(job)
+        if len(started) > 1:
+            wait_until(cancelled)
+            ended.set()
+        return worker.outcome_of(job, (None, "skipped", None))
+
+    def stop(_):
+        wait_until(lambda: len(started) > 1)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("bnp.studies.cluster.run_job", run_job)
+    cluster.scale(1)
+    cluster.wait_for_workers(1)
+    study = Study(instances="example:town", seeds=range(6))
+    with pytest.raises(KeyboardInterrupt):
+        run_study(study, tmp_path, scheduler=cluster.scheduler_address, on_outcome=stop)
+    assert ended.wait(400)
+    (only,) = cluster.workers.values()
+    wait_until(lambda: not only.state.tasks)
+    assert (len(started), len(saved(tmp_path))) == (2, 1)
+
+
+def test_the_benchmark_takes_the_best_known_values_from_beside_the_instances(cli):
+    Path("set").mkdir()
+    rows = "0 0 0 0 0 99 0 0 0\n1 3 4 1 0 99 0 0 2\n2 3 0 -1 0 99 0 1 0\n"
+    Path("set/one.txt").write_text("2 5 1\n" + rows)
+    Path("set/best.csv").write_text("instance,vehicles,distance\none,2,11\n")
+    run = cli("benchmark", "set", "--fixed-cost", 100)
+    assert "1 vehicle and 12.00 against 2 vehicles and 11.00; new best" in run.stdout
+    assert "211.00" in run.stdout
+    Path("set/best.csv").write_text("instance,best\none,low\n")
+    assert "best.csv, line 2: 'low' is not a number" in cli("benchmark", "set").stderr
 
 
 def test_the_fewest_buses_by_stop_choice(tmp_path):

@@ -7,6 +7,7 @@ from bnp.master.branching import ColumnFixer, RouteBranching
 from bnp.master.columns import Pool
 from bnp.master.diving import Diver
 from bnp.master.driver import drive
+from bnp.master.enforcement import RouteEnforcer
 from bnp.master.pricer import RoutePricer
 from bnp.master.record import Record
 from bnp.master.stabilisation import ColumnGeneration
@@ -35,8 +36,15 @@ def branch_and_price(record: Record, budget: Budget, settings: Settings) -> None
         try:
             model.setParam("limits/nodes", _SCOUTING_NODES if scouting else -1)
             model.includePricer(RoutePricer(tree), "routes", "labeling over fragments")
-            model.includeBranchrule(
-                RouteBranching(tree), "routes", "arcs and tallies", 10**7, -1, 1
+            branching = RouteBranching(tree)
+            model.includeBranchrule(branching, "routes", "arcs and tallies", 10**7, -1, 1)
+            model.includeConshdlr(
+                RouteEnforcer(branching),
+                "routes",
+                "leaves plans and nodes to us",
+                enfopriority=-1,
+                chckpriority=-1,
+                needscons=False,
             )
             model.includeEventhdlr(ColumnFixer(tree), "columns", "applies branching decisions")
             model.includeHeur(Diver(tree), "diver", "dives with pricing", "D", timingmask=timing)

@@ -21,13 +21,14 @@ class RouteBranching(Branchrule):
         self.tightener = Tightener(tree.generation, tree.root)
 
     def branchexeclp(self, allowaddcons: bool) -> dict[str, Any]:
-        return self._branch()
+        return self.branch()
 
     def branchexecps(self, allowaddcons: bool) -> dict[str, Any]:
-        return self._branch()
+        return self.branch()
 
     @guarded({"result": SCIP_RESULT.CUTOFF})
-    def _branch(self) -> dict[str, Any]:
+    def branch(self) -> dict[str, Any]:
+        """Cut off the current node, or split it."""
         tree, generation = self.tree, self.tree.generation
         part, record = tree.current(), generation.record
         if part.solution is None:  # SCIP's LP failed before it asked the pricer.
@@ -37,6 +38,9 @@ class RouteBranching(Branchrule):
         if part.bound >= record.cutoff:
             return {"result": SCIP_RESULT.CUTOFF}
         halves = self.selector.split(part)
+        if halves is None and part.whole_routes() is not None:
+            # Only rounding keeps its bound from its plan. It stays open, so the bound holds.
+            return {"result": SCIP_RESULT.CUTOFF}
         if halves is None:
             raise TooCoarse
         kept = [half for half in halves if half.bound < record.cutoff]

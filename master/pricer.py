@@ -15,8 +15,9 @@ from bnp.pricing.budget import Stopped
 class RoutePricer(Pricer):
     """One call brings a node's LP to optimality, or its bound to the cutoff.
 
-    SCIP's LP then holds an optimal solution, under some of the rows. So its value is at most the
-    node's true bound, and a second call has nothing to add, whatever duals SCIP's LP picked.
+    SCIP's LP then holds an optimal solution, but under only some of the rows, and its own duals
+    have not been priced. So the pricer stops early, in SCIP's terms: SCIP takes no bound from its
+    LP, and only ours counts.
     """
 
     def __init__(self, tree: Tree) -> None:
@@ -32,15 +33,17 @@ class RoutePricer(Pricer):
     @guarded({"result": SCIP_RESULT.DIDNOTRUN})
     def pricerredcost(self) -> dict[str, Any]:
         part, _ = self._solve_node()
-        closed = part.bound >= self.tree.generation.record.cutoff
-        bound = self.model.infinity() if closed else part.bound
-        return {"result": SCIP_RESULT.SUCCESS, "lowerbound": bound}
+        answer = {"result": SCIP_RESULT.SUCCESS, "stopearly": True}
+        # The bound must be finite. Without one, `RouteBranching` cuts off an infeasible node.
+        bound = min(part.bound, self.tree.limit + 1)
+        return answer | {"lowerbound": bound} if math.isfinite(bound) else answer
 
     @guarded({"result": SCIP_RESULT.DIDNOTRUN})
     def pricerfarkas(self) -> dict[str, Any]:
         part, added = self._solve_node()
         if not added and part.bound < self.tree.generation.record.cutoff:
             raise Stopped("numerics", "two LP solvers disagree on the feasibility of a node")
+        # Without a column this says that the node is infeasible, which under the cutoff it is.
         return {"result": SCIP_RESULT.SUCCESS}
 
     def _solve_node(self) -> tuple[Subproblem, int]:

@@ -34,7 +34,7 @@ class Tree:
             )
             for row in np.flatnonzero(np.isfinite(rows.upper)).tolist()
         }
-        self._limit = math.inf
+        self.limit = math.inf  # SCIP drops the nodes whose bound reaches this.
 
     def current(self) -> Subproblem:
         return self.open[self.model.getCurrentNode().getNumber()]
@@ -46,9 +46,10 @@ class Tree:
         """Tell the record the global bound, and SCIP the cutoff."""
         record = self.generation.record
         record.prove(self.bound(), "branch-and-price")
-        if record.cutoff < self._limit:
-            self._limit = record.cutoff
-            self.model.setObjlimit(self._limit)
+        # A little above ours, so that SCIP's rounding cannot drop a node that we hold open.
+        if (limit := record.cutoff + record.tolerance / 2) < self.limit:
+            self.limit = limit
+            self.model.setObjlimit(limit)
 
 
 def _range(lower: float, upper: float) -> Any:
@@ -66,6 +67,7 @@ def _bare_model() -> Model:
     model.setParams(
         {
             "conflict/enable": False,
+            "lp/disablecutoff": 1,
             "misc/catchctrlc": False,
             "misc/scaleobj": False,
             "misc/usesymmetry": 0,

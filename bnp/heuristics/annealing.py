@@ -26,10 +26,10 @@ from bnp.heuristics.station_insertion import (
 from bnp.heuristics.workshop import (
     Workshop,
     change,
+    go_on_from,
     keep,
     list_unserved,
     new_workshop,
-    return_to_best,
     take_back,
 )
 from bnp.heuristics.world import World, survey
@@ -113,7 +113,7 @@ def iterate(world: World, shop: Workshop, work: Repairer, schedule: Schedule, co
         if threshold < 0:
             threshold = uniform(shop.dice) * schedule.most
             if stale > _RESTART_AFTER:
-                return_to_best(world, shop)
+                go_on_from(world, shop, shop.best)
                 stale = 0.0
     schedule.state[0], schedule.state[1] = threshold, stale
 

@@ -7,7 +7,7 @@ import numpy as np
 from bnp.heuristics.dice import scramble
 from bnp.heuristics.plan import Routes, copy_into, stops_of
 from bnp.heuristics.world import UNLIMITED, World
-from bnp.pricing.compiled import Bits, Floats, Ints, helper
+from bnp.pricing.compiled import Bits, Floats, helper
 
 _PROBES = 8
 
@@ -18,12 +18,11 @@ class Archive(NamedTuple):
     jobs: Bits
     routes: Routes
     company: Floats  # The cost of the best plan that a route for this job was part of.
-    team: Ints  # By vehicle: the first vehicle identical to it.
 
 
-def new_archive(slots: int, width: int, team: Ints) -> Archive:
+def new_archive(slots: int, width: int) -> Archive:
     routes = Routes(np.zeros((slots, width), np.int64), np.zeros(slots, np.int64), np.zeros(slots))
-    return Archive(np.zeros(slots, np.uint64), routes, np.full(slots, np.inf), team)
+    return Archive(np.zeros(slots, np.uint64), routes, np.full(slots, np.inf))
 
 
 @helper
@@ -32,7 +31,7 @@ def file_route(
 ) -> None:
     """Where the table is full, a route pushes out the one that kept the worst company."""
     stops, tables = stops_of(routes, vehicle), world.tables
-    origin = tables.first_origin + archive.team[vehicle]
+    origin = tables.first_origin + world.team[vehicle]
     if not len(archive.jobs) or len(stops) > archive.routes.stops.shape[1]:
         return
     job = scramble(origin)

@@ -4,7 +4,7 @@ import numpy as np
 
 from bnp.heuristics.dice import below, shuffle, uniform
 from bnp.heuristics.plan import copy_into, is_stranded
-from bnp.heuristics.workshop import Workshop, change, complete, trade_tails
+from bnp.heuristics.workshop import Workshop, complete, strand, trade_tails
 from bnp.heuristics.world import World
 from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import Ints, helper, inlined, kernel, pasted
@@ -66,7 +66,7 @@ def mark_related(shop: Workshop, related: Ints, wanted: int) -> None:
 @helper
 def mark_strings(world: World, shop: Workshop, related: Ints, wanted: int) -> None:
     """Runs of consecutive stops around related requests, at most one run in each route."""
-    plan = shop.plan
+    plan, longest = shop.plan, max(_LONGEST_STRING, wanted)
     for request in related:
         vehicle = plan.vehicle_of[request]
         if wanted <= 0:
@@ -74,8 +74,9 @@ def mark_strings(world: World, shop: Workshop, related: Ints, wanted: int) -> No
         if vehicle < 0 or shop.changed[vehicle]:
             continue
         size = plan.size[vehicle]
-        length = 1 + below(shop.dice, min(size - 1, _LONGEST_STRING, 2 * wanted))
-        first = max(1, min(plan.position[request] - below(shop.dice, length), size - length))
+        length = 1 + below(shop.dice, min(size - 1, longest, 2 * wanted))
+        around = plan.position[request + world.tables.requests * below(shop.dice, 2)]
+        first = max(1, min(around - below(shop.dice, length), size - length))
         for node in plan.nodes[vehicle, first : first + length]:
             wanted -= _mark(shop, node % world.tables.requests)
 
@@ -92,7 +93,7 @@ def take_out(world: World, shop: Workshop) -> None:
                 if plan.vehicle_of[node % count] == vehicle:
                     nodes[length] = node
                     length += 1
-            change(world, shop, vehicle, nodes[:length], world.forfeit)
+            strand(world, shop, vehicle, nodes[:length])
     shuffle(shop.dice, shop.vehicles)
     for vehicle in shop.vehicles:
         if is_stranded(world, plan.routes, vehicle):
@@ -117,8 +118,8 @@ def swap_tails(world: World, shop: Workshop, related: Ints) -> None:
     cut_two = plan.first[two, plan.position[other]]
     first, second = trade_tails(shop, one, cut_one, two, cut_two)
     if max(first, second) <= plan.nodes.shape[1]:
-        change(world, shop, one, shop.nodes[0, :first], world.forfeit)
-        change(world, shop, two, shop.nodes[1, :second], world.forfeit)
+        strand(world, shop, one, shop.nodes[0, :first])
+        strand(world, shop, two, shop.nodes[1, :second])
         for vehicle, cut in ((one, cut_one), (two, cut_two)):
             for node in plan.nodes[vehicle, max(cut - 2, 1) : min(cut + 2, plan.size[vehicle])]:
                 _mark(shop, node % world.tables.requests)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bnp.heuristics.plan import LONGEST_FRAGMENT
 from bnp.heuristics.workshop import BEST_COST, BEST_FAULTS, Workshop, change, keep
 from bnp.heuristics.world import World, shuttle_of, yard_members
 from bnp.master.record import Record
@@ -29,12 +28,10 @@ class Exchange:
             stops = np.array([tables.first_origin + vehicle, *path[1:-1], yard_of[path[-1]]])
             memo = trace(tables, len(stops), len(stops))
             cost = route_cost(tables, shuttle_of(world, vehicle), stops, memo)
-            empty = np.flatnonzero(np.cumsum(tables.load[stops]) == 0)
             if (
                 cost == np.inf
                 or len(stops) > plan.routes.stops.shape[1]
                 or (stops < 2 * tables.requests).sum() >= plan.nodes.shape[1]
-                or np.diff(empty).max() > LONGEST_FRAGMENT
             ):
                 return
             routes.append((vehicle, stops, cost))

@@ -4,9 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.heuristics.plan import LONGEST_FRAGMENT, Plan, copy_into
-from bnp.heuristics.world import World, alternatives_end, least_drive, link
-from bnp.pricing.compiled import TOLERANCE, Floats, Ints, inlined, kernel, pasted
+from bnp.heuristics.dice import uniform
+from bnp.heuristics.plan import Plan, copy_into, route_end
+from bnp.heuristics.world import (
+    World,
+    alternatives_end,
+    fixed_cost_of,
+    least_drive,
+    link,
+    shuttle_of,
+)
+from bnp.pricing.compiled import TOLERANCE, Bits, Floats, Ints, inlined, kernel, pasted
 from bnp.pricing.schedule import summarise
 from bnp.pricing.tables import travel
 
@@ -20,14 +28,27 @@ class Offers(NamedTuple):
     vehicle: Ints
     pickup: Ints
     dropoff: Ints
-    extra: Floats
+    extra: Floats  # An estimate that neglects waiting, until the offer is
+    firm: Ints
     nodes: Ints  # Room to spell one out.
+    idle: Ints  # By team: whether one of its idle vehicles has been tried.
+    scanned: Ints  # One entry: the work done on offers since it was last cleared.
+    dice: Bits
 
 
-def new_offers(plan: Plan) -> Offers:
-    request, vehicle, pickup, dropoff = np.zeros((4, _MOST_OFFERS), np.int64)
-    nodes = np.zeros(plan.routes.stops.shape[1], np.int64)
-    return Offers(request, vehicle, pickup, dropoff, np.zeros(_MOST_OFFERS), nodes)
+class Wish(NamedTuple):
+    """Which offers to list."""
+
+    most: float = np.inf  # None that is sure to add more.
+    blink: float = 0.0  # The chance that one is overlooked.
+    by_vehicle: bool = True  # Whether each vehicle's best is wanted, or only the best of all.
+
+
+def new_offers(plan: Plan, dice: Bits) -> Offers:
+    request, vehicle, pickup, dropoff, firm = np.zeros((5, _MOST_OFFERS), np.int64)
+    nodes, idle = np.zeros(plan.routes.stops.shape[1], np.int64), np.zeros_like(plan.size)
+    extra, scanned = np.zeros(_MOST_OFFERS), np.zeros(1, np.int64)
+    return Offers(request, vehicle, pickup, dropoff, extra, firm, nodes, idle, scanned, dice)
 
 
 @pasted
@@ -45,30 +66,27 @@ def _onward(world: World, plan: Plan, vehicle: int, position: int, start: int) -
     """The drive from `start` to what follows a position: a customer, or else the route's depot."""
     if position + 1 < plan.size[vehicle]:
         return travel(world.tables, start, plan.nodes[vehicle, position + 1])
-    end = plan.routes.stops[vehicle, plan.routes.length[vehicle] - 1]
-    return link(world, start, end) if end >= world.tables.first_depot else 0.0
+    end = route_end(world, plan, vehicle)
+    return link(world, start, end) if end >= 0 else 0.0
 
 
-@pasted
-def _extra_cost(
-    world: World, plan: Plan, vehicle: int, request: int, pickup: int, dropoff: int, out: Ints
-) -> float:
-    """The exact change, from scheduling only the fragment that the request ends up in."""
-    tables, nodes = world.tables, plan.nodes[vehicle]
+@kernel
+def firm_up(world: World, plan: Plan, offers: Offers, index: int) -> None:
+    """Make an offer exact, by scheduling only the fragment that the request ends up in."""
+    vehicle, pickup, dropoff = offers.vehicle[index], offers.pickup[index], offers.dropoff[index]
+    tables, nodes, request = world.tables, plan.nodes[vehicle], offers.request[index]
     first = plan.first[vehicle, pickup] if plan.load[vehicle, pickup] else pickup + 1
     last = plan.last[vehicle, dropoff]
-    if last - first + 2 >= LONGEST_FRAGMENT:
-        return np.inf
     fragment = spliced(
-        world, nodes[first : last + 1], request, pickup - first, dropoff - first, out
+        world, nodes[first : last + 1], request, pickup - first, dropoff - first, offers.nodes
     )
     drives = link(world, nodes[first - 1], fragment[0])
-    drives += _onward(world, plan, vehicle, last, fragment[-1])
-    drives -= _onward(world, plan, vehicle, last, nodes[last])
-    before = plan.spent[vehicle, last] - plan.spent[vehicle, first - 1]
-    return (
-        summarise(tables, fragment, plan.memo.work).cost + tables.driving_weight * drives - before
-    )
+    drives += _onward(world, plan, vehicle, last, fragment[-1]) - plan.leg[vehicle, last]
+    extra = summarise(tables, fragment, plan.memo.work).cost + tables.driving_weight * drives
+    extra -= plan.spent[vehicle, last] - plan.spent[vehicle, first - 1]
+    extra += fixed_cost_of(world, vehicle) * (plan.size[vehicle] == 1)
+    offers.extra[index], offers.firm[index] = extra, 1
+    offers.scanned[0] += 8 + 2 * len(fragment)
 
 
 @inlined
@@ -84,72 +102,159 @@ def _first_in_time(late: Floats, time: float) -> int:
     return low
 
 
+@inlined
+def _leeway(world: World, plan: Plan, vehicle: int) -> float:
+    """What a route spends on stations and on its choice of depot, which a change might save."""
+    last = plan.size[vehicle] - 1
+    needed = plan.spent[vehicle, last] + fixed_cost_of(world, vehicle) * (last > 0)
+    if len(world.yards) == 1:
+        needed += world.tables.driving_weight * plan.leg[vehicle, last]
+    return max(plan.routes.cost[vehicle] - needed, 0.0)
+
+
 @pasted
 def _add_offers(
-    world: World, plan: Plan, request: int, vehicles: Ints, offers: Offers, count: int
-) -> int:
-    tables, target = world.tables, request + world.tables.requests
+    world: World, plan: Plan, request: int, vehicle: int, offers: Offers, count: int, wish: Wish
+) -> tuple[int, float]:
+    """List one vehicle's offers. Returns their new count, and what a rival must stay below."""
+    tables, target, shuttle = (
+        world.tables,
+        request + world.tables.requests,
+        shuttle_of(world, vehicle),
+    )
     earliest, latest, service = tables.earliest, tables.latest, tables.service
-    margin = 4 * TOLERANCE
-    for vehicle in vehicles:
-        size, nodes, late = plan.size[vehicle], plan.nodes[vehicle], plan.late[vehicle]
-        most = world.fleet[vehicle, 1] - tables.load[request]
-        if size + 2 > len(nodes):
+    size, nodes, load = plan.size[vehicle], plan.nodes[vehicle], plan.load[vehicle]
+    early, late, leg = plan.early[vehicle], plan.late[vehicle], plan.leg[vehicle]
+    slack, riders, waited = plan.slack[vehicle], plan.riders[vehicle], plan.waited[vehicle]
+    margin, weight = 4 * TOLERANCE, tables.driving_weight
+    seats, longest = shuttle.seats - tables.load[request], tables.max_ride[request] + margin
+    fixed, leeway = shuttle.fixed_cost * (size == 1), _leeway(world, plan, vehicle)
+    direct, most, scanned = tables.direct_share * travel(tables, request, target), wish.most, 2
+    # Stay within the longest duration from the latest start, and back from the earliest end.
+    back_by = min(latest[target], late[0] + shuttle.max_duration) + margin
+    if early[size - 1] - latest[request] > shuttle.max_duration + margin:
+        return count, most
+    for pickup in range(_first_in_time(late[:size], earliest[request] - margin), size):
+        time, scanned = early[pickup] + service[nodes[pickup]], scanned + 1
+        if time > latest[request] + margin:
+            break
+        time = max(time + least_drive(world, nodes[pickup], request), earliest[request])
+        if time > latest[request] + margin or load[pickup] > seats:
             continue
-        for pickup in range(_first_in_time(late[:size], earliest[request] - margin), size):
-            time = plan.early[vehicle, pickup] + service[nodes[pickup]]
-            if time > latest[request] + margin:
-                break
-            time = max(time + least_drive(world, nodes[pickup], request), earliest[request])
-            if time > latest[request] + margin:
-                continue
-            here, ride = request, 0.0
-            for dropoff in range(pickup, size):
-                if plan.load[vehicle, dropoff] > most:
+        fetch = link(world, nodes[pickup], request) - leg[pickup]
+        onward = _onward(world, plan, vehicle, pickup, request)
+        if fixed + weight * (fetch + onward) > most + leeway:
+            continue
+        here, ride, boards = request, 0.0, latest[request]
+        for dropoff in range(pickup, size):
+            scanned += 1
+            if dropoff > pickup:
+                drive = onward if here == request else leg[dropoff - 1]
+                here, ride = nodes[dropoff], ride + drive + service[nodes[dropoff]]
+                time = max(time + drive, early[dropoff] if world.metric else earliest[here])
+                if time > late[dropoff] + margin or ride > longest or load[dropoff] > seats:
                     break
-                if dropoff > pickup:
-                    leg, here = travel(tables, here, nodes[dropoff]), nodes[dropoff]
-                    time, ride = max(time + leg, earliest[here]), ride + leg + service[here]
-                    if time > late[dropoff] + margin or ride > tables.max_ride[request] + margin:
-                        break
-                time += service[here]
-                leg = travel(tables, here, target)
-                done = max(time + leg, earliest[target])
-                if done > latest[target] + margin or ride + leg > tables.max_ride[request] + margin:
+                if world.metric:
+                    boards = min(boards, late[dropoff] - ride + service[here] - service[request])
+            time += service[here]
+            drive = travel(tables, here, target)
+            done = max(time + drive, earliest[target])
+            if done > back_by:
+                continue
+            # The two detours, in minutes of driving; with no stop in between, they are one.
+            second = drive + _onward(world, plan, vehicle, dropoff, target)
+            first = 0.0
+            if dropoff > pickup:
+                first, second = fetch + onward, second - leg[dropoff]
+            else:
+                second += fetch
+            extra = fixed + weight * (first + second)
+            if extra > most + leeway:
+                continue
+            if dropoff + 1 == size:
+                if done > world.closing[target] + margin:
                     continue
-                done += service[target] - margin
-                if dropoff + 1 < size and (
-                    done + least_drive(world, target, nodes[dropoff + 1]) > late[dropoff + 1]
-                ):
-                    continue
-                extra = _extra_cost(world, plan, vehicle, request, pickup, dropoff, offers.nodes)
-                if extra < np.inf and count < _MOST_OFFERS:
-                    offers.vehicle[count], offers.extra[count] = vehicle, extra
-                    offers.pickup[count], offers.dropoff[count] = pickup, dropoff
-                    offers.request[count], count = request, count + 1
-    return count
+            elif (
+                done + service[target] + least_drive(world, target, nodes[dropoff + 1])
+                > late[dropoff + 1] + margin
+            ):
+                continue
+            own = max(ride + drive, done - boards - service[request])
+            first += service[request] * (dropoff > pickup)
+            second += service[target] + service[request] * (dropoff == pickup)
+            if (
+                own > longest
+                or first + min(second, 0.0) > slack[pickup] + margin
+                or second + min(first, 0.0) > slack[dropoff] + margin
+            ):
+                continue
+            if tables.ride_weight:  # Others ride longer, unless they were waiting anyway.
+                others = tables.ride_weight * (riders[pickup] * first + riders[dropoff] * second)
+                before = plan.first[vehicle, pickup] - 1 if load[pickup] else pickup
+                extra += tables.ride_weight * (own - direct)
+                extra += max(others - (waited[dropoff] - waited[before]), min(others, 0.0))
+            if extra > most + leeway or count == _MOST_OFFERS or uniform(offers.dice) < wish.blink:
+                continue
+            offers.request[count], offers.vehicle[count] = request, vehicle
+            offers.pickup[count], offers.dropoff[count] = pickup, dropoff
+            offers.extra[count], offers.firm[count], count = extra, world.plain, count + 1
+            if world.plain:
+                most = min(most, extra)
+    offers.scanned[0] += scanned
+    return count, most
 
 
 @kernel
-def find_offers(world: World, plan: Plan, request: int, vehicles: Ints, offers: Offers) -> int:
+def find_offers(
+    world: World, plan: Plan, request: int, vehicles: Ints, offers: Offers, wish: Wish
+) -> int:
     """List the insertions into these vehicles that pass every filter, and count them.
 
     Each filter takes constant time and rejects only what no schedule and no stations can mend.
+    Of identical idle vehicles only one is tried.
     """
     count = 0
-    for alternative in range(request, alternatives_end(world, request)):
-        count = _add_offers(world, plan, alternative, vehicles, offers, count)
+    for vehicle in vehicles:
+        offers.idle[world.team[vehicle]] = 0
+    for vehicle in vehicles:
+        if plan.size[vehicle] == 1:
+            if fixed_cost_of(world, vehicle) > plan.funds[0]:
+                continue
+            if route_end(world, plan, vehicle) >= 0:
+                if offers.idle[world.team[vehicle]]:
+                    continue
+                offers.idle[world.team[vehicle]] = 1
+        elif plan.size[vehicle] + 2 > plan.nodes.shape[1]:
+            continue
+        for alternative in range(request, alternatives_end(world, request)):
+            count, most = _add_offers(world, plan, alternative, vehicle, offers, count, wish)
+            if not wish.by_vehicle:
+                wish = Wish(most, wish.blink, wish.by_vehicle)
     return count
 
 
 @inlined
-def cheapest_offer(offers: Offers, count: int) -> int:
-    """The index of the least `extra`; -1 if all are used up, which infinity marks."""
-    best, least = -1, np.inf
-    for index in range(count):
-        if offers.extra[index] < least:
-            best, least = index, offers.extra[index]
-    return best
+def cheapest_offer(
+    world: World, plan: Plan, offers: Offers, count: int, below: float, crowding: float
+) -> int:
+    """The index of the least exact `extra`; -1 if none is `below`. Infinity marks a used offer.
+
+    With `crowding` at 1, the cost of the offer's route counts too.
+    """
+    while True:
+        best, least = -1, np.inf
+        offers.scanned[0] += count >> 3
+        for index in range(count):
+            key = offers.extra[index]
+            if crowding:
+                key += crowding * plan.routes.cost[offers.vehicle[index]]
+            if key < least:
+                best, least = index, key
+        if not least < below:
+            return -1
+        if offers.firm[best]:
+            return best
+        firm_up(world, plan, offers, best)
 
 
 @pasted

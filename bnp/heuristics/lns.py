@@ -4,34 +4,49 @@ import math
 from collections import Counter
 
 import numpy as np
+from attrs import define
 
 from bnp.heuristics.archive import new_archive
 from bnp.heuristics.destroy import related_requests
 from bnp.heuristics.exchange import Exchange
+from bnp.heuristics.fleet import FleetSearch
 from bnp.heuristics.repair import insert
 from bnp.heuristics.ruin_and_recreate import MOST_WAITING, Kit, iterate
 from bnp.heuristics.workshop import (
     BEST_COST,
     BEST_FAULTS,
     EFFORT,
+    go_on_from,
     keep,
     list_unserved,
     new_workshop,
-    return_to_best,
 )
-from bnp.heuristics.world import UNLIMITED, forfeit_of, shuttle_of, survey
+from bnp.heuristics.world import UNLIMITED, forfeit_of, survey
 from bnp.master.recombination import best_partition
 from bnp.master.record import Record
 from bnp.pricing.budget import Budget
-from bnp.pricing.tables import all_penalties, groups, leaders, place_key
+from bnp.pricing.tables import all_penalties, groups, leaders
 
 _HOT, _COLD = 0.3, 0.02  # In typical drives.
 _CYCLE_PER_REQUEST = 50
 _BITTERNESS = (0.003, 0.0005, 0.02)
+_MOST_REMOVED = 11
 _TIE_BREAK = 1e-3
+_LONGEST_FILED = 100
 _ARCHIVE_SLOTS = 2**14
 _MOST_REQUESTS_TO_RECOMBINE = 300
 _EFFORT_PER_SLICE = 200_000.0
+
+
+@define
+class _Cooling:
+    length: float  # In iterations.
+    progress: float  # From 0, which is hot, to 1.
+
+
+def _length(number: int) -> int:
+    """The cycles of the cooling with this number: 1, 2, 1, 4, 1, 2, 1, 8 and so on."""
+    return number & -number or 1
 
 
 class Lns:
@@ -54,22 +69,22 @@ class Lns:
         self.shop = new_workshop(world, seed)
         self.exchange = Exchange(world, self.shop, record, "lns")
         count, fleet = world.tables.requests, len(world.fleet)
-        shuttles = [shuttle_of(world, vehicle) for vehicle in range(fleet)]
-        self.teams = groups((s[1:], place_key(world.tables, s.origin)) for s in shuttles)
-        team = np.zeros(fleet, np.int64)
-        for members in self.teams:
-            team[members] = members[0]
+        self.teams = groups(world.team.tolist())
         self.recombines = fleet > 1 and len(instance.requests) <= _MOST_REQUESTS_TO_RECOMBINE
-        width = min(self.shop.best.stops.shape[1], 6 * count // fleet + 16)
+        width = min(self.shop.best.stops.shape[1], _LONGEST_FILED)
         self.kit = Kit(
             related=related_requests(world, budget),
-            archive=new_archive(_ARCHIVE_SLOTS * self.recombines, width, team),
+            archive=new_archive(_ARCHIVE_SLOTS * self.recombines, width),
             quotes=np.zeros((MOST_WAITING, fleet)),
             grudge=np.zeros(count),
             bitterness=_BITTERNESS[0],
+            most_removed=_MOST_REMOVED,
         )
         self.seed, self.frugal = seed, frugal
         self._frugal_twin: Lns | None = None
+        pays = not frugal and any(vehicle.fixed_cost for vehicle in instance.vehicles)
+        self._fleet = FleetSearch(world, self.kit, seed) if pays else None
+        self._cooling, self._coolings = _Cooling(math.inf, 1.0), 0
         self.cycle, self.iterations = _CYCLE_PER_REQUEST * (len(instance.requests) + 1), 0
         self._construct()
 
@@ -95,22 +110,40 @@ class Lns:
         self.exchange.report()
 
     def run(self, iterations: float, seconds: float = math.inf) -> None:
-        """Search for so many iterations. With finite `seconds`, cooling also heeds the clock."""
-        cycle = self.cycle if self.recombines and not self.frugal else math.inf
+        """Search for so many iterations. With finite `seconds`, cooling also heeds the clock.
+
+        A run of one `cycle` may leave a longer cooling for the next to go on with. Others end cold.
+        """
         last, ends = self.iterations + iterations, self.budget.elapsed + seconds
         try:
             while self.iterations < last and self.budget.elapsed < ends and not self._obsolete:
+                left = last - self.iterations
                 if self.iterations and not self.record.routes and not self.frugal:
-                    self._seek_any_plan(min(4 * self.cycle, last - self.iterations), ends)
+                    self._seek_any_plan(min(4 * self.cycle, left), ends)
+                    self._cooling.progress = 1.0
                     continue
                 self.exchange.catch_up()
-                return_to_best(self.world, self.shop)
-                self._cool(min(cycle, last - self.iterations), ends - self.budget.elapsed)
-                if self.recombines:
+                if self._cooling.progress >= 1:
+                    self._reheat(iterations)
+                if self._fleet is not None and self.record.routes:
+                    self._shrink(self._fleet, min(self.cycle, left), ends)
+                left = last - self.iterations
+                self._cool(
+                    min(self.cycle, left), math.inf if iterations == self.cycle else left, ends
+                )
+                if self.recombines and self._cooling.progress >= 1:
                     self._recombine()
                 self.exchange.report()
         finally:
             self.exchange.report()
+
+    def _reheat(self, run: float) -> None:
+        """Begin a cooling from the best plan. Short ones find most optima, long ones the rest."""
+        go_on_from(self.world, self.shop, self.shop.best)
+        if self.recombines and not self.frugal:
+            self._coolings += bool(self.record.routes)
+            run = self.cycle * _length(self._coolings)
+        self._cooling = _Cooling(run, 0.0)
 
     def _seek_any_plan(self, iterations: float, ends: float) -> None:
         if self._frugal_twin is None:
@@ -124,20 +157,34 @@ class Lns:
         self.iterations += twin.iterations - done
         self.shop.score[EFFORT] += twin.effort - effort
 
-    def _cool(self, iterations: float, seconds: float) -> None:
-        began, done = self.budget.elapsed, 0
-        cooling = (_COLD / _HOT) ** (1 / iterations)
-        while not self._obsolete:
-            progress = max(done / iterations, (self.budget.elapsed - began) / max(seconds, 1e-9))
-            if progress >= 1:
+    def _shrink(self, fleet: FleetSearch, iterations: float, ends: float) -> None:
+        """Empty vehicles, in a share of these iterations, for as long as that succeeds and pays."""
+        world, shop = self.world, self.shop
+        done, effort = fleet.iterations, fleet.effort
+        while fleet.aim_below(shop.best):
+            left = int(fleet.share * iterations) - (fleet.iterations - done)
+            if not fleet.search(left, self.budget, ends):
                 break
+            if not go_on_from(world, shop, fleet.shop.before):
+                break  # Cooling may yet make the smaller fleet pay.
+        self.iterations += fleet.iterations - done
+        self.record.statistics["iterations"] += fleet.iterations - done
+        shop.score[EFFORT] += fleet.effort - effort
+
+    def _cool(self, iterations: float, left: float, ends: float) -> None:
+        """Go on for some iterations, at a pace that ends cold within those `left` and by `ends`."""
+        cooling, last = self._cooling, self.iterations + iterations
+        while cooling.progress < 1 and self.iterations < last and not self._obsolete:
             self.budget.check()
-            heat = self.world.typical * _HOT * (_COLD / _HOT) ** progress
-            count = int(min(iterations - done, 2**40))
-            count = iterate(
-                self.world, self.shop, self.kit, count, _EFFORT_PER_SLICE, heat, cooling
-            )
-            done, self.iterations = done + count, self.iterations + count
+            rest, now = 1 - cooling.progress, self.budget.elapsed
+            pace = max(1 / cooling.length, rest / left)
+            count = int(min(last - self.iterations, round(rest / pace) or 1 if pace else math.inf))
+            heat = self.world.typical * _HOT * (_COLD / _HOT) ** cooling.progress
+            factor = (_COLD / _HOT) ** pace
+            count = iterate(self.world, self.shop, self.kit, count, _EFFORT_PER_SLICE, heat, factor)
+            timed = rest * (self.budget.elapsed - now) / max(ends - now, 1e-9)
+            cooling.progress += max(count * pace + 1e-12, timed)
+            self.iterations, left = self.iterations + count, left - count
             self.record.statistics["iterations"] += count
             self.exchange.report_now_and_then(self.effort)
 

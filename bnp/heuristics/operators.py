@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.heuristics.dice import below
-from bnp.heuristics.insertion import cheapest_offer, find_offers, spell_out
+from bnp.heuristics.insertion import Wish, cheapest_offer, find_offers, spell_out
 from bnp.heuristics.plan import copy_into, without_request
 from bnp.heuristics.workshop import Workshop, change, trade_tails
 from bnp.heuristics.world import World
@@ -83,7 +83,8 @@ def best_insertion(
     """Write the route with the request at its cheapest place into a row; 0 if it has none."""
     offers, only = shop.offers, shop.waiting[:1]
     only[0] = vehicle
-    index = cheapest_offer(offers, find_offers(world, shop.plan, request, only, offers))
+    count = find_offers(world, shop.plan, request, only, offers, Wish(np.inf, 0.0, np.bool_(False)))
+    index = cheapest_offer(world, shop.plan, offers, count, np.inf, 0.0)
     if index < 0:
         return 0
     return copy_into(shop.nodes[row], 0, spell_out(world, shop.plan, offers, index))

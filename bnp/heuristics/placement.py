@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.heuristics.plan import LONGEST_FRAGMENT, Plan, copy_into
+from bnp.heuristics.plan import Plan, copy_into
 from bnp.heuristics.world import UNLIMITED, World, least_drive, shuttle_of
 from bnp.pricing.compiled import TIE, TOLERANCE, Floats, Ints, inlined, kernel, pasted
 from bnp.pricing.duration import (
@@ -105,8 +105,6 @@ def _lay_out(world: World, plan: Plan, shuttle: Shuttle, nodes: Ints, work: Plac
     tables, count, first = world.tables, 0, 1
     while first < len(nodes):
         last = fragment_end(tables, nodes, first)
-        if last - first >= LONGEST_FRAGMENT:
-            return -1
         summary = summarise(tables, nodes[first : last + 1], plan.memo.work)
         if not fits(summary, shuttle):
             return -1
@@ -184,7 +182,14 @@ def _visits(world: World, work: Placer, label: int, site: int) -> int:
 
 @pasted
 def _queue_moves(
-    world: World, plan: Plan, nodes: Ints, work: Placer, label: int, size: int, limit: float
+    world: World,
+    plan: Plan,
+    nodes: Ints,
+    work: Placer,
+    label: int,
+    size: int,
+    limit: float,
+    electric: bool,
 ) -> int:
     tables, here, gap, spent = world.tables, work.node[label], work.gap[label], work.cost[label]
     weight, final = tables.driving_weight, work.first[gap] == len(nodes)
@@ -203,7 +208,7 @@ def _queue_moves(
             # The small head start keeps a station that lies on the way from winning a tie.
             push(work.keys, work.entries, size, key - TOLERANCE, label << 32 | _ONWARD)
             size += 1
-    for station in range(2 * tables.requests, tables.first_origin):
+    for station in range(2 * tables.requests, tables.first_origin if electric else 0):
         site = tables.first_alike[station]
         free, leg = plan.free[site], travel(tables, here, station)
         if (
@@ -329,7 +334,7 @@ def place(world: World, plan: Plan, vehicle: int, nodes: Ints, work: Placer, lim
     most = len(work.keys) - len(world.from_station) - len(world.yards) - 1
     while new < _LABELS and size < most:
         if label >= 0:
-            size = _queue_moves(world, plan, nodes, work, label, size, limit)
+            size = _queue_moves(world, plan, nodes, work, label, size, limit, shuttle.electric)
         if not size:
             break
         entry, size, label = pop(work.keys, work.entries, size), size - 1, -1

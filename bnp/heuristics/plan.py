@@ -4,13 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bnp.heuristics.world import World, forfeit_of, least_drive, link
+from bnp.heuristics.world import World, fixed_cost_of, forfeit_of, least_drive, link
 from bnp.pricing.compiled import Floats, Ints, inlined, kernel, pasted
 from bnp.pricing.route import Trace, fragment_end, trace
 from bnp.pricing.schedule import summarise
-from bnp.pricing.tables import is_station
+from bnp.pricing.tables import is_station, travel
 
-LONGEST_FRAGMENT = 64
 _MOST_STATION_STOPS = 64
 
 
@@ -32,13 +31,18 @@ class Plan(NamedTuple):
     size: Ints  # By vehicle: the number of positions.
     duties: Ints  # By vehicle: how many requests it serves that must be served,
     relief: Floats  # and the forfeits that it saves.
+    funds: Floats  # One entry: the fixed costs that the plan may still take on.
     nodes: Ints  # This and the following are by vehicle and position.
     load: Ints  # On leaving.
+    riders: Ints  # The requests that make up that load.
     first: Ints  # Where the position's fragment begins,
     last: Ints  # and where it ends.
     early: Floats  # Bounds on the start of service that the windows alone imply.
     late: Floats
-    spent: Floats  # At the end of a fragment: the cost so far, without detours to stations.
+    leg: Floats  # The drive to what follows, without detours to stations.
+    slack: Floats  # The most that this drive can grow before a ride is too long.
+    spent: Floats  # At the end of a fragment: the cost so far, without detours to stations,
+    waited: Floats  # and the part of it that comes from waiting on board.
     memo: Trace
 
 
@@ -54,8 +58,8 @@ def empty_plan(world: World) -> Plan:
     positions = 1 + min(2 * count, max(600, 16 * count // fleet))
     width = positions + _MOST_STATION_STOPS + 3
     arrays: list[Any] = [
-        *np.zeros((4, fleet, positions), np.int64),
-        *np.zeros((3, fleet, positions)),
+        *np.zeros((5, fleet, positions), np.int64),
+        *np.zeros((6, fleet, positions)),
     ]
     plan = Plan._make(
         [
@@ -65,8 +69,9 @@ def empty_plan(world: World) -> Plan:
             np.zeros(2 * count, np.int64),
             *np.zeros((2, fleet), np.int64),
             np.zeros(fleet),
+            np.full(1, np.inf),
             *arrays,
-            trace(world.tables, width, LONGEST_FRAGMENT),
+            trace(world.tables, width, positions + 2),
         ]
     )
     for vehicle in range(fleet):
@@ -108,55 +113,105 @@ def claim(world: World, plan: Plan, vehicle: int, change: int) -> None:
             plan.free[world.tables.first_alike[node]] -= change
 
 
+@inlined
+def route_end(world: World, plan: Plan, vehicle: int) -> int:
+    """The yard at which a route ends; -1 if it is stranded."""
+    end = plan.routes.stops[vehicle, plan.routes.length[vehicle] - 1]
+    return end if end >= world.tables.first_depot else -1
+
+
 @pasted
-def _derive(world: World, plan: Plan, vehicle: int) -> None:
-    tables, size = world.tables, plan.size[vehicle]
+def _derive_times(world: World, plan: Plan, vehicle: int) -> None:
+    tables, size, count = world.tables, plan.size[vehicle], world.tables.requests
     nodes, early, late = plan.nodes[vehicle], plan.early[vehicle], plan.late[vehicle]
-    early[0], late[size - 1] = tables.earliest[nodes[0]], tables.latest[nodes[size - 1]]
+    slack, offset = plan.slack[vehicle], plan.memo.work.line.offset
+    offset[0] = 0.0
+    for k in range(size):
+        early[k], late[k], slack[k] = tables.earliest[nodes[k]], tables.latest[nodes[k]], np.inf
+        if k:
+            leg = tables.service[nodes[k - 1]] + least_drive(world, nodes[k - 1], nodes[k])
+            offset[k] = offset[k - 1] + leg
+    if size > 1:
+        late[size - 1] = world.closing[nodes[size - 1]]
+    for turn in range(1 + world.ride_limits):
+        for k in range(1, size if turn else 0):
+            if nodes[k] < count:
+                end = plan.position[nodes[k] + count]
+                longest = tables.service[nodes[k]] + tables.max_ride[nodes[k]]
+                for during in range(k, end):
+                    slack[during] = min(slack[during], longest - (offset[end] - offset[k]))
+                if world.metric:  # Otherwise a new stop might be a shortcut.
+                    early[k] = max(early[k], early[end] - longest)
+                    late[end] = min(late[end], late[k] + longest)
+        for k in range(1, size):
+            early[k] = max(early[k], early[k - 1] + (offset[k] - offset[k - 1]))
+        for k in range(size - 2, -1, -1):
+            late[k] = min(late[k], late[k + 1] - (offset[k + 1] - offset[k]))
+
+
+@pasted
+def _derive_costs(world: World, plan: Plan, vehicle: int) -> None:
+    tables, size, count = world.tables, plan.size[vehicle], world.tables.requests
+    nodes, leg, riders = plan.nodes[vehicle], plan.leg[vehicle], plan.riders[vehicle]
     for k in range(1, size):
-        leg = tables.service[nodes[k - 1]] + least_drive(world, nodes[k - 1], nodes[k])
-        early[k] = max(tables.earliest[nodes[k]], early[k - 1] + leg)
-        late[k - 1] = leg  # Until the backward pass.
+        leg[k - 1] = link(world, nodes[k - 1], nodes[k])
         plan.load[vehicle, k] = plan.load[vehicle, k - 1] + tables.load[nodes[k]]
-    for k in range(size - 2, -1, -1):
-        late[k] = min(tables.latest[nodes[k]], late[k + 1] - late[k])
-    first, spent = 1, 0.0
+        riders[k] = riders[k - 1] + (1 if nodes[k] < count else -1)
+    end = route_end(world, plan, vehicle)
+    leg[size - 1] = link(world, nodes[size - 1], end) if end >= 0 else 0.0
+    first, spent, waited = 1, 0.0, 0.0
     while first < size:
-        last = fragment_end(tables, nodes, first)
-        spent += tables.driving_weight * link(world, nodes[first - 1], nodes[first])
-        spent += summarise(tables, nodes[first : last + 1], plan.memo.work).cost
+        last, cost = fragment_end(tables, nodes, first), 0.0
+        for k in range(first, last):
+            riding = riders[k] * (leg[k] + tables.service[nodes[k]])
+            if tables.ride_weight and nodes[k] < count:
+                direct = tables.direct_share * travel(tables, nodes[k], nodes[k] + count)
+                riding -= tables.service[nodes[k]] + direct
+            cost += tables.driving_weight * leg[k] + tables.ride_weight * riding
+        if tables.ride_weight:
+            exact = summarise(tables, nodes[first : last + 1], plan.memo.work).cost
+            waited, cost = waited + exact - cost, exact
+        spent += tables.driving_weight * leg[first - 1] + cost
         for k in range(first, last + 1):
-            plan.first[vehicle, k], plan.last[vehicle, k], plan.spent[vehicle, k] = (
-                first,
-                last,
-                spent,
-            )
+            plan.first[vehicle, k], plan.last[vehicle, k] = first, last
+            plan.spent[vehicle, k], plan.waited[vehicle, k] = spent, waited
         first = last + 1
 
 
 @kernel
-def install(world: World, plan: Plan, vehicle: int, stops: Ints, cost: float) -> None:
-    """Replace a route. Requests that it drops become unserved, unless another route took them."""
-    count, routes = world.tables.requests, plan.routes
+def assign(world: World, plan: Plan, vehicle: int, stops: Ints, cost: float) -> None:
+    """Replace a route. Requests that it drops become unserved, unless another route took them.
+
+    What is derived by position is then out of date, but for `nodes`.
+    """
+    count, routes, was_used = world.tables.requests, plan.routes, plan.size[vehicle] > 1
     for node in stops_of(routes, vehicle):
         if node < count and plan.vehicle_of[node] == vehicle:
             plan.vehicle_of[node] = -1
     claim(world, plan, vehicle, -1)
     routes.length[vehicle], routes.cost[vehicle] = copy_into(routes.stops[vehicle], 0, stops), cost
     claim(world, plan, vehicle, 1)
-    size, plan.duties[vehicle], plan.relief[vehicle] = 0, 0, 0.0
+    size, duties, relief = 0, 0, 0.0
     for node in stops:
         if node < count:
             plan.vehicle_of[node] = vehicle
-            plan.duties[vehicle] += world.tables.penalty[node] < 0
-            plan.relief[vehicle] += forfeit_of(world, node)
+            duties += world.tables.penalty[node] < 0
+            relief += forfeit_of(world, node)
         if node < 2 * count:
             plan.position[node] = size
         if node < world.tables.first_depot and not is_station(world.tables, node):
             plan.nodes[vehicle, size] = node
             size += 1
-    plan.size[vehicle] = size
-    _derive(world, plan, vehicle)
+    plan.size[vehicle], plan.duties[vehicle], plan.relief[vehicle] = size, duties, relief
+    plan.funds[0] += fixed_cost_of(world, vehicle) * (int(was_used) - int(size > 1))
+
+
+@kernel
+def install(world: World, plan: Plan, vehicle: int, stops: Ints, cost: float) -> None:
+    """`assign`, and derive the rest."""
+    assign(world, plan, vehicle, stops, cost)
+    _derive_times(world, plan, vehicle)
+    _derive_costs(world, plan, vehicle)
 
 
 @pasted

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bnp.heuristics.dice import below, shuffle, uniform
-from bnp.heuristics.insertion import cheapest_offer, find_offers, spell_out
+from bnp.heuristics.dice import below, shuffle
+from bnp.heuristics.insertion import Wish, cheapest_offer, find_offers, spell_out
 from bnp.heuristics.plan import copy_into
-from bnp.heuristics.workshop import EFFORT, Workshop, change, try_route
+from bnp.heuristics.workshop import Workshop, change, try_route
 from bnp.heuristics.world import World
 from bnp.pricing.compiled import Floats, Ints, helper, kernel, pasted
 from bnp.pricing.tables import travel
@@ -21,20 +21,16 @@ def insert(world: World, shop: Workshop, request: int, blink: float, most: float
     best so far. Each is overlooked with probability `blink`, and none may add more than `most`.
     """
     plan, offers, best = shop.plan, shop.offers, shop.nodes[1]
-    count = find_offers(world, plan, request, shop.vehicles, offers)
-    shop.score[EFFORT] += len(shop.vehicles) + count
-    chosen, length, cost = -1, 0, 0.0
+    wish = Wish(most, blink, np.bool_(False))
+    count = find_offers(world, plan, request, shop.vehicles, offers, wish)
+    chosen, length, cost, crowding = -1, 0, 0.0, 0.0
     for tries in range(_MOST_TRIES):
         if tries == _MOST_TRIES // 2 and chosen < 0:
-            # The cheap offers come from busy vehicles, which have no time left to charge.
-            for index in range(count):
-                offers.extra[index] += plan.routes.cost[offers.vehicle[index]]
-        index = cheapest_offer(offers, count)
-        if index < 0 or (chosen >= 0 and offers.extra[index] >= most):
+            crowding = 1.0  # The cheap offers come from vehicles with no time left to charge.
+        index = cheapest_offer(world, plan, offers, count, np.inf if chosen < 0 else most, crowding)
+        if index < 0:
             break
         vehicle, offers.extra[index] = offers.vehicle[index], np.inf
-        if uniform(shop.dice) < blink:
-            continue
         nodes, before = spell_out(world, plan, offers, index), plan.routes.cost[vehicle]
         after = try_route(world, shop, vehicle, nodes, before + most)
         if after < before + most:
@@ -46,15 +42,21 @@ def insert(world: World, shop: Workshop, request: int, blink: float, most: float
 
 
 @helper
-def arrange(world: World, shop: Workshop, requests: Ints, keys: Floats) -> None:
-    """Put requests in random order, or by time either way, or with the longest trips first."""
+def arrange(world: World, shop: Workshop, requests: Ints, keys: Floats, grudge: Floats) -> None:
+    """Order requests at random, by time either way, or with the longest or hardest first."""
     shuffle(shop.dice, requests)
-    rule, tables = below(shop.dice, 6), world.tables
-    for k in range(len(requests) if rule < 3 and len(requests) <= len(keys) else 0):
+    rule, tables = below(shop.dice, 8), world.tables
+    for k in range(len(requests) if rule < 5 and len(requests) <= len(keys) else 0):
         request, slot = requests[k], k
         key = tables.earliest[request] * (1 if rule == 0 else -1)
         if rule == 2:
             key = -travel(tables, request, request + tables.requests)
+        elif rule == 3:
+            key = -grudge[request]
+        elif rule == 4:
+            target = request + tables.requests
+            key = tables.latest[request] - tables.earliest[request]
+            key += tables.latest[target] - tables.earliest[target]
         while slot and keys[slot - 1] > key:
             keys[slot], requests[slot] = keys[slot - 1], requests[slot - 1]
             slot -= 1
@@ -63,11 +65,12 @@ def arrange(world: World, shop: Workshop, requests: Ints, keys: Floats) -> None:
 
 @pasted
 def _quote(world: World, shop: Workshop, request: int, vehicles: Ints, quotes: Floats) -> None:
-    """Update the cheapest offer of each of these vehicles."""
+    """Update the least estimate of each of these vehicles."""
     offers = shop.offers
     for vehicle in vehicles:
         quotes[vehicle] = world.forfeit
-    for index in range(find_offers(world, shop.plan, request, vehicles, offers)):
+    wish = Wish(world.forfeit, 0.0, np.bool_(True))
+    for index in range(find_offers(world, shop.plan, request, vehicles, offers, wish)):
         quotes[offers.vehicle[index]] = min(quotes[offers.vehicle[index]], offers.extra[index])
 
 

@@ -22,10 +22,10 @@ from bnp.heuristics.world import World, forfeit_of
 from bnp.pricing.compiled import Floats, Ints, helper, kernel, pasted
 
 MOST_WAITING = 64
-_MOST_REMOVED = 11
 _REGRET_SHARE = 0.1
 _BLINK = 0.02
 _GENEROUS_SHARE = 0.3
+_SCANS_PER_EFFORT = 16
 
 
 class Kit(NamedTuple):
@@ -34,6 +34,8 @@ class Kit(NamedTuple):
     quotes: Floats  # For regret insertion: by waiting request and vehicle.
     grudge: Floats  # By request: an extra forfeit that grows while it stays unserved.
     bitterness: float  # That growth per iteration, in typical drives.
+    most_removed: int
+    shrinking: bool = False  # Whether to serve all with a cut fleet. Grudges then count absences.
 
 
 @pasted
@@ -42,7 +44,7 @@ def _ruin(world: World, shop: Workshop, kit: Kit) -> None:
     centre = below(dice, world.tables.requests)
     if unserved and uniform(dice) < 0.5:  # Make room where it is missing.
         centre = shop.waiting[below(dice, unserved)]
-    wanted, pick = 2 + below(dice, _MOST_REMOVED - 1), uniform(dice)
+    wanted, pick = 2 + below(dice, kit.most_removed - 1), uniform(dice)
     if pick < 0.02:  # The reinsertion of a single request.
         mark_random(shop, 1)
     elif pick < 0.05:
@@ -58,8 +60,11 @@ def _ruin(world: World, shop: Workshop, kit: Kit) -> None:
 
 
 @pasted
-def _recreate(world: World, shop: Workshop, kit: Kit, allowed: float) -> None:
-    """Insert the unserved requests; give up once the plan is bound to cost over `allowed`."""
+def _recreate(world: World, shop: Workshop, kit: Kit, allowed: float, absences: float) -> None:
+    """Insert the unserved requests; give up once the plan is bound to cost over `allowed`.
+
+    While shrinking, give up once as many are left out as before, with more than those `absences`.
+    """
     waiting = shop.waiting[: list_unserved(world, shop)]
     if len(waiting) > MOST_WAITING:  # Leave the others for later rounds.
         shuffle(shop.dice, waiting)
@@ -70,10 +75,10 @@ def _recreate(world: World, shop: Workshop, kit: Kit, allowed: float) -> None:
     room = allowed - appraise(world, shop)[0] + hope
     for vehicle in range(len(shop.changed)):
         room += world.forfeit * is_stranded(world, shop.plan.routes, vehicle)
-    arrange(world, shop, waiting, shop.placer.rest)
-    luck, stale = uniform(shop.dice), shop.vehicles
+    arrange(world, shop, waiting, shop.placer.rest, kit.grudge)
+    luck, stale, faults = uniform(shop.dice), shop.vehicles, shop.score[FAULTS]
     for k in range(len(waiting)):
-        if room < 0:
+        if room < 0 or (absences < 0 and faults <= 0):
             break
         if luck < _REGRET_SHARE:
             bring_forward(world, shop, waiting[k:], kit.quotes[k:], stale)
@@ -82,6 +87,8 @@ def _recreate(world: World, shop: Workshop, kit: Kit, allowed: float) -> None:
         most = world.forfeit if luck > 1 - _GENEROUS_SHARE else forfeit
         vehicle, hope = insert(world, shop, waiting[k], _BLINK, min(room, most)), hope - forfeit
         room = room - forfeit if vehicle < 0 else allowed - appraise(world, shop)[0] + hope
+        if vehicle < 0 and world.tables.penalty[waiting[k]] < 0:
+            absences, faults = absences - kit.grudge[waiting[k]], faults - 1
         shop.nodes[0, 0] = max(vehicle, 0)
         stale = shop.nodes[0, :1]
 
@@ -91,7 +98,7 @@ def _grudges(world: World, shop: Workshop, kit: Kit, growth: float) -> float:
     """The extra forfeits of the unserved. They make room for the hardest requests first."""
     total = 0.0
     for request in shop.waiting[: list_unserved(world, shop) if shop.score[FAULTS] else 0]:
-        kit.grudge[request] += growth * world.typical * (world.tables.penalty[request] < 0)
+        kit.grudge[request] += growth * (world.tables.penalty[request] < 0)
         total += kit.grudge[request]
     return total
 
@@ -102,20 +109,29 @@ def iterate(
 ) -> int:
     """Run `count` iterations, or fewer if `effort` is used up, and return how many."""
     effort += shop.score[EFFORT]
+    growth = 1.0 if kit.shrinking else kit.bitterness * world.typical
     for done in range(count):
-        if shop.score[EFFORT] > effort:
+        if shop.score[EFFORT] > effort or (kit.shrinking and not shop.score[FAULTS]):
             return done
-        shop.score[EFFORT] += len(shop.waiting) // 16 + 16
         allowed = shop.score[COST] - heat * math.log(1 - uniform(shop.dice))
-        allowed += _grudges(world, shop, kit, kit.bitterness)
+        before = _grudges(world, shop, kit, growth)
         heat *= cooling
         if len(shop.waiting):
             _ruin(world, shop, kit)
         else:
             take_out(world, shop)
-        _recreate(world, shop, kit, allowed)
-        company = appraise(world, shop)[0]
-        if company + _grudges(world, shop, kit, 0.0) > allowed:
+        most, absences = (math.inf, before) if kit.shrinking else (allowed + before, math.inf)
+        _recreate(world, shop, kit, most, absences)
+        shop.score[EFFORT] += (
+            len(shop.waiting) // 16 + 16 + shop.offers.scanned[0] / _SCANS_PER_EFFORT
+        )
+        shop.offers.scanned[0] = 0
+        (company, faults), after = appraise(world, shop), _grudges(world, shop, kit, 0.0)
+        if kit.shrinking and after != before:
+            accepted = faults < shop.score[FAULTS] or after < before
+        else:
+            accepted = company + after <= allowed + before
+        if not accepted:
             take_back(world, shop)
             continue
         for vehicle in range(len(shop.changed) if len(kit.archive.jobs) else 0):

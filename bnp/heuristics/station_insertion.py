@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.heuristics.dice import below
-from bnp.heuristics.plan import LONGEST_FRAGMENT, Plan, copy_into
+from bnp.heuristics.plan import Plan, copy_into
 from bnp.heuristics.world import World, least_drive, shuttle_of
 from bnp.pricing.compiled import Bits, Ints, inlined, kernel
 from bnp.pricing.route import fragment_end, route_cost
@@ -37,8 +37,6 @@ def cost_without_battery(world: World, plan: Plan, vehicle: int, nodes: Ints) ->
     time = tables.earliest[nodes[0]] + tables.service[nodes[0]]
     while first < len(nodes):
         last = fragment_end(tables, nodes, first)
-        if last - first >= LONGEST_FRAGMENT:
-            return np.inf
         summary = summarise(tables, nodes[first : last + 1], plan.memo.work)
         leg = least_drive(world, nodes[first - 1], nodes[first])
         if time + leg > summary.step.latest + 1e-7 or summary.peak_load > world.fleet[vehicle, 1]:

@@ -10,6 +10,7 @@ from bnp.heuristics.placement import Placer, new_placer, place
 from bnp.heuristics.plan import (
     Plan,
     Routes,
+    assign,
     claim,
     copy_into,
     copy_route,
@@ -43,7 +44,7 @@ class Workshop(NamedTuple):
 def new_workshop(world: World, seed: int) -> Workshop:
     """A search whose vehicles drive straight to their depots, as far as they can."""
     plan, fleet = empty_plan(world), len(world.fleet)
-    width = plan.routes.stops.shape[1]
+    width, dice = plan.routes.stops.shape[1], new_dice(seed)
     shop = Workshop(
         plan=plan,
         before=no_routes(world, width),
@@ -51,11 +52,11 @@ def new_workshop(world: World, seed: int) -> Workshop:
         changed=np.zeros(fleet, np.int64),
         score=np.array([0, 0, np.inf, np.inf, 0]),
         placer=new_placer(world, plan),
-        offers=new_offers(plan),
+        offers=new_offers(plan, dice),
         vehicles=np.arange(fleet),
         waiting=np.zeros(world.tables.requests, np.int64),
         nodes=np.zeros((2, 2 * width), np.int64),
-        dice=new_dice(seed),
+        dice=dice,
     )
     for vehicle in range(fleet):
         complete(world, shop, vehicle, plan.nodes[vehicle, :1].copy())
@@ -66,6 +67,13 @@ def new_workshop(world: World, seed: int) -> Workshop:
 @kernel
 def change(world: World, shop: Workshop, vehicle: int, stops: Ints, cost: float) -> None:
     install(world, shop.plan, vehicle, stops, cost)
+    shop.changed[vehicle] = 1
+
+
+@pasted
+def strand(world: World, shop: Workshop, vehicle: int, nodes: Ints) -> None:
+    """Give a vehicle an origin and customers, which `complete` must then take up."""
+    assign(world, shop.plan, vehicle, nodes, world.forfeit)
     shop.changed[vehicle] = 1
 
 
@@ -138,11 +146,12 @@ def take_back(world: World, shop: Workshop) -> None:
 
 
 @kernel
-def return_to_best(world: World, shop: Workshop) -> None:
+def go_on_from(world: World, shop: Workshop, routes: Routes) -> bool:
+    """Make these routes the plan, and return whether it is a new best."""
     for vehicle in range(len(shop.changed)):
-        restore(world, shop.plan, shop.best, vehicle)
+        restore(world, shop.plan, routes, vehicle)
         shop.changed[vehicle] = 1
-    keep(world, shop)
+    return keep(world, shop)
 
 
 @helper

@@ -35,11 +35,24 @@ class World(NamedTuple):
     forfeit: float  # What a vehicle with no feasible route costs, or a request that must be served.
     required: int  # How many requests must be served.
     all_forfeits: float  # The cost of serving none.
+    team: Ints  # By vehicle: the first vehicle identical to it.
+    closing: Floats  # By node: the latest start of service from which a depot is still reached.
+    ride_limits: bool  # Whether any can bind.
+    plain: bool  # Whether windows and seats decide what is feasible, and driving what it costs.
 
 
 def yard_members(tables: Tables) -> list[list[int]]:
     depots = range(tables.first_depot, len(tables.ids))
     return [[depots[k] for k in group] for group in groups(place_key(tables, d) for d in depots)]
+
+
+def _closing(instance: Instance, tables: Tables, yards: Ints, from_station: Floats) -> Floats:
+    every = np.arange(len(tables.ids))
+    ends = np.append(every[2 * tables.requests : tables.first_origin], yards)
+    onward = (tables.latest[yards] - from_station[:, yards]).max(axis=1, initial=-np.inf)
+    arrive_by = np.append(onward, tables.latest[yards])
+    leave_by = (arrive_by - legs(instance, tables, every, ends)).max(axis=1, initial=-np.inf)
+    return np.minimum(tables.latest, leave_by - tables.service)
 
 
 def survey(instance: Instance, scale: float) -> World:
@@ -60,11 +73,19 @@ def survey(instance: Instance, scale: float) -> World:
     forfeit = max(1.0, float(weight * drives.max()), float(penalties.max(initial=0)) / 4) * 20
     fleet = shuttles(instance, tables)
     forfeit += 2 * max(shuttle.fixed_cost for shuttle in fleet)
+    team = np.zeros(len(fleet), np.int64)
+    for members in groups((s[1:], place_key(tables, s.origin)) for s in fleet):
+        team[members] = members[0]
+    first_yards = np.array([yard[0] for yard in yards], np.int64)
+    # Zero is a safe stand-in for shortest times, which would take cubic time to find.
+    tightened = tighten(tables, np.broadcast_to(0.0, (size, size)))
+    longest = tables.latest[tables.requests : first_station] - tables.earliest[: tables.requests]
+    ride_limits = bool((tables.max_ride < longest).any())
+    unhindered = not any(s.electric or min(s.latest, s.max_duration) < np.inf for s in fleet)
     return World(
-        # Zero is a safe stand-in for shortest times, which would take cubic time to find.
-        tables=tighten(tables, np.broadcast_to(0.0, (size, size))),
+        tables=tightened,
         fleet=np.array(fleet, float),
-        yards=np.array([yard[0] for yard in yards], np.int64),
+        yards=first_yards,
         room=room,
         from_station=from_station,
         metric=instance.travel_times is None,
@@ -72,6 +93,12 @@ def survey(instance: Instance, scale: float) -> World:
         forfeit=forfeit,
         required=int((penalties < 0).sum()),
         all_forfeits=float(np.where(penalties < 0, forfeit, penalties).sum()),
+        team=team,
+        closing=_closing(instance, tightened, first_yards, from_station),
+        ride_limits=ride_limits,
+        plain=unhindered
+        and len(yards) == 1
+        and not (ride_limits or tables.ride_weight or len(tables.cabins)),
     )
 
 
@@ -92,6 +119,11 @@ def shuttle_of(world: World, vehicle: int) -> Shuttle:
         row[10] > 0,
         row[11],
     )
+
+
+@inlined
+def fixed_cost_of(world: World, vehicle: int) -> float:
+    return shuttle_of(world, vehicle).fixed_cost
 
 
 @inlined

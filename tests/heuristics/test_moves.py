@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from bnp import testing
 from bnp.heuristics import annealing
-from bnp.heuristics.insertion import find_offers
+from bnp.heuristics.insertion import Wish, find_offers, firm_up
 from bnp.heuristics.lns import Lns
 from bnp.heuristics.placement import place
 from bnp.heuristics.repair import insert
@@ -100,7 +100,11 @@ def test_no_filter_rejects_a_feasible_insertion_and_offers_are_exact(instance, s
             continue
         change(world, shop, 0, numbered(world, order), 0.0)
         offers = shop.offers
-        count = find_offers(world, shop.plan, index, shop.vehicles, offers)
+        count = find_offers(world, shop.plan, index, shop.vehicles, offers, Wish())
+        estimates = offers.extra[:count].copy()
+        for k in range(count):
+            firm_up(world, shop.plan, offers, k)
+        assert not world.metric or (estimates <= offers.extra[:count] + 1e-6).all()
         offered = {(offers.pickup[k], offers.dropoff[k]): offers.extra[k] for k in range(count)}
         for i, j in itertools.combinations_with_replacement(range(len(order) + 1), 2):
             longer = (*order[:i], request.pickup, *order[i:j], request.dropoff, *order[j:])

@@ -52,8 +52,10 @@ def joined(parts: Iterable[Any]) -> Html:
 
 def row(header: Sequence[str], cells: Sequence[Any], kind: str = "") -> Html:
     """Cells after the third carry their headings, which a phone shows in place of the header."""
-    titles = ["" if k < 3 or name == "Notes" else name for k, name in enumerate(header)]
-    tags = (tag("td", cell, title=title) for cell, title in zip(cells, titles, strict=True))
+    tags = (
+        tag("td", cell, title=name * (k >= 3 and name != "Notes"), class_=name.lower())
+        for k, (name, cell) in enumerate(zip(header, cells, strict=True))
+    )
     return Html(tag("tr", *tags, class_=kind) + "\n")
 
 

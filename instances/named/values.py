@@ -148,7 +148,8 @@ def _number(text: str, kind: Kind) -> float | None:
         digits = text.replace("%", "", 1).strip().replace(",", ".")
         return Share(float(digits) / 100) if NUMBER.fullmatch(digits) else None
     if kind == Kind.DEGREES and len(text) < 40 and (parts := _BEARING.fullmatch(text)):
-        degrees = sum(float(p.replace(",", ".")) / 60**k for k, p in enumerate(parts.groups("0")[:3]))
+        figures = (float(part.replace(",", ".")) for part in parts.groups("0")[:3])
+        degrees = sum(figure / 60**k for k, figure in enumerate(figures))
         return -degrees if parts[4] in "SW" else degrees
     match = _WITH_UNIT.fullmatch(text.casefold())
     if not match or re.fullmatch(r"[1-9]\d*,\d{3}", match[1]):

@@ -20,8 +20,8 @@ tr { break-inside: avoid } td:first-child { font-weight: bold; white-space: nowr
   body { font-size: 9pt; line-height: 1.2; margin: 0; padding: 0; max-width: none;
          print-color-adjust: exact }
   section + section { margin-top: 0 } th, td { padding: 1.5pt 4pt } h1 { font-size: 16pt }
-  .notes { width: 27% } .notes small { display: inline } .aboard { white-space: nowrap }
-  .notes small + small::before { content: " · " }
+  .notes { width: 27% } .aboard { white-space: nowrap }
+  .notes small { display: inline-block; margin-right: 1em }
   .running { display: table-row } .running th { text-align: right; border: 0; font-weight: normal }
 }
 """

@@ -87,7 +87,9 @@ def test_every_exact_method_gives_the_same_optimum_in_other_units(day, rng):
     day = with_batteries(day, unlimited, 1000.0)
     energy, cost = 10.0 ** rng.randint(-8, 7), 10.0 ** rng.randint(-3, 6)
     time = rng.choice([1, 1, 60, 60, 60_000, 1 / 60, 1 / 1440])
-    cost, energy = min(cost, time * 1e8), min(energy, time * 1e8)
+    # No figure may exceed 1e9.
+    cost = min(cost, time * 1e8, 1e9 / max(1, *(v.fixed_cost for v in day.vehicles)))
+    energy = min(energy, time * 1e8)
     other = in_other_units(with_batteries(day, unlimited, 1.0), energy, time, cost)
     other = with_batteries(other, unlimited, min(rng.choice([1e6, 1e9]) * max(energy, 1), 1e9))
     if unlimited and energy > 1e6:  # The largest number is then a limit after all.

@@ -51,6 +51,7 @@ nav:
       - mobility.md
       - architecture.md
   - Reference:
+      - commands.md
       - own-data.md
       - fleets.md
       - formats.md

@@ -6,7 +6,9 @@ import shlex
 from pathlib import Path
 
 import pytest
+import typer.main
 
+from bnp.cli import app
 from bnp.instances.features import OF_FLEETS, OF_MOBILITY, OF_ROUTES
 from bnp.instances.formats.instance_json import schema
 from bnp.instances.named.columns import SETTINGS, TABLES
@@ -62,3 +64,8 @@ def test_the_table_of_features_is_true():
     for feature, routes, mobility in rows:
         for method, cell in (("branch-and-price", routes), ("lns", routes), ("mobility", mobility)):
             assert (feature in supported(method)) == (cell == "yes")
+
+
+def test_every_command_is_listed():
+    listed = re.findall(r"^\| `bnp (\w+)", text("commands.md"), re.MULTILINE)
+    assert sorted(listed) == sorted(typer.main.get_command(app).commands)

@@ -30,7 +30,8 @@ def with_copies(instance: Instance, wanted: int | None) -> Instance:
         wanted = (
             visits if visits is not None and visits <= _MOST_COPIES_UNASKED else _DEFAULT_COPIES
         )
-    if not instance.stations or (visits is not None and visits <= wanted):
+    charges = instance.stations and any(v.battery is not None for v in instance.vehicles)
+    if not charges or (visits is not None and visits <= wanted):
         return instance
     return instance.replace(station_visits=wanted)
 

@@ -36,22 +36,14 @@ CUT_FAMILIES = (
 
 def supported(method: str) -> set[str]:
     """The features of a method, beyond the plain E-ADARP with charging or swapping."""
-    if method == "auto":
+    if method in ("auto", "mobility"):
         return {*OF_ROUTES, *OF_FLEETS, *OF_MOBILITY}
-    if method == "mobility":
-        return {*OF_ROUTES, *OF_MOBILITY}
     by_routes = method in ("branch-and-price", "lns", "flow", "root")
     return {*OF_ROUTES, *OF_FLEETS} if by_routes else set()
 
 
 def require_support(method: str, methods: tuple[str, ...], instance: Instance) -> None:
     needed = features(instance)
-    of_fleets, coupling = ([f for f in needed if f in kind] for kind in (OF_FLEETS, OF_MOBILITY))
-    if of_fleets and coupling:
-        raise InputError(
-            f"no method supports {', '.join(of_fleets)} together with {', '.join(coupling)}; "
-            "leave out one or the other"
-        )
     if lacking := [feature for feature in needed if feature not in supported(method)]:
         able = [other for other in methods if other != "auto" and supported(other) >= set(needed)]
         advice = " or ".join(able) or "solve with the method mobility, which also gives a bound"

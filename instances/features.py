@@ -26,7 +26,7 @@ OF_FLEETS: _Tests = {
     "fixed costs": lambda i: any(v.fixed_cost for v in i.vehicles),
     "a limit on route duration": lambda i: any(v.max_duration is not None for v in i.vehicles),
 }
-"""These too leave routes apart, but no MILP models them."""
+"""These too leave routes apart."""
 
 OF_MOBILITY: _Tests = {
     "soft windows": lambda i: any(

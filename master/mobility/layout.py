@@ -79,8 +79,12 @@ class Layout:
         for (k, shuttle), (i, j) in product(enumerate(self.fleet), np.argwhere(possible).tolist()):
             if i in self.origins and i != self.origins[k]:
                 continue
-            charge = shuttle.initial_charge if i in self.origins else shuttle.battery
-            if self.energy[i, j] <= charge + _MARGIN and self._has_room(k, i, j):
+            if shuttle.electric:
+                charge = shuttle.initial_charge if i in self.origins else shuttle.battery
+                allowed = self.energy[i, j] <= charge + _MARGIN
+            else:
+                allowed = i not in self.stations and j not in self.stations
+            if allowed and self._has_room(k, i, j):
                 found.append((k, i, j))
         return found
 

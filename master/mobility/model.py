@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
+import attrs
 from pyscipopt import Model, quicksum
 
 from bnp.instances.solution import Route, Stop
@@ -48,6 +49,7 @@ class MobilityModel:
             budget.check()
             step()
         self._add_rides()
+        self._add_fixed_costs()
         self._add_station_order()
         self.model.setObjective(quicksum(self.costs + self.shared_costs))
 
@@ -72,6 +74,14 @@ class MobilityModel:
             rejected = self.model.addVar(vtype="B", ub=int(tables.penalty[leader] >= 0))
             self.require(quicksum(self.visited[leader:end]) + rejected == 1)
             self.shared_costs.append(max(tables.penalty[leader], 0.0) * rejected)
+
+    def _add_fixed_costs(self) -> None:
+        for k, shuttle in enumerate(self.layout.fleet):
+            if shuttle.fixed_cost:
+                used = self.model.addVar(vtype="B")
+                for pickup in range(self.layout.count):
+                    self.require(used >= self._visits(k, pickup))
+                self.shared_costs.append(shuttle.fixed_cost * used)
 
     def branch_on_assignments_first(self) -> None:
         """Who serves whom, and who charges, say far more about a plan than any one arc."""
@@ -102,7 +112,7 @@ class MobilityModel:
         """The first of them serves the first request that any of them serves, and so on."""
         layout, cars = self.layout, self.instance.vehicles
         keys = (
-            (s[1:], place_key(layout.tables, s.origin), car.station_service, car.departure_ratio)
+            (place_key(layout.tables, s.origin), attrs.evolve(car, origin=0, name=""))
             for s, car in zip(layout.fleet, cars, strict=True)
         )
         for team in groups(keys):
@@ -153,15 +163,17 @@ class MobilityModel:
         layout, brings = self.layout, {}
         for drive, x in self.x.items():
             shuttle = layout.fleet[drive[0]]
+            if not shuttle.electric:
+                continue
             brings[drive] = (
                 self.model.addVar() + shuttle.final_charge * (drive[2] in layout.depots) * x
             )
             self.require(brings[drive] + self.drain[drive] <= shuttle.battery * x)
         for (k, v), drives in list(self.out.items()):
             shuttle, car, visits = layout.fleet[k], self.instance.vehicles[k], self._visits(k, v)
-            charge = brought = quicksum(brings[drive] for drive in self.into[k, v])
-            if not drives:
+            if not (drives and shuttle.electric):
                 continue
+            charge = brought = quicksum(brings[drive] for drive in self.into[k, v])
             if v in layout.origins:
                 charge = shuttle.initial_charge
             elif v in layout.stations:
@@ -220,6 +232,11 @@ class MobilityModel:
             self.departure[v] += minutes
         for v in layout.inner:
             self.require(quicksum(leaving[v]) >= self.departure[v])
+        for k, (origin, car) in enumerate(zip(layout.origins, instance.vehicles, strict=True)):
+            if car.max_duration is not None:
+                sets_out = self.model.addVar(lb=layout.opens[origin], ub=layout.closes[origin])
+                self.require(sets_out + layout.stay[origin] <= quicksum(leaving[origin]))
+                self.require(quicksum(self.finish[k]) - sets_out <= car.max_duration)
         self.costs += [scale * instance.arrival_weight * self.start[v] for v in layout.customers]
         inner = {
             (i, j): layout.stay[i] + layout.time[i, j] for i, j in arcs if max(i, j) in layout.inner
@@ -301,6 +318,8 @@ class MobilityModel:
                 stops.append((layout.ids[v], start, minutes))
                 last, leaves = v, value(self.departure[v])
             ends = max(leaves + layout.time[last, v], layout.opens[v])
+            if not stops and (longest := self.instance.vehicles[k].max_duration) is not None:
+                sets_out = max(sets_out, ends - longest)
             stops.insert(0, (layout.ids[layout.origins[k]], sets_out, 0.0))
             stops.append((int(layout.tables.ids[next(free[v])]), ends, 0.0))
             yield Route(

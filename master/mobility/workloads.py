@@ -2,7 +2,8 @@
 
 The LP of the mobility model mixes early and late arrivals, and so knows little about lateness.
 These bounds do. They come from a search over the orders of stops that errs in the vehicle's
-favour: no ride limits, no queues, nobody waits on board, and every charge is at the fastest rate.
+favour: no limits on rides or duration, no queues, nobody waits on board, and every charge is at
+the fastest rate. Fixed costs are left out.
 """
 
 from collections.abc import Iterator, Sequence
@@ -82,7 +83,8 @@ class _Search:
         extra = self.load[aboard] * instance.passenger_discharge
         extra += self.equipment[aboard] * instance.equipment_discharge
         minutes = layout.time[i, j]
-        labels[:, [_CHARGE, _CAP]] -= (layout.energy[i, j] + extra * minutes)[:, None]
+        if self.shuttle.electric:
+            labels[:, [_CHARGE, _CAP]] -= (layout.energy[i, j] + extra * minutes)[:, None]
         labels[:, _TIME] += minutes
         weight = self.tables.driving_weight + self.tables.ride_weight * self.parties[aboard]
         labels[:, _COST] += weight * minutes
@@ -153,14 +155,15 @@ class _Search:
         layout, charge = self.layout, self.shuttle.initial_charge
         ready = layout.opens[self.origin] + layout.stay[self.origin]
         labels = np.array([[self.origin, 0, 0, ready, 0, charge, charge]], float)
-        sites = list({layout.ids[s]: s for s in layout.stations}.values())
+        stations = list(layout.stations) if self.shuttle.electric else []
+        sites = list({layout.ids[s]: s for s in stations}.values())
         # The mission of a vehicle that may stay where it is does not even begin.
         idle = any(layout.ids[f] == NOWHERE and self.allowed[self.origin, f] for f in layout.depots)
         ends, total = [np.zeros((int(idle), labels.shape[1]))], 0
         while len(labels):
             empty = labels[labels[:, _ABOARD] == 0]
             charged = empty[:0]
-            for _ in layout.stations:  # Each round allows one more station in a row.
+            for _ in stations:  # Each round allows one more station in a row.
                 sources = np.vstack([empty, charged])
                 before, charged = charged, self._best([self._charge(sources, s) for s in sites])
                 if np.array_equal(before, charged):

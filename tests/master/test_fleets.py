@@ -111,12 +111,7 @@ def test_the_bounds_and_the_lns_agree_with_the_optimum(instance):
     assert not found.routes or found.objective >= expected.objective - 1e-5
 
 
-@pytest.mark.parametrize("method", ["btsff", "annealing", "two-index", "mobility"])
+@pytest.mark.parametrize("method", ["btsff", "annealing", "two-index"])
 def test_the_other_methods_refuse_by_name(method):
     with pytest.raises(bnp.InputError, match=f"{LIMIT}; use branch-and-price or lns"):
         bnp.solve(with_limit(bnp.read("example:town"), 200), method=method)
-
-
-def test_no_method_takes_them_together_with_rules_that_couple_routes():
-    with pytest.raises(bnp.InputError, match=f"{LIMIT} together with soft windows"):
-        bnp.solve(with_limit(bnp.read("example:mobility"), 200))

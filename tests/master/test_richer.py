@@ -72,7 +72,7 @@ def few_visits(instance):
     )
 
 
-@pytest.mark.parametrize("feature", OF_MOBILITY)
+@pytest.mark.parametrize("feature", [*OF_FLEETS, *OF_MOBILITY])
 @share(12)
 @given(st.data())
 def test_the_milp_with_one_feature(feature, data):
@@ -81,7 +81,9 @@ def test_the_milp_with_one_feature(feature, data):
 
 
 @share(3)
-@given(testing.richer_instances(TINY, sometimes=[*OF_ROUTES, *OF_MOBILITY]).map(few_visits))
+@given(
+    testing.richer_instances(TINY, sometimes=OF_ROUTES | OF_FLEETS | OF_MOBILITY).map(few_visits)
+)
 def test_the_milp_with_mixed_features(instance):
     assert_equals_brute_force(instance, unaided_milp(instance))
 

@@ -16,6 +16,7 @@ from bnp import Node, Request, Station, Vehicle, testing
 from bnp.heuristics.lns import Lns
 from bnp.instances.features import OF_FLEETS, OF_MOBILITY, OF_ROUTES, features
 from bnp.instances.rescaling import DIMENSIONS, rescale
+from bnp.master.precision import require_precision
 from bnp.options import COMPACT, supported
 from bnp.pricing import schedule_route
 from bnp.testing.strategies import seeded
@@ -73,9 +74,9 @@ def proves(day, result, best, cost=1.0):
     return result.status in ("optimal", "infeasible")
 
 
-DAYS = st.sampled_from([(), (), (), OF_ROUTES | OF_FLEETS, OF_ROUTES | OF_MOBILITY]).flatmap(
-    lambda kinds: testing.richer_instances(sometimes=kinds)
-)
+DAYS = st.sampled_from(
+    [(), (), (), OF_ROUTES | OF_FLEETS, OF_ROUTES | OF_FLEETS | OF_MOBILITY]
+).flatmap(lambda kinds: testing.richer_instances(sometimes=kinds))
 
 
 @settings(max_examples=int(os.environ.get("BNP_EXAMPLES", "20")), phases=[Phase.generate])
@@ -94,6 +95,14 @@ def test_every_exact_method_gives_the_same_optimum_in_other_units(day, rng):
     other = with_batteries(other, unlimited, min(rng.choice([1e6, 1e9]) * max(energy, 1), 1e9))
     if unlimited and energy > 1e6:  # The largest number is then a limit after all.
         day = with_batteries(day, unlimited, 1e9 / energy)
+    try:
+        require_precision(rescale(other).instance)
+    except bnp.InputError:
+        # No smaller battery is like one of 1e9 that must be filled up along a curve.
+        assert "charging curves" in features(day)
+        assert any(day.vehicles[k].departure_ratio == 1 for k in unlimited)
+        event("refused")
+        return
     best = testing.brute_force(day, 2)
     for method in (m for m in EXACT if supported(m) >= set(features(day))):
         result = solved(other, method, heuristic=rng.random() < 0.25)

@@ -12,9 +12,11 @@ import bnp
 from bnp import testing
 from bnp.master.compact import set_cuts
 from bnp.master.compact.graph import Graph
-from bnp.master.compact.handler import SEPARATORS
+from bnp.master.compact.handler import SEPARATORS, TrueRoutes
 from bnp.master.compact.listed import LISTED
+from bnp.master.compact.models import build
 from bnp.master.compact.support import Support
+from bnp.master.record import Record
 from bnp.options import COMPACT, CUT_FAMILIES
 from bnp.pricing.budget import Budget
 from bnp.testing.reference import every_route
@@ -155,3 +157,30 @@ def test_cuts_raise_the_root_bound():
 def test_cuts_that_do_not_apply_are_refused(options, message):
     with pytest.raises(bnp.InputError, match=message):
         bnp.solve(bnp.read("example:town"), **options)
+
+
+def test_the_cut_against_one_plan_spares_those_whose_idle_vehicles_end_elsewhere():
+    day = bnp.Instance(
+        nodes=[bnp.Node(id=id, x=x, latest=99) for id, x in enumerate([1, 2, 0, 3, 5, 8])],
+        requests=[bnp.Request(pickup=0, dropoff=1)],
+        vehicles=[bnp.Vehicle(origin=2, seats=1, battery=50)] * 2,
+        depots=[3, 4, 5],
+        discharge=1,
+    )
+    graph = Graph(day, 1.0, Budget())
+    (origin,), (busy, near, far) = graph.origins, graph.depots
+
+    def plan(idle):
+        return dict.fromkeys([(origin, 0), (0, 1), (1, busy), (origin, idle)], 1)
+
+    def survives(idle):
+        base = build("two-index", graph, (), Budget(), whole=False)
+        handler = TrueRoutes(base, Record(day), "two-index", ())
+        (cut,) = handler._judge(Support(graph, base.x, plan(far)), claimed=0.0)
+        base.require(sum(c * x for x, c in handler._terms(cut)) <= cut.limit)
+        for arc, x in base.x.items():
+            base.require(x == plan(idle).get(arc, 0))
+        base.model.optimize()
+        return handler.record.objective == pytest.approx(0.75 * (3 + 5))
+
+    assert (survives(near), survives(far)) == (True, False)

@@ -1,8 +1,10 @@
 """The restricted master LP, with slack columns that keep its duals within a box."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from bnp.master.columns import Column, Pool
+from bnp.master.columns import Column, Columns
 from bnp.master.simplex import new_lp, solve_lp
 from bnp.master.subproblem import Subproblem
 from bnp.pricing.budget import Budget
@@ -21,9 +23,9 @@ class BoxedLP:
     With `weight` zero the routes cost nothing, which makes it a test of feasibility.
     """
 
-    def __init__(self, part: Subproblem, pool: Pool, weight: float = 1.0) -> None:
+    def __init__(self, part: Subproblem, pool: Columns, weight: float = 1.0) -> None:
         self.part, self.weight = part, weight
-        self.arcs, self.cuts = pool.network.arcs, cut_table(part.cuts, pool.network.arcs)
+        self.arcs, self.cuts = pool.arcs, cut_table(part.cuts, pool.arcs)
         self.lp = new_lp(part.lower, part.upper)
         rows = np.arange(len(part.lower))
         # Origins get no floor: their duals can always fall far enough to pay for every route.
@@ -34,6 +36,7 @@ class BoxedLP:
         self.lp.addCols([[entry] for entry in slacks])
         self.columns: dict[Column, None] = {}
         self.usable = np.zeros(0, bool)
+        self._arrays: dict[Column, Floats] = {}  # Rows and coefficients.
         self._arcs, self._owners = np.zeros(0, np.int64), np.zeros(0, np.int64)
         self.add(part.usable_columns())
 
@@ -57,6 +60,19 @@ class BoxedLP:
         cuts = counts.nonzero()[0]
         rows = cuts + (len(self.part.lower) - len(counts))
         return [*column.entries, *zip(rows.tolist(), counts[cuts].tolist(), strict=True)]
+
+    def reduced_costs(self, columns: Sequence[Column], duals: Floats) -> Floats:
+        """Of any columns, at any duals."""
+        if not columns:
+            return np.zeros(0)
+        for column in columns:
+            if column not in self._arrays:
+                self._arrays[column] = np.array(self._entries(column)).T
+        arrays = [self._arrays[column] for column in columns]
+        rows, counts = np.hstack(arrays)
+        starts = np.cumsum([0, *(array.shape[1] for array in arrays[:-1])])
+        earned = np.add.reduceat(duals[rows.astype(np.int64)] * counts, starts)
+        return self.weight * np.array([column.cost for column in columns]) - earned
 
     def basis(self) -> Basis:
         return self.lp.getBase()

@@ -1,6 +1,7 @@
 """Route columns, and the step from a choice of columns to a plan."""
 
 from collections.abc import Iterable, Sequence
+from typing import Protocol
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -8,6 +9,7 @@ from attrs import frozen
 
 from bnp.instances.solution import Route
 from bnp.pricing.compiled import Ints, Mask
+from bnp.pricing.graph import Arcs
 from bnp.pricing.network import Network
 from bnp.pricing.route import schedule
 from bnp.pricing.rows import Rows
@@ -23,11 +25,18 @@ class Column:
     entries: list[tuple[int, float]]  # Row and coefficient.
 
 
+class Columns(Protocol):
+    """What the master LP needs to know of the arcs that its columns are made of."""
+
+    rows: Rows
+    arcs: Arcs
+
+
 class Pool:
     """The columns in use over one complete network."""
 
     def __init__(self, network: Network, rows: Rows) -> None:
-        self.network, self.rows = network, rows
+        self.network, self.rows, self.arcs = network, rows, network.arcs
         self.created = 0
         self._known: WeakValueDictionary[ArcPath, Column] = WeakValueDictionary()
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from bnp.master.subproblem import INTEGRALITY, Subproblem
 from bnp.pricing.cuts import Cut
-from bnp.pricing.network import Network
+from bnp.pricing.graph import Arcs
+from bnp.pricing.tables import Tables
 
 _LEAST_VIOLATION = 0.2
 _EXAMINED = 3000
@@ -15,10 +16,10 @@ _CUTS_PER_ROUND = 20
 _CUTS_PER_REQUEST = 5
 
 
-def violated_cuts(part: Subproblem, network: Network) -> list[Cut]:
+def violated_cuts(part: Subproblem, tables: Tables, arcs: Arcs) -> list[Cut]:
     """Cuts that are violated much, need little memory and overlap little."""
     assert part.solution is not None
-    count, arcs = network.tables.requests, network.arcs
+    count = tables.requests
     routes = [(c, v) for c, v in part.solution.items() if v < 1 - INTEGRALITY]
     values = np.array([value for _, value in routes])
     # Where on each route each request is served, counted in fragments; -1 if it is not.
@@ -31,7 +32,7 @@ def violated_cuts(part: Subproblem, network: Network) -> list[Cut]:
         place[row, requests] = fragments
     serves = (place >= 0).astype(float)
     together = serves.T @ (values[:, None] * serves)
-    opens = network.tables.earliest[:count]
+    opens = tables.earliest[:count]
     found = []
     for first in range(count - 2):
         rest = slice(first + 1, None)

@@ -6,12 +6,14 @@ change costs during a solve, so the boxed LP is a separate one, and SCIP gets it
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 import numpy as np
+from attrs import frozen
 
 from bnp.master.boxed import UNUSED, BoxedLP
-from bnp.master.columns import Pool
+from bnp.master.columns import Column, Columns, Pool
 from bnp.master.record import Record
 from bnp.master.subproblem import Subproblem
 from bnp.pricing.budget import Budget, Stopped
@@ -31,16 +33,98 @@ _COARSENESS = 0.1
 _QUICK_WORK = 2_000_000
 
 
-class ColumnGeneration:
-    """Solves the LP relaxations of subproblems."""
+@frozen
+class Round:
+    """What one call to pricing gives."""
+
+    columns: list[Column]
+    duals: Floats | None  # Near those asked for, and such that no route is negative.
+
+
+class Stabilised(ABC):
+    """The loop that solves the LP relaxations of subproblems, whatever prices their routes."""
+
+    def __init__(self, pool: Columns, record: Record, budget: Budget) -> None:
+        self.columns, self.record, self.budget = pool, record, budget
+
+    @abstractmethod
+    def price(self, lp: BoxedLP, duals: Floats) -> Round:
+        """Routes of negative reduced cost. If it returns none, there are none."""
+
+    def converge(self, part: Subproblem, radius: float, on_bound: Callable[[], None]) -> None:
+        """Raise `part.bound` until it reaches the cutoff or `part.solution` is optimal."""
+        lp, feasible = BoxedLP(part, self.columns), False
+        lp.set_box(part.duals, radius)
+        while part.bound < self.record.cutoff:
+            part.estimate, duals = lp.solve(self.budget)
+            improved = self._price_between(part, lp, duals)
+            on_bound()
+            if improved:
+                continue
+            if (solution := lp.solution()) is not None:
+                part.solution = solution
+                break
+            radius *= 2
+            if radius > _SUSPICIOUS_BOX and not feasible:
+                feasible = self._make_feasible(part, lp)
+                if not feasible:
+                    part.bound = math.inf
+            if radius > _ABSURD_BOX:
+                raise Stopped("numerics", "the duals of the master did not settle")
+            lp.set_box(part.duals, radius)
+        self.keep_columns(part, lp)
+
+    def keep_columns(self, part: Subproblem, lp: BoxedLP) -> None:
+        if part.bound < self.record.cutoff:
+            part.columns = lp.promising()
+
+    def mixes(self, part: Subproblem) -> bool:
+        """Mixing pays only on the long way from the first duals."""
+        return not (part.depth or part.cuts)
+
+    def _price_between(self, part: Subproblem, lp: BoxedLP, outer: Floats) -> bool:
+        """Price towards `outer`, the LP's duals; false if they are final for this box."""
+        mixes = self.mixes(part) and part.estimate - part.worth(part.duals) > 1e-3
+        for share in (_SMOOTHING, 0.0) if mixes else (0.0,):
+            self.record.statistics["pricing_rounds"] += 1
+            found = self.price(lp, share * part.duals + (1 - share) * outer)
+            worth = -math.inf if found.duals is None else part.worth(found.duals)
+            if found.duals is not None and worth >= part.worth(part.duals) - 1e-6:
+                part.duals, part.bound = found.duals, max(part.bound, worth)
+            if lp.add(found.columns) or part.bound >= self.record.cutoff:
+                return True
+        return False
+
+    def _make_feasible(self, part: Subproblem, target: BoxedLP) -> bool:
+        """Farkas pricing: give `target` columns that satisfy the rows, or prove there are none."""
+        lp = BoxedLP(part, self.columns, 0.0)
+        lp.set_box(np.zeros(len(part.lower)), 1.0)
+        lp.add(target.promising())
+        while True:
+            shortfall, duals = lp.solve(self.budget)
+            if shortfall < UNUSED:
+                break
+            self.record.statistics["pricing_rounds"] += 1
+            found = self.price(lp, duals)
+            if found.duals is not None and part.worth(found.duals) > 1e-6:
+                part.ray = found.duals
+                return False
+            if not lp.add(found.columns):
+                break
+        target.add(list(lp.columns))
+        return True
+
+
+class ColumnGeneration(Stabilised):
+    """Prices over the network of listed fragments."""
 
     def __init__(
         self, pool: Pool, record: Record, budget: Budget, finds_plans: bool = True
     ) -> None:
-        self.finds_plans = finds_plans
-        self.pool, self.record, self.budget = pool, record, budget
+        super().__init__(pool, record, budget)
+        self.pool, self.finds_plans = pool, finds_plans
         self.network = pool.network  # Shrinks as arcs are fixed for the whole tree.
-        self.fleet = len(record.instance.vehicles)
+        self._allowed = pool.network  # That of the subproblem being solved.
         self.plain_failures = 0
 
     def network_of(self, part: Subproblem) -> Network:
@@ -54,55 +138,23 @@ class ColumnGeneration:
         return Pricing(network, costs, self.budget, penalties)
 
     def solve(self, part: Subproblem, on_bound: Callable[[], None] = lambda: None) -> None:
-        """Raise `part.bound` until it reaches the cutoff or `part.solution` is optimal."""
-        network = self.network_of(part)
-        lp = BoxedLP(part, self.pool)
-        radius, feasible = _NODE_BOX if part.depth else _ROOT_BOX, False
-        lp.set_box(part.duals, radius)
-        while part.bound < self.record.cutoff:
-            part.estimate, duals = lp.solve(self.budget)
-            improved = self._price_between(part, network, lp, duals)
-            on_bound()
-            if improved:
-                continue
-            if (solution := lp.solution()) is not None:
-                part.solution = solution
-                break
-            radius *= 2
-            if radius > _SUSPICIOUS_BOX and not feasible:
-                feasible = self._make_feasible(part, network, lp)
-                if not feasible:
-                    part.bound = math.inf
-            if radius > _ABSURD_BOX:
-                raise Stopped("numerics", "the duals of the master did not settle")
-            lp.set_box(part.duals, radius)
+        """Solve the LP of a subproblem, and offer its solution if that is a plan."""
+        self._allowed = self.network_of(part)
+        self.converge(part, _NODE_BOX if part.depth else _ROOT_BOX, on_bound)
         if part.bound < self.record.cutoff:
-            part.columns = lp.promising()
             if self.finds_plans and part.solution and (routes := part.whole_routes()) is not None:
                 self.record.offer(self.pool.plan(routes), "branch-and-price")
 
-    def _price_between(
-        self, part: Subproblem, network: Network, lp: BoxedLP, outer: Floats
-    ) -> bool:
-        """Price towards `outer`, the LP's duals; false if they are final for this box."""
-        # Mixing pays only on the long way from the flow LP's duals, and not at its very end.
-        mixes = not (part.depth or part.cuts) and part.estimate - part.worth(part.duals) > 1e-3
-        for share in (_SMOOTHING, 0.0) if mixes else (0.0,):
-            duals = share * part.duals + (1 - share) * outer
-            priced = self._price(network, lp, duals)
-            if priced.least > -math.inf:
-                duals[self.pool.rows.origins] += priced.least
-                if (worth := part.worth(duals)) >= part.worth(part.duals) - 1e-6:
-                    part.duals, part.bound = duals, max(part.bound, worth)
-            if lp.add([self.pool.column(route) for route in priced.routes]):
-                return True
-            if part.bound >= self.record.cutoff:
-                return True
-        return False
+    def price(self, lp: BoxedLP, duals: Floats) -> Round:
+        priced = self._search(self._allowed, lp, duals)
+        columns = [self.pool.column(route) for route in priced.routes]
+        if priced.least == -math.inf:
+            return Round(columns, None)
+        duals[self.pool.rows.origins] += priced.least
+        return Round(columns, duals)
 
-    def _price(self, network: Network, lp: BoxedLP, duals: Floats) -> Priced:
+    def _search(self, network: Network, lp: BoxedLP, duals: Floats) -> Priced:
         """Routes of negative reduced cost. It returns none only after an exact search."""
-        self.record.statistics["pricing_rounds"] += 1
         pricing = self.pricing(network, lp.cuts, duals, lp.weight)
         self.budget.spend(len(network.edges.arc) + 100_000)
         if self.plain_failures % 8 < 2:  # After two failures in a row, try only now and then.
@@ -128,23 +180,6 @@ class ColumnGeneration:
     def _counted(self, priced: Priced) -> Priced:
         self.budget.spend(priced.work)
         return priced
-
-    def _make_feasible(self, part: Subproblem, network: Network, target: BoxedLP) -> bool:
-        """Farkas pricing: give `target` columns that satisfy the rows, or prove there are none."""
-        lp = BoxedLP(part, self.pool, 0.0)
-        lp.set_box(np.zeros(len(part.lower)), 1.0)
-        lp.add(target.promising())
-        while True:
-            shortfall, duals = lp.solve(self.budget)
-            if shortfall < UNUSED:
-                break
-            priced = self._price(network, lp, duals)
-            if part.worth(duals) + self.fleet * priced.least > 1e-6:
-                return False
-            if not lp.add([self.pool.column(route) for route in priced.routes]):
-                break
-        target.add(list(lp.columns))
-        return True
 
     def fix_arcs(self, part: Subproblem, work: int, limit: float | None = None) -> None:
         """Forbid the arcs that no plan below `limit` can use; by default, no better plan."""

@@ -32,6 +32,7 @@ class Subproblem:
     depth: int = 0
     estimate: float = -math.inf  # The last LP value; no bound.
     solution: dict[Column, float] | None = None  # An optimal LP solution, once it is solved.
+    ray: Floats | None = None  # Farkas duals, if they are why the bound is infinite.
 
     def child(
         self, allowed: Mask | None = None, lower: Floats | None = None, upper: Floats | None = None

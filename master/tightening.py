@@ -26,7 +26,8 @@ class Tightener:
         for _ in range(_ROOT_CUT_ROUNDS if part is self.root else _NODE_CUT_ROUNDS):
             if len(part.cuts) > _MOST_CUTS:
                 break
-            cuts, before = violated_cuts(part, generation.pool.network), part.bound
+            cuts = violated_cuts(part, generation.network.tables, generation.pool.arcs)
+            before = part.bound
             if not cuts:
                 break
             part.renew_cuts(cuts)

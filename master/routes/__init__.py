@@ -1,0 +1,1 @@
+"""The route master where routes are priced stop by stop."""

@@ -1,0 +1,134 @@
+"""The rows and columns of the master where routes are sequences of single stops."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from bnp.instances.solution import Route
+from bnp.master.columns import Column
+from bnp.pricing.compiled import Floats
+from bnp.pricing.fragment_set import words_for
+from bnp.pricing.fragments.hubs import Hubs
+from bnp.pricing.graph import Arcs
+from bnp.pricing.network import Groundwork
+from bnp.pricing.route import renumber, route_cost, schedule, trace
+from bnp.pricing.rows import Rows
+from bnp.pricing.tables import all_penalties, groups, place_key, sites
+
+
+class StopPool:
+    """A column's arcs are its nodes, and for a vehicle that serves nobody one more, `idle`.
+
+    The rows are those of the fragment master up to its stations, then the idle vehicles. To the
+    cuts, the stop that names a request is a fragment that serves it.
+    """
+
+    def __init__(self, work: Groundwork, hubs: Hubs, station_visits: int | None) -> None:
+        self.work, self.hubs = work, hubs
+        tables, count = work.tables, work.tables.requests
+        self.idle = size = len(tables.ids)
+        self.teams = groups((s._replace(origin=0), place_key(tables, s.origin)) for s in work.fleet)
+        depots = range(tables.first_depot, size)
+        self.yards = [[depots[k] for k in g] for g in groups(place_key(tables, d) for d in depots)]
+        self.rows = self._rows(np.inf if station_visits is None else station_visits)
+        naming = np.flatnonzero(hubs.named >= 0)
+        bits = np.zeros((size + 1, 64 * words_for(count)), bool)
+        bits[naming, tables.first_alike[hubs.named[naming]]] = True
+        every, none = np.arange(size + 1), np.zeros(size + 1, np.int64)
+        self.arcs = Arcs(
+            id=every,
+            tail=every,
+            head=every,
+            cost=np.zeros(size + 1),
+            steps=np.zeros((size + 1, 4)),
+            seats=none,
+            barred=none,
+            fragment=np.where(bits.any(axis=1), every, -1),
+            requests=np.packbits(bits, axis=1, bitorder="little").view(np.uint64),
+        )
+        # Every plan is charged all penalties, and earns back those it avoids.
+        self.rewards = np.zeros(size)
+        self.rewards[naming] = np.maximum(tables.penalty, 0.0)[hubs.named[naming]]
+        self.rewards[tables.first_origin : tables.first_depot] = -all_penalties(tables) / len(work.fleet)
+        self._known: dict[tuple[int, ...], Column] = {}
+
+    def _rows(self, visits: float) -> Rows:
+        tables, count = self.work.tables, self.work.tables.requests
+        alike, stop_of = tables.first_alike, np.argsort(self.hubs.named, kind="stable")[count:]
+        table = [
+            (stop_of[(alike[:count] == r) | (np.arange(count) == r)], 1 if required else -np.inf, 1)
+            for r, required in enumerate((tables.penalty < 0) & (alike[:count] == np.arange(count)))
+        ]
+        table += [(np.add(team, tables.first_origin), len(team), len(team)) for team in self.teams]
+        table += [(np.array(yard), -np.inf, len(yard)) for yard in self.yards]
+        table += [(np.flatnonzero(alike == site), -np.inf, visits) for site in sites(tables)]
+        table += [(np.array([self.idle]), 0, len(self.work.fleet))]
+        members, lower, upper = zip(*table, strict=True)
+        entries = np.concatenate(members)
+        order = np.argsort(entries, kind="stable")
+        first_depot = count + len(self.teams)
+        first_station = first_depot + len(self.yards)
+        return Rows(
+            lower=np.array(lower, float),
+            upper=np.array(upper, float),
+            starts=np.searchsorted(entries[order], np.arange(self.idle + 2)),
+            rows=np.repeat(np.arange(len(table)), [len(m) for m in members])[order],
+            origins=slice(count, first_depot),
+            depots=slice(first_depot, first_station),
+            stations=slice(first_station, len(table) - 1),
+        )
+
+    @property
+    def idle_row(self) -> int:
+        return self.rows.stations.stop
+
+    def node_duals(self, duals: Floats) -> Floats:
+        owners = np.repeat(self.arcs.id, np.diff(self.rows.starts))
+        return np.bincount(owners, duals[self.rows.rows], self.idle + 1)[:-1]
+
+    def column(self, nodes: Sequence[int], cost: float) -> Column:
+        """The column of a route. Relaxations may differ on its cost; the least counts."""
+        known = self._known.get(tuple(nodes))
+        if known is None or cost < known.cost - 1e-9:
+            arcs = np.array([*nodes, *[self.idle] * (min(nodes) >= 2 * self.work.tables.requests)])
+            counts = self.rows.counts(arcs)
+            rows = counts.nonzero()[0]
+            entries = list(zip(rows.tolist(), counts[rows].tolist(), strict=True))
+            self._known[tuple(nodes)] = known = Column(arcs, cost, entries)
+        return known
+
+    def keep_only(self, columns: Iterable[Column]) -> None:
+        self._known = {tuple(self.nodes(column)): column for column in columns}
+
+    def nodes(self, column: Column) -> list[int]:
+        return column.arcs[column.arcs != self.idle].tolist()
+
+    def true_cost(self, nodes: Sequence[int]) -> float:
+        """By the route evaluator, in the terms of a column; infinity if it is infeasible."""
+        tables, stops = self.work.tables, np.array(nodes)
+        shuttle = self.work.fleet[nodes[0] - tables.first_origin]
+        cost = route_cost(tables, shuttle, stops, trace(tables, len(stops), len(stops)))
+        return cost - float(self.rewards[stops].sum())
+
+    def columns_of(self, routes: Sequence[Route]) -> list[Column]:
+        """The columns of a plan, as far as the tightened windows leave its routes feasible."""
+        tables, fleet, columns = self.work.tables, self.work.fleet, []
+        for route in routes:
+            nodes = renumber(tables, fleet[route.vehicle], [stop.node for stop in route.stops])
+            if nodes and (cost := self.true_cost(nodes)) < np.inf:
+                columns.append(self.column(nodes, cost))
+        return columns
+
+    def plan(self, chosen: Iterable[Column]) -> list[Route] | None:
+        """The routes of a whole solution; `None` if one is feasible only in a relaxation."""
+        tables, routes = self.work.tables, []
+        idle = {k: crew for team in self.teams for crew in [iter(team)] for k in team}
+        free = {d: places for yard in self.yards for places in [iter(yard)] for d in yard}
+        for column in chosen:
+            origin, *stops, depot = self.nodes(column)
+            shuttle = self.work.fleet[next(idle[origin - tables.first_origin])]
+            route = schedule(tables, shuttle, [shuttle.origin, *stops, next(free[depot])])
+            if route is None:
+                return None
+            routes.append(route)
+        return routes

@@ -1,0 +1,107 @@
+"""The graph of single stops, on which routes are priced without a list of fragments.
+
+Its times and energies are those of shortest paths, so that leaving out a stop never delays a route
+or drains it. Its costs are the true ones; dominance pays for the shortcuts among them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bnp.pricing.budget import Budget
+from bnp.pricing.compiled import TOLERANCE, Floats, Ints
+from bnp.pricing.fragments.hubs import Hubs
+from bnp.pricing.tables import ENDLESS, Tables
+
+OPENS, CLOSES, MAX_RIDE, SHORTCUT = range(4)
+"""The columns of `StopGraph.dropoff`."""
+
+
+class StopGraph(NamedTuple):
+    tables: Tables  # The stop that stands for a hub has the widest window of its members.
+    hubs: Hubs
+    costs: Floats  # Of the drive between two nodes; infinity if there is none.
+    least_driving: Floats  # Between two nodes, by any detour.
+    to_dropoff: Floats  # By node and group: the least time to a drop-off of that group.
+    dropoff: Floats  # By group. SHORTCUT is the most that a detour by way of it can save.
+    first_pickup: Ints  # By node, into `pickups`.
+    pickups: Ints  # Those that can follow a node in time, the nearest first.
+    depots: Ints  # One node for each group of identical ones.
+
+
+def _closure(matrix: Floats, stops: int, budget: Budget) -> Floats:
+    least = matrix.copy()
+    for via in range(stops):
+        budget.check()
+        np.minimum(least, least[:, via, None] + least[via], out=least)
+    return least
+
+
+def _shortcut(times: Floats, customers: int, via: int) -> float:
+    direct = times[:customers]
+    return float(((direct - direct[:, via, None] - times[via]) * (direct < ENDLESS)).max())
+
+
+def stop_graph(
+    tables: Tables, shortest: Floats, hubs: Hubs, depots: list[int], metric: bool, budget: Budget
+) -> StopGraph:
+    """`metric` says that the true times are known to keep the triangle inequality."""
+    count, times = tables.requests, tables.travel_times
+    teams = np.split(hubs.members, hubs.first_member[1:-1]) if count else []
+    earliest, latest = tables.earliest.copy(), tables.latest.copy()
+    to_dropoff, dropoff = np.zeros((len(times), len(teams))), np.zeros((len(teams), 4))
+    for group, members in enumerate(teams):
+        budget.check()
+        ends = members + count
+        shared = members if group < hubs.outbound else ends
+        earliest[shared[0]], latest[shared[0]] = earliest[shared].min(), latest[shared].max()
+        to_dropoff[:, group] = shortest[:, ends].min(axis=1)
+        saved = 0.0 if metric else max(_shortcut(times, 2 * count, ends[0]), 0.0)
+        dropoff[group] = (
+            earliest[ends].min(),
+            latest[ends].max(),
+            tables.max_ride[members[0]],
+            tables.driving_weight * saved,
+        )
+    starts = np.union1d(
+        np.flatnonzero(hubs.named[:count] >= 0), hubs.members[hubs.first_member[: hubs.outbound]]
+    )
+    leaves = earliest + tables.service
+    in_time = leaves[:, None] + shortest[:, starts] <= latest[starts] + 2 * TOLERANCE
+    idle = np.maximum(earliest[starts] - (latest + tables.service)[:, None], 0.0)
+    order = np.argsort(np.maximum(times[:, starts], idle), axis=1, kind="stable")
+    kept = np.take_along_axis(in_time, order, axis=1)
+    least_driving = times if metric else _closure(times, tables.first_origin, budget)
+    energy = (
+        _closure(tables.energy_use, tables.first_origin, budget)
+        if len(tables.energy_use)
+        else tables.discharge * least_driving
+    )
+    return StopGraph(
+        tables=tables._replace(
+            earliest=earliest, latest=latest, travel_times=shortest, energy_use=energy
+        ),
+        hubs=hubs,
+        costs=np.where(times < ENDLESS, tables.driving_weight * times, np.inf),
+        least_driving=least_driving,
+        to_dropoff=to_dropoff,
+        dropoff=dropoff,
+        first_pickup=np.append(0, np.cumsum(kept.sum(axis=1))),
+        pickups=starts[order][kept],
+        depots=np.array(depots, np.int64),
+    )
+
+
+def without_batteries(graph: StopGraph) -> StopGraph:
+    """The relaxation in which driving takes no energy, and stations are only places."""
+    tables, empty = graph.tables, np.zeros((0, 0))
+    return graph._replace(
+        tables=tables._replace(
+            rates=np.zeros(0),
+            rate_rank=np.full(len(tables.ids), -1),
+            curves=empty,
+            energy_use=empty,
+            discharge=0.0,
+            cargo=tables.cargo * [1.0, 0.0] if len(tables.cargo) else empty,
+        )
+    )

@@ -1,0 +1,169 @@
+"""The labeling search over single stops, in order of time: exact, or within a beam.
+
+The queue holds (label, stop) pairs, and a label is stored only once it is taken out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bnp.pricing.compiled import Floats, Ints, inlined, kernel
+from bnp.pricing.fragments.index import Index, file_label, is_dominated
+from bnp.pricing.fragments.labels import (
+    StopLabels,
+    StopProblem,
+    deliverable,
+    extend,
+    next_stops,
+    riders,
+)
+from bnp.pricing.heap import pop, push
+from bnp.pricing.profile import READY
+
+LABELS, EXPANDED, QUEUED, WORK = range(4)
+"""The entries of `StopSearch.counts`."""
+
+FINISHED, PAUSED, FULL, CYCLING = range(4)
+BUCKETS = 32
+_EXTENSION_WORK = 4
+
+
+class Beam(NamedTuple):
+    """Keeps the best few labels per stop, number of riders and bucket of time."""
+
+    ranks: Floats  # By those three: the best so far, in order. With no rows it keeps every label.
+    pickups: int  # How many to try after each stop.
+    buckets_per_minute: float
+    prospects: Floats  # By group: what a rider may still earn.
+    exact: bool  # Whether dominance heeds the memory and the cuts.
+
+
+NO_BEAM = Beam(np.zeros((0, 0, 0, 0)), 2**31, 0.0, np.zeros(0), True)
+
+
+class StopSearch(NamedTuple):
+    """A search that can be paused. It needs one spare row in `labels`, to try extensions in."""
+
+    labels: StopLabels
+    index: Index
+    parent: Ints
+    depot: Ints  # By label: where it ends most cheaply, or -1,
+    ending: Floats  # and the reduced cost and the cost of that route.
+    keys: Floats  # A binary heap, with `entries`.
+    entries: Ints  # label << 32 | stop
+    stops: Ints
+    counts: Ints
+
+
+@inlined
+def _rank(problem: StopProblem, beam: Beam, labels: StopLabels, label: int) -> float:
+    """The key, with a guess at what the riders on board will still cost and earn."""
+    graph, rank = problem.graph, labels.key[label]
+    share = 0.5 * problem.weight * graph.tables.driving_weight
+    for rider in range(labels.first[label], labels.first[label + 1]):
+        group = labels.group[rider]
+        rank -= beam.prospects[group]
+        if rider == labels.first[label] or group != labels.group[rider - 1]:
+            rank += share * graph.to_dropoff[labels.node[label], group]
+    return rank
+
+
+@inlined
+def _cell(problem: StopProblem, beam: Beam, labels: StopLabels, label: int) -> tuple[int, int, int]:
+    node = labels.node[label]
+    minutes = labels.profile[label, READY] - problem.graph.tables.earliest[node]
+    bucket = int(max(0.0, min(minutes * beam.buckets_per_minute, BUCKETS - 1.0)))
+    return node, min(riders(labels, label) + labels.idle[label], beam.ranks.shape[1] - 1), bucket
+
+
+@inlined
+def _enter(ranks: Floats, rank: float) -> None:
+    at = len(ranks) - 1
+    while at and ranks[at - 1] > rank:
+        ranks[at], at = ranks[at - 1], at - 1
+    ranks[at] = rank
+
+
+@inlined
+def _end_route(problem: StopProblem, search: StopSearch, label: int) -> None:
+    labels, trial = search.labels, search.counts[LABELS]
+    search.depot[label], search.ending[label, 0] = -1, np.inf
+    for depot in problem.graph.depots[: 0 if riders(labels, label) else len(problem.graph.depots)]:
+        if extend(problem, labels, label, depot, trial) and labels.key[trial] < search.ending[label, 0]:
+            search.depot[label] = depot
+            search.ending[label, 0], search.ending[label, 1] = labels.key[trial], labels.spent[trial]
+
+
+@inlined
+def _expand(problem: StopProblem, beam: Beam, search: StopSearch, label: int) -> None:
+    labels, counts, trial = search.labels, search.counts, search.counts[LABELS]
+    pickups = beam.pickups * (1 if riders(labels, label) else 2)
+    for stop in search.stops[: next_stops(problem, labels, label, search.stops)]:
+        if not pickups:
+            break
+        counts[WORK] += _EXTENSION_WORK
+        if not extend(problem, labels, label, stop, trial):
+            continue
+        pickups -= stop < problem.graph.tables.requests
+        if len(beam.ranks):
+            ranks = beam.ranks[_cell(problem, beam, labels, trial)]
+            rank = _rank(problem, beam, labels, trial)
+            if rank >= ranks[-1]:
+                continue
+        dominated, work = is_dominated(problem, labels, search.index, trial, beam.exact)
+        counts[WORK] += work
+        if dominated or not deliverable(problem.graph, labels, trial):
+            continue
+        if len(beam.ranks):
+            _enter(ranks, rank)
+        # Among labels that wait for one window, the cheaper ones come first.
+        key = labels.profile[trial, READY] + 1e-9 * labels.key[trial]
+        push(search.keys, search.entries, counts[QUEUED], key, label << 32 | stop)
+        counts[QUEUED] += 1
+        counts[WORK] += 3 * _EXTENSION_WORK
+
+
+@kernel
+def run(problem: StopProblem, beam: Beam, search: StopSearch, until_work: int) -> int:
+    """Search on until FINISHED, PAUSED at `until_work`, or some array is FULL.
+
+    CYCLING says that the last label has served more requests than there are, and may never stop.
+    """
+    counts, labels = search.counts, search.labels
+    while counts[WORK] < until_work:
+        new = counts[LABELS]
+        if (
+            new + 3 > len(labels.key)
+            or labels.first[new] + 2 * len(search.index.hashes) > len(labels.group)
+            or counts[QUEUED] + len(search.stops) > len(search.keys)
+        ):
+            return FULL
+        if counts[EXPANDED] < new:
+            file_label(problem, labels, search.index, counts[EXPANDED])
+            _end_route(problem, search, counts[EXPANDED])
+            _expand(problem, beam, search, counts[EXPANDED])
+            counts[EXPANDED] += 1
+            continue
+        if not counts[QUEUED]:
+            return FINISHED
+        entry = pop(search.keys, search.entries, counts[QUEUED])
+        counts[QUEUED] -= 1
+        extend(problem, labels, entry >> 32, entry & 0xFFFFFFFF, new)
+        if len(beam.ranks):
+            ranks = beam.ranks[_cell(problem, beam, labels, new)]
+            if _rank(problem, beam, labels, new) > ranks[-1]:
+                continue
+        dominated, work = is_dominated(problem, labels, search.index, new, beam.exact)
+        counts[WORK] += work
+        if not dominated:
+            search.parent[new], counts[LABELS] = entry >> 32, new + 1
+            if labels.served[new] > problem.graph.tables.requests:
+                return CYCLING
+    return PAUSED
+
+
+@kernel
+def refile(problem: StopProblem, labels: StopLabels, index: Index, count: int) -> None:
+    """File the first labels in an empty index."""
+    for label in range(count):
+        file_label(problem, labels, index, label)

@@ -1,0 +1,351 @@
+"""Labels that end at any stop, with riders on board: their extension and dominance rules.
+
+Each rider has the least `ride` so far, and the latest time at which they can have `boarded`. A wait
+first uses up the slack between the two, and the rest is ride time. That treats each rider apart
+from the others, so it is a relaxation: no true route is lost, and none costs more than it does.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bnp.pricing.compiled import TIE, TOLERANCE, Bits, Floats, Ints, helper, inlined
+from bnp.pricing.cuts import Penalties, total, trailing_zeros
+from bnp.pricing.fragments.graph import CLOSES, MAX_RIDE, OPENS, SHORTCUT, StopGraph
+from bnp.pricing.profile import READY, SPARE, Step, advance, covers, empty_drive, set_out
+from bnp.pricing.tables import Shuttle, energy
+
+
+class StopProblem(NamedTuple):
+    """The graph, priced, for one kind of vehicle."""
+
+    graph: StopGraph
+    shuttle: Shuttle
+    weight: float  # Of all costs; zero in Farkas pricing.
+    credits: Floats  # By node: what a visit takes off the cost, such as a direct ride.
+    duals: Floats  # By node.
+    idle_dual: float
+    penalties: Penalties  # Its rows go by node.
+    recalls: Bits  # By request: those that a label still remembers after naming it.
+
+
+class StopLabels(NamedTuple):
+    """Row `k` has the riders `first[k]` to `first[k + 1]`, by group and then as they boarded."""
+
+    node: Ints
+    idle: Ints  # 1 until the first pickup.
+    spent: Floats  # The cost so far, but for the rides of those on board.
+    earned: Floats  # Duals, less penalties.
+    key: Floats  # The reduced cost, with the least that the rides on board will come to.
+    load: Ints
+    served: Ints  # How many requests it has named.
+    profile: Floats  # On leaving the node.
+    memory: Bits  # The requests that it may not name again.
+    odd: Bits  # The bits of `Penalties`.
+    first: Ints
+    group: Ints  # This and the following are by rider.
+    ride: Floats
+    boarded: Floats
+
+
+BY_RIDER = ("group", "ride", "boarded")
+
+
+def stop_labels(problem: StopProblem, rows: int, riders: int) -> StopLabels:
+    return StopLabels(
+        node=np.zeros(rows, np.int64),
+        idle=np.zeros(rows, np.int64),
+        spent=np.zeros(rows),
+        earned=np.zeros(rows),
+        key=np.zeros(rows),
+        load=np.zeros(rows, np.int64),
+        served=np.zeros(rows, np.int64),
+        profile=np.zeros((rows, SPARE + len(problem.graph.tables.rates))),
+        memory=np.zeros((rows, problem.recalls.shape[1]), np.uint64),
+        odd=np.zeros((rows, problem.penalties.flips.shape[1]), np.uint64),
+        first=np.zeros(rows, np.int64),
+        group=np.zeros(riders, np.int64),
+        ride=np.zeros(riders),
+        boarded=np.zeros(riders),
+    )
+
+
+def start_label(problem: StopProblem, shuttle: Shuttle, labels: StopLabels, new: int) -> None:
+    """Write the label of a vehicle at its origin into a row that was never used."""
+    origin = shuttle.origin
+    set_out(problem.graph.tables, shuttle, labels.profile[new])
+    labels.node[new], labels.idle[new], labels.first[new + 1] = origin, 1, labels.first[new]
+    labels.spent[new], labels.earned[new] = -problem.credits[origin], problem.duals[origin]
+    labels.key[new] = problem.weight * labels.spent[new] - labels.earned[new]
+
+
+@inlined
+def riders(labels: StopLabels, label: int) -> int:
+    return labels.first[label + 1] - labels.first[label]
+
+
+@inlined
+def _least_ride(graph: StopGraph, labels: StopLabels, node: int, rider: int) -> float:
+    """What a ride comes to if its drop-off is the next stop."""
+    group = labels.group[rider]
+    return max(
+        labels.ride[rider] + graph.to_dropoff[node, group],
+        graph.dropoff[group, OPENS] - labels.boarded[rider],
+    )
+
+
+@inlined
+def _deadline(graph: StopGraph, labels: StopLabels, rider: int) -> float:
+    limits = graph.dropoff[labels.group[rider]]
+    return min(limits[CLOSES], labels.boarded[rider] + limits[MAX_RIDE])
+
+
+@inlined
+def _cargo(graph: StopGraph, labels: StopLabels, label: int, column: int) -> float:
+    amount, hubs = 0.0, graph.hubs
+    for rider in range(labels.first[label], labels.first[label + 1]):
+        amount += graph.tables.cargo[hubs.members[hubs.first_member[labels.group[rider]]], column]
+    return amount
+
+
+@inlined
+def _has_room(problem: StopProblem, labels: StopLabels, label: int) -> bool:
+    cabins = problem.graph.tables.cabins
+    if len(cabins):
+        equipment = _cargo(problem.graph, labels, label, 0)
+        seats, places, each = cabins[trailing_zeros(problem.shuttle.cabin)]
+        return equipment <= places and labels.load[label] + equipment * each <= seats + 1e-9
+    return True
+
+
+@inlined
+def _carry_riders(graph: StopGraph, labels: StopLabels, old: int, node: int, new: int) -> bool:
+    """Copy the riders, with one more or one less, and charge the ride of the one who alights."""
+    tables, hubs = graph.tables, graph.hubs
+    group, boards, service = hubs.group[node], node < tables.requests, tables.service[node]
+    leg = tables.travel_times[labels.node[old], node] + service
+    ready, slot, alike = labels.profile[new, READY], labels.first[new], 0
+    turn = labels.first[new]  # Where a new rider belongs.
+    for rider in range(labels.first[old], labels.first[old + 1]):
+        ride, other = max(labels.ride[rider] + leg, ready - labels.boarded[rider]), labels.group[rider]
+        alike += other == group
+        if not boards and other == group and alike == 1:
+            if ride - service > graph.dropoff[group, MAX_RIDE] + TOLERANCE:
+                return False
+            labels.spent[new] += tables.ride_weight * (ride - service)
+            continue
+        at = slot + (boards and other > group)
+        labels.group[at], labels.ride[at], labels.boarded[at] = other, ride, labels.boarded[rider]
+        slot, turn = slot + 1, turn + (other <= group)
+    if boards:
+        labels.group[turn], labels.ride[turn] = group, 0.0
+        labels.boarded[turn] = tables.latest[node] + service
+    labels.first[new + 1] = slot + boards
+    size = hubs.first_member[group + 1] - hubs.first_member[group]
+    return alike < size if boards else alike > 0
+
+
+@inlined
+def _keep_deadlines(problem: StopProblem, labels: StopLabels, new: int) -> bool:
+    """Whether each rider can still arrive in time. That also limits how late any has boarded."""
+    graph, node = problem.graph, labels.node[new]
+    latest = graph.tables.latest[node] + graph.tables.service[node]
+    for rider in range(labels.first[new], labels.first[new + 1]):
+        way = graph.to_dropoff[node, labels.group[rider]]
+        if labels.ride[rider] + way > graph.dropoff[labels.group[rider], MAX_RIDE] + 2 * TOLERANCE:
+            return False
+        latest = min(latest, _deadline(graph, labels, rider) - way)
+    if labels.profile[new, READY] > latest + 2 * TOLERANCE:
+        return False
+    latest, rides = max(latest, labels.profile[new, READY]), 0.0
+    for rider in range(labels.first[new], labels.first[new + 1]):
+        labels.boarded[rider] = min(labels.boarded[rider], latest - labels.ride[rider])
+        rides += _least_ride(graph, labels, node, rider)
+    labels.key[new] = graph.tables.ride_weight * rides
+    return True
+
+
+@inlined
+def remembers(problem: StopProblem, labels: StopLabels, label: int, request: int) -> bool:
+    bit = problem.graph.tables.first_alike[request]
+    return labels.memory[label, bit >> 6] >> np.uint64(bit & 63) & np.uint64(1) != 0
+
+
+@inlined
+def _name(problem: StopProblem, labels: StopLabels, old: int, request: int, new: int) -> None:
+    """Bring the memory and the cuts up to date. With `request` at -1 they stay as they are."""
+    penalties, node = problem.penalties, labels.node[new]
+    labels.served[new] = labels.served[old] + (request >= 0)
+    for word in range(labels.memory.shape[1]):
+        labels.memory[new, word] = labels.memory[old, word]
+    for word in range(labels.odd.shape[1]):
+        labels.odd[new, word] = labels.odd[old, word]
+    if request >= 0:
+        bit = problem.graph.tables.first_alike[request]
+        for word in range(labels.memory.shape[1]):
+            labels.memory[new, word] &= problem.recalls[bit, word]
+        labels.memory[new, bit >> 6] |= np.uint64(1) << np.uint64(bit & 63)
+        for word in range(labels.odd.shape[1]):
+            odd, flips = labels.odd[old, word], penalties.flips[node, word]
+            labels.earned[new] -= total(penalties, word, odd & flips)
+            labels.odd[new, word] = odd & penalties.keeps[node, word] ^ flips
+
+
+@helper
+def extend(problem: StopProblem, labels: StopLabels, old: int, node: int, new: int) -> bool:
+    """Write the extension of row `old` to `node` into row `new`, the last, if it is feasible."""
+    graph, shuttle, tables = problem.graph, problem.shuttle, problem.graph.tables
+    here, at_customer = labels.node[old], node < 2 * tables.requests
+    request = graph.hubs.named[node] if at_customer else -1
+    labels.load[new] = labels.load[old] + tables.load[node]
+    if (
+        labels.load[new] > shuttle.seats
+        or graph.costs[here, node] == np.inf
+        or (request >= 0 and remembers(problem, labels, old, request))
+    ):
+        return False
+    step = empty_drive(tables, here, node)
+    if at_customer:
+        used = energy(tables, here, node)
+        if len(tables.cargo):
+            used += _cargo(graph, labels, old, 1) * graph.least_driving[here, node]
+        step = Step(step.earliest, step.latest, step.duration + tables.service[node], used)
+    if not advance(tables, shuttle, labels.profile[old], step, node, labels.profile[new]):
+        return False
+    idle = labels.idle[old]
+    labels.node[new], labels.idle[new] = node, idle and not at_customer
+    labels.spent[new] = labels.spent[old] + graph.costs[here, node] - problem.credits[node]
+    labels.earned[new], labels.key[new] = labels.earned[old] + problem.duals[node], 0.0
+    if at_customer:
+        labels.spent[new] += idle * shuttle.fixed_cost
+        if not (
+            _carry_riders(graph, labels, old, node, new)
+            and _keep_deadlines(problem, labels, new)
+            and _has_room(problem, labels, new)
+        ):
+            return False
+    else:
+        labels.first[new + 1] = labels.first[new]
+        labels.earned[new] += problem.idle_dual * (idle and node >= tables.first_depot)
+    _name(problem, labels, old, request, new)
+    labels.key[new] = problem.weight * (labels.key[new] + labels.spent[new]) - labels.earned[new]
+    return True
+
+
+@inlined
+def _in_turn(graph: StopGraph, labels: StopLabels, label: int, one: int, two: int) -> bool:
+    """Whether rider `two` can arrive in time if rider `one` alights first."""
+    tables, hubs, group = graph.tables, graph.hubs, labels.group[one]
+    via = tables.requests + hubs.members[hubs.first_member[group]]
+    there = graph.to_dropoff[labels.node[label], group]
+    onward = tables.service[via] + graph.to_dropoff[via, labels.group[two]]
+    arrives = max(labels.profile[label, READY] + there, tables.earliest[via]) + onward
+    return (
+        arrives <= _deadline(graph, labels, two) + 2 * TOLERANCE
+        and labels.ride[two] + there + onward
+        <= graph.dropoff[labels.group[two], MAX_RIDE] + 2 * TOLERANCE
+    )
+
+
+@inlined
+def deliverable(graph: StopGraph, labels: StopLabels, label: int) -> bool:
+    """False if two of the riders cannot both arrive in time, in either order."""
+    last = labels.first[label + 1]
+    for one in range(labels.first[label], last):
+        for two in range(one + 1, last if labels.group[one] >= graph.hubs.outbound else 0):
+            if not (
+                _in_turn(graph, labels, label, one, two) or _in_turn(graph, labels, label, two, one)
+            ):
+                return False
+    return True
+
+
+@inlined
+def _too_late(graph: StopGraph, labels: StopLabels, label: int, request: int) -> bool:
+    """Whether the label can no longer name a request, at any of its alternative stops."""
+    tables, other = graph.tables, request
+    while other < tables.requests and tables.first_alike[other] == request:
+        stop = other if graph.hubs.named[other] >= 0 else other + tables.requests
+        arrives = labels.profile[label, READY] + tables.travel_times[labels.node[label], stop]
+        if arrives <= tables.latest[stop] + 2 * TOLERANCE:
+            return False
+        other += 1
+    return True
+
+
+@inlined
+def _riders_lead(problem: StopProblem, labels: StopLabels, a: int, b: int) -> float:
+    """What the keys overstate the lead of `a` by; infinity if it cannot follow `b`.
+
+    Each of its riders needs a match in `b`. It skips the drop-offs of the others, which is no
+    longer, and costs at most their shortcuts. Outbound riders may still earn duals, so none is
+    skipped.
+    """
+    graph, node, mine, amount = problem.graph, labels.node[a], labels.first[a], 0.0
+    for theirs in range(labels.first[b], labels.first[b + 1]):
+        group = labels.group[theirs]
+        if mine == labels.first[a + 1] or labels.group[mine] > group:
+            if group < graph.hubs.outbound:
+                return np.inf
+            amount += graph.dropoff[group, SHORTCUT]
+            continue
+        if labels.group[mine] < group:
+            return np.inf
+        # Whatever follows, the ride in `a` ends at least this much shorter.
+        shorter = min(
+            labels.ride[theirs] - labels.ride[mine], labels.boarded[mine] - labels.boarded[theirs]
+        )
+        longest = labels.ride[mine] + graph.dropoff[group, CLOSES] - labels.profile[a, READY]
+        if shorter < -TIE and longest > graph.dropoff[group, MAX_RIDE]:
+            return np.inf
+        counted = _least_ride(graph, labels, node, theirs) - _least_ride(graph, labels, node, mine)
+        amount, mine = amount + graph.tables.ride_weight * (counted - shorter), mine + 1
+    return problem.weight * amount if mine == labels.first[a + 1] else np.inf
+
+
+@inlined
+def lead(problem: StopProblem, labels: StopLabels, a: int, b: int, exact: bool) -> float:
+    """An amount by which row `a` can undercut every route that row `b` completes.
+
+    Minus infinity if it cannot follow them all; `a` dominates `b` if the amount is not negative.
+    Unless `exact`, it is blind to the memory and the cuts.
+    """
+    graph = problem.graph
+    if (
+        labels.node[a] != labels.node[b]
+        or labels.idle[a] != labels.idle[b]
+        or not covers(labels.profile[a], labels.profile[b], graph.tables.rates)
+    ):
+        return -np.inf
+    amount = labels.key[b] - labels.key[a]
+    for word in range(labels.memory.shape[1] if exact else 0):
+        bits = labels.memory[a, word] & ~labels.memory[b, word]
+        while bits:
+            if not _too_late(graph, labels, b, 64 * word + np.int64(trailing_zeros(bits))):
+                return -np.inf
+            bits &= bits - np.uint64(1)
+    for word in range(labels.odd.shape[1] if exact else 0):
+        amount -= total(problem.penalties, word, labels.odd[a, word] & ~labels.odd[b, word])
+    return amount - _riders_lead(problem, labels, a, b)
+
+
+@helper
+def next_stops(problem: StopProblem, labels: StopLabels, label: int, stops: Ints) -> int:
+    """List the drop-offs or stations that may come next, then the pickups, and count them."""
+    graph, tables, hubs = problem.graph, problem.graph.tables, problem.graph.hubs
+    here, ready, count = labels.node[label], labels.profile[label, READY], 0
+    for rider in range(labels.first[label], labels.first[label + 1]):
+        group = labels.group[rider]
+        if rider == labels.first[label] or group != labels.group[rider - 1]:
+            first = hubs.first_member[group]
+            for k in range(first, hubs.first_member[group + 1] if group < hubs.outbound else first + 1):
+                stops[count], count = tables.requests + hubs.members[k], count + 1
+    for station in range(2 * tables.requests, 0 if count else tables.first_origin):
+        if tables.first_alike[station] != tables.first_alike[here]:
+            stops[count], count = station, count + 1
+    room = problem.shuttle.seats - labels.load[label]
+    for k in range(graph.first_pickup[here], graph.first_pickup[here + 1] if room else 0):
+        pickup = graph.pickups[k]
+        if ready + tables.travel_times[here, pickup] <= tables.latest[pickup] + TOLERANCE:
+            stops[count], count = pickup, count + (tables.load[pickup] <= room)
+    return count

@@ -1,0 +1,175 @@
+"""Runs the labeling over single stops for every kind of vehicle, and reads off the routes."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from attrs import define, frozen
+
+from bnp.pricing.budget import Budget
+from bnp.pricing.compiled import Floats, grown, kernel
+from bnp.pricing.fragments.hubs import name_stops
+from bnp.pricing.fragments.index import new_index
+from bnp.pricing.fragments.labeling import (
+    BUCKETS,
+    CYCLING,
+    EXPANDED,
+    FINISHED,
+    FULL,
+    LABELS,
+    NO_BEAM,
+    QUEUED,
+    WORK,
+    Beam,
+    StopSearch,
+    refile,
+    run,
+)
+from bnp.pricing.fragments.labels import (
+    BY_RIDER,
+    StopLabels,
+    StopProblem,
+    start_label,
+    stop_labels,
+)
+from bnp.pricing.tables import Shuttle
+
+_SLICE = 2_000_000
+_MOST_RIDERS_IN_A_CELL = 12
+
+
+@frozen
+class StopRoute:
+    """From an origin to a depot, numbered as in `Tables`. It may serve a request twice."""
+
+    nodes: tuple[int, ...]
+    cost: float
+    reduced_cost: float
+
+
+def beam(problem: StopProblem, width: int, exact: bool) -> Beam:
+    graph, tables, hubs = problem.graph, problem.graph.tables, problem.graph.hubs
+    spans = (tables.latest - tables.earliest)[: 2 * tables.requests]
+    # Where windows never close, what counts is how long the work takes.
+    drives = tables.travel_times[: len(spans), : len(spans)].mean()
+    spans = np.minimum(spans, np.ptp(tables.earliest[: len(spans)]) + len(spans) * drives)
+    minutes = max(spans.mean() / 6, spans.max() / BUCKETS, 1e-6)
+    gains = (problem.duals + problem.weight * problem.credits)[tables.requests + hubs.members]
+    prospects = np.add.reduceat(gains, hubs.first_member[:-1]) / np.diff(hubs.first_member)
+    prospects[hubs.outbound :] = 0.0
+    riders = min(problem.shuttle.seats, _MOST_RIDERS_IN_A_CELL) + 1
+    ranks = np.full((len(graph.costs), max(riders, 2), BUCKETS, width), np.inf)
+    return Beam(ranks, 8 + 2 * width, float(1 / minutes), prospects, exact)
+
+
+@define
+class Labeling:
+    """One search, from the origins of one kind of vehicle."""
+
+    problem: StopProblem
+    beam: Beam
+    search: StopSearch
+    budget: Budget
+    cycling: bool = False  # Whether it gave up, as the last label keeps serving the same requests.
+
+    @classmethod
+    def start(
+        cls, problem: StopProblem, shuttles: list[Shuttle], budget: Budget, beam: Beam = NO_BEAM
+    ) -> "Labeling":
+        tables = problem.graph.tables
+        rows, most = len(shuttles) + 4096, min(problem.shuttle.seats, tables.requests)
+        slots = 8192 + len(tables.ids)
+        search = StopSearch(
+            labels=stop_labels(problem, rows, 4 * (rows + most)),
+            index=new_index(rows, most),
+            parent=np.full(rows, -1),
+            depot=np.zeros(rows, np.int64),
+            ending=np.zeros((rows, 2)),
+            keys=np.empty(slots),
+            entries=np.empty(slots, np.int64),
+            stops=np.zeros(len(tables.ids) + 1, np.int64),
+            counts=np.array([len(shuttles), 0, 0, 0]),
+        )
+        for label, shuttle in enumerate(shuttles):
+            start_label(problem, shuttle, search.labels, label)
+        return cls(problem, beam, search, budget)
+
+    @property
+    def work(self) -> int:
+        return int(self.search.counts[WORK])
+
+    @property
+    def size(self) -> int:
+        return int(self.search.counts[LABELS])
+
+    def advance(self, work: float = math.inf) -> bool:
+        """Search until it has done this much work in all, and return whether it is finished."""
+        while (before := self.work) < work and not self.cycling:
+            self.budget.check()
+            state = run(self.problem, self.beam, self.search, int(min(work, before + _SLICE)))
+            self.budget.spend(self.work - before)
+            if state == FINISHED:
+                return True
+            if state == FULL:
+                self.make_room()
+            self.cycling = state == CYCLING
+        return False
+
+    def make_room(self, more: int = 3) -> None:
+        """Room for so many further labels, or for one more expansion."""
+
+        def room(length: int, needed: int) -> int:
+            return length if needed < length else 2 * int(needed)
+
+        search, labels, most = self.search, self.search.labels, len(self.search.index.hashes)
+        rows = room(len(labels.key), self.size + more)
+        riders = room(len(labels.group), labels.first[self.size] + more * most)
+        slots = room(len(search.keys), search.counts[QUEUED] + len(search.stops))
+        lengths = [riders if name in BY_RIDER else rows for name in StopLabels._fields]
+        size = sum(length * column[0].nbytes for length, column in zip(lengths, labels, strict=True))
+        self.budget.reserve(size + 120 * rows + 16 * slots, f"over {self.size:,} labels")
+        self.search = search._replace(
+            labels=StopLabels(*map(grown, labels, lengths)),
+            parent=grown(search.parent, rows),
+            depot=grown(search.depot, rows),
+            ending=grown(search.ending, rows),
+            keys=grown(search.keys, slots),
+            entries=grown(search.entries, slots),
+        )
+        if rows > len(labels.key):
+            self.reindex(search.index.through)
+
+    def reindex(self, through: Floats) -> None:
+        search = self.search
+        index = new_index(len(search.parent), len(search.index.hashes) - 2)
+        index.through[: len(through)] = through
+        refile(self.problem, search.labels, index, search.counts[EXPANDED])
+        self.search = search._replace(index=index)
+
+    def least(self, idle: bool) -> float:
+        """The least reduced cost of the routes found that serve someone, or of those that don't."""
+        ended = slice(self.search.counts[EXPANDED])
+        chosen = self.search.labels.idle[ended] == idle
+        return float(self.search.ending[ended, 0][chosen].min(initial=np.inf))
+
+    def routes(self, below: float) -> Iterator[StopRoute]:
+        """The routes found under a reduced cost, the cheapest first."""
+        search = self.search
+        ending = search.ending[: search.counts[EXPANDED]]
+        found = np.flatnonzero(ending[:, 0] < below)
+        for label in found[np.argsort(ending[found, 0], kind="stable")].tolist():
+            stops = np.array([*self.path(label), search.depot[label]])
+            nodes, (reduced, cost) = np.empty_like(stops), ending[label].tolist()
+            _name_stops(self.problem.graph.hubs, stops, nodes)
+            yield StopRoute(tuple(nodes.tolist()), cost, reduced)
+
+    def path(self, label: int) -> list[int]:
+        """The stops up to a label; one at a hub may stand for another member's."""
+        stops = []
+        while label >= 0:
+            stops.append(self.search.labels.node[label])
+            label = self.search.parent[label]
+        return stops[::-1]
+
+
+_name_stops = kernel(name_stops)

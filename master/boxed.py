@@ -90,8 +90,9 @@ class BoxedLP:
         self.part, self.usable = part, usable
         self.lp.setBase(*basis)
 
-    def set_box(self, centre: Floats, radius: float) -> None:
-        costs = self.slack_signs * centre[self.slack_rows] + radius
+    def set_box(self, centre: Floats, radius: Floats | float) -> None:
+        radii = np.broadcast_to(radius, len(centre))
+        costs = self.slack_signs * centre[self.slack_rows] + radii[self.slack_rows]
         for slack in np.flatnonzero(costs != self.slack_costs).tolist():
             self.lp.chgObj(slack, costs[slack])
         self.slack_costs = costs

@@ -46,6 +46,7 @@ class Stabilised(ABC):
 
     def __init__(self, pool: Columns, record: Record, budget: Budget) -> None:
         self.columns, self.record, self.budget = pool, record, budget
+        self.radius, self.suspicious_box = _ROOT_BOX, _SUSPICIOUS_BOX
 
     @abstractmethod
     def price(self, lp: BoxedLP, duals: Floats) -> Round:
@@ -54,25 +55,33 @@ class Stabilised(ABC):
     def converge(self, part: Subproblem, radius: float, on_bound: Callable[[], None]) -> None:
         """Raise `part.bound` until it reaches the cutoff or `part.solution` is optimal."""
         lp, feasible = BoxedLP(part, self.columns), False
-        lp.set_box(part.duals, radius)
+        self.radius = radius
+        self.set_box(lp)
         while part.bound < self.record.cutoff:
             part.estimate, duals = lp.solve(self.budget)
             improved = self._price_between(part, lp, duals)
             on_bound()
             if improved:
+                self.follow(lp)
                 continue
             if (solution := lp.solution()) is not None:
                 part.solution = solution
                 break
-            radius *= 2
-            if radius > _SUSPICIOUS_BOX and not feasible:
+            self.radius *= 2
+            if self.radius > self.suspicious_box and not feasible:
                 feasible = self._make_feasible(part, lp)
                 if not feasible:
                     part.bound = math.inf
-            if radius > _ABSURD_BOX:
+            if self.radius > _ABSURD_BOX:
                 raise Stopped("numerics", "the duals of the master did not settle")
-            lp.set_box(part.duals, radius)
+            self.set_box(lp)
         self.keep_columns(part, lp)
+
+    def set_box(self, lp: BoxedLP) -> None:
+        lp.set_box(lp.part.duals, self.radius)
+
+    def follow(self, lp: BoxedLP) -> None:  # noqa: B027
+        """A chance to move the box after each round. From good duals it is best left in place."""
 
     def keep_columns(self, part: Subproblem, lp: BoxedLP) -> None:
         if part.bound < self.record.cutoff:

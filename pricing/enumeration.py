@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.pricing.budget import Budget
-from bnp.pricing.compiled import TOLERANCE, Floats, Ints, grown, inlined, kernel
+from bnp.pricing.compiled import TOLERANCE, Floats, Ints, grown, helper, inlined, kernel
 from bnp.pricing.events import NO_OUTLOOK, Outlook, bucket_at
 from bnp.pricing.fragment_set import (
     BARRED,
@@ -95,25 +95,20 @@ def _append(tables: Tables, shortest: Floats, path: _Path, depth: int, node: int
     return meet_ride_limits(line, shifts, depth + 1)
 
 
-@inlined
-def _record(
-    tables: Tables, nodes: Ints, work: Scratch, wanted: Wanted, found: Fragments, count: int
-) -> bool:
-    summary, prices = summarise(tables, nodes, work), wanted.outlook.prices
+@helper
+def write_fragment(tables: Tables, nodes: Ints, work: Scratch, found: Fragments, count: int) -> bool:
+    """Write a fragment into row `count`, but for its reduced cost, if it is feasible."""
+    summary = summarise(tables, nodes, work)
     cost = summary.cost
     for node in nodes:  # Every plan is charged all penalties, and earns back those it avoids.
         cost -= max(tables.penalty[node], 0.0) if node < tables.requests else 0.0
-    reduced = cost
-    if len(prices.ends):
-        reduced += prices.ends[nodes[0]] + prices.ends[nodes[-1]]
-        for node in nodes:
-            reduced -= prices.earned[node] if node < tables.requests else 0.0
-    if not reduced < wanted.below or 0 < summary.barred == (1 << len(tables.cabins)) - 1:
+    if cost == np.inf or 0 < summary.barred == (1 << len(tables.cabins)) - 1:
         return False
     values, start = found.values[count], found.starts[count]
-    values[COST], values[REDUCED_COST] = cost, reduced
-    values[PEAK_LOAD], values[BARRED] = summary.peak_load, summary.barred
+    values[COST], values[PEAK_LOAD], values[BARRED] = cost, summary.peak_load, summary.barred
     values[EARLIEST], values[LATEST], values[DURATION], values[ENERGY] = summary.step
+    for word in range(found.requests.shape[1]):
+        found.requests[count, word] = 0
     for k, node in enumerate(nodes):
         found.nodes[start + k] = node
         if node < tables.requests:
@@ -121,6 +116,21 @@ def _record(
                 found.requests[count, bit >> 6] |= np.uint64(1) << np.uint64(bit & 63)
     found.starts[count + 1] = start + len(nodes)
     return True
+
+
+@inlined
+def _record(
+    tables: Tables, nodes: Ints, work: Scratch, wanted: Wanted, found: Fragments, count: int
+) -> bool:
+    if not write_fragment(tables, nodes, work, found, count):
+        return False
+    reduced, prices = found.values[count, COST], wanted.outlook.prices
+    if len(prices.ends):
+        reduced += prices.ends[nodes[0]] + prices.ends[nodes[-1]]
+        for node in nodes:
+            reduced -= prices.earned[node] if node < tables.requests else 0.0
+    found.values[count, REDUCED_COST] = reduced
+    return reduced < wanted.below
 
 
 @inlined
@@ -204,7 +214,7 @@ def _explore(
     path.state[_DEPTH], path.state[_COUNT], path.state[_OF_THIS_PICKUP] = depth, count, listed
 
 
-def _with_room(found: Fragments, count: int, longest: int) -> Fragments:
+def with_room(found: Fragments, count: int, longest: int) -> Fragments:
     if count == found.size:
         room = 2 * count + 1024
         found = found._replace(
@@ -217,6 +227,14 @@ def _with_room(found: Fragments, count: int, longest: int) -> Fragments:
     return found
 
 
+def written(found: Fragments, count: int, fleet: list[Shuttle]) -> Fragments:
+    found = found.select(np.ones(count, bool))
+    # Loads that fit every vehicle are no reason to keep a fragment.
+    loads = found.values[:, PEAK_LOAD]
+    np.maximum(loads, min(s.seats for s in fleet), out=loads)
+    return found
+
+
 def enumerate_fragments(
     tables: Tables,
     shortest: Floats,
@@ -224,10 +242,12 @@ def enumerate_fragments(
     budget: Budget,
     wanted: Wanted,
     most: float = math.inf,
+    patience: float = math.inf,
 ) -> tuple[Fragments, float]:
     """Feasible fragments, and the reduced cost below which none is missing.
 
-    Rather than list over `most`, it lowers that cost; without prices, to minus infinity.
+    Rather than list over `most`, it lowers that cost; without prices, to minus infinity. So it
+    does once its work exceeds `patience`.
     """
     size = 2 * tables.requests + 2
     largest = fleet[0]._replace(
@@ -249,19 +269,16 @@ def enumerate_fragments(
     found, work, count = no_fragments(tables.requests), scratch(size), 0
     while path.state[_DEPTH] >= 0:
         budget.check()
-        found = _with_room(found, count, size)
+        found = with_room(found, count, size)
         _explore(tables, shortest, largest, wanted, path, work, found)
         count = int(path.state[_COUNT])
         budget.spend(2 * _SLICE)
+        patience -= 2 * _SLICE
+        if patience < 0 or (count > most and not len(wanted.outlook.costs)):
+            return no_fragments(tables.requests), -math.inf
         if count > most:
-            if not len(wanted.outlook.costs):
-                return no_fragments(tables.requests), -math.inf
             reduced = found.values[:count, REDUCED_COST]
             wanted = wanted._replace(below=float(np.quantile(reduced, 0.8 * most / count)))
             found = found.select(reduced < wanted.below)
             count = path.state[_COUNT] = found.size
-    found = found.select(np.ones(count, bool))
-    # Loads that fit every vehicle are no reason to keep a fragment.
-    loads = found.values[:, PEAK_LOAD]
-    np.maximum(loads, min(s.seats for s in fleet), out=loads)
-    return found, wanted.below
+    return written(found, count, fleet), wanted.below

@@ -71,7 +71,10 @@ def fragment_dominates(a: Floats, b: Floats) -> bool:
 
 @kernel
 def _mark_undominated(values: Floats, opens_group: Mask, keep: Mask, kept: Ints) -> None:
-    """Rows come in groups of equal ends and requests, cheapest first."""
+    """Rows come in groups of equal ends and requests, cheapest first.
+
+    One that stands in for another takes its reduced cost, if that is less.
+    """
     count = 0
     for row in range(len(values)):
         if opens_group[row]:
@@ -80,6 +83,9 @@ def _mark_undominated(values: Floats, opens_group: Mask, keep: Mask, kept: Ints)
         for other in kept[:count]:
             if fragment_dominates(values[other], values[row]):
                 keep[row] = False
+                values[other, REDUCED_COST] = min(
+                    values[other, REDUCED_COST], values[row, REDUCED_COST]
+                )
                 break
         if keep[row]:
             kept[count] = row
@@ -94,7 +100,6 @@ def undominated(every: Fragments, leaders: Ints) -> Fragments:
     order = np.lexsort((every.values[:, COST], *keys.T))
     opens_group = np.count_nonzero(np.diff(keys[order], axis=0, prepend=-1), axis=1) > 0
     keep = np.zeros(len(order), bool)
-    _mark_undominated(every.values[order], opens_group, keep, np.zeros(len(order), np.int64))
-    chosen = np.zeros(len(order), bool)
-    chosen[order[keep]] = True
-    return every.select(chosen)
+    values, places = every.values[order], np.argsort(order)
+    _mark_undominated(values, opens_group, keep, np.zeros(len(order), np.int64))
+    return every._replace(values=values[places]).select(keep[places])

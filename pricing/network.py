@@ -67,10 +67,12 @@ class Groundwork:
     enumerated: int = 0  # Their count before dominance.
     complete_below: float = -math.inf  # No fragment below this reduced cost is missing.
 
-    def listing(self, budget: Budget, wanted: Wanted, most: float = math.inf) -> "Groundwork":
+    def listing(
+        self, budget: Budget, wanted: Wanted, most: float = math.inf, patience: float = math.inf
+    ) -> "Groundwork":
         """The same, with the undominated fragments of `enumerate_fragments`."""
         found, below = enumerate_fragments(
-            self.tables, self.shortest, self.fleet, budget, wanted, most
+            self.tables, self.shortest, self.fleet, budget, wanted, most, patience
         )
         return attrs.evolve(
             self,

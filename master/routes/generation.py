@@ -1,195 +1,114 @@
 """Column generation with routes that are priced stop by stop.
 
-The loop runs on beam searches alone, so what it takes for a bound is only an estimate. A bound
-that counts comes from `certify`, which prices one set of duals exactly.
+The loop mostly runs on beam searches, so what it takes for a bound is only an estimate. A bound
+that counts comes with a `Certificate`, for which one set of duals was priced exactly.
 """
 
-import itertools
 import math
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-from attrs import frozen
 
 from bnp.master.boxed import BoxedLP
 from bnp.master.columns import Column
 from bnp.master.record import Record
-from bnp.master.routes.pool import StopPool
+from bnp.master.routes.pricing import Certificate, StopPricer
 from bnp.master.stabilisation import NEGATIVE, Round, Stabilised
 from bnp.master.subproblem import Subproblem
 from bnp.pricing.budget import Budget
-from bnp.pricing.compiled import Bits, Floats
-from bnp.pricing.cuts import cut_table, penalise
-from bnp.pricing.fragments.graph import StopGraph, without_batteries
-from bnp.pricing.fragments.labeling import NO_BEAM
-from bnp.pricing.fragments.labels import StopProblem
-from bnp.pricing.fragments.search import Labeling, beam
-from bnp.pricing.tables import Shuttle, groups
+from bnp.pricing.compiled import Floats
 
-import os
-E=lambda k,d: type(d)(os.environ.get(k,d))
-_ROUTES_PER_ROUND = E("RPR",60)
-_ROUTES_EXAMINED = E("REX",300)
-_ROUTES_PER_REQUEST = E("RPQ",12)
-_LEARNING_WIDTH = 3
-LOG=E("LOG",0)
-
-
-@frozen
-class Certificate:
-    """Duals at which no route is negative, and the searches that show it."""
-
-    duals: Floats
-    searches: list[Labeling]
-    columns: list[Column]  # Negative at the duals that were asked for.
+_FIRST_WIDTH = 4
+_GROWTH, _SHRINKAGE, _GOOD_STEP = 1.3, 0.95, 0.3
+_LEAST_RADIUS, _MOST_RADIUS = 1e-3, 30.0
+_TIE_BREAK = 1e-3  # The weight of costs in a beam that does Farkas pricing.
+_WORK_PER_ROW = 2500
 
 
 class StopGeneration(Stabilised):
-    def __init__(self, pool: StopPool, graph: StopGraph, record: Record, budget: Budget) -> None:
-        super().__init__(pool, record, budget)
-        self.pool, self.whole_graph = pool, graph
-        self.relaxed = True  # Whether it ignores batteries and limits on duration.
-        self._relaxed_graph = without_batteries(graph)
-        self.widths = [1, 3]
-        self._level = 0
-        tables, count = graph.tables, graph.tables.requests
-        # By request, those that a label remembers there. It learns from each cycle that it meets.
-        self.recalls = np.zeros((count, 64 * pool.arcs.requests.shape[1]), bool)
-        direct = pool.work.tables.travel_times[np.arange(count), np.arange(count, 2 * count)]
-        naming = np.flatnonzero(graph.hubs.named >= 0)
-        self.credits = pool.rewards.copy()
-        self.credits[naming] += (
-            tables.ride_weight * tables.direct_share * direct[graph.hubs.named[naming]]
-        )
+    """Works on one subproblem, whose `bound` and `duals` are estimates."""
 
-    def _kinds(self) -> list[list[Shuttle]]:
-        shuttles = [self.pool.work.fleet[team[0]] for team in self.pool.teams]
-        if self.relaxed:
-            free = dict.fromkeys(("battery", "initial_charge", "final_charge", "reserve"), 0.0)
-            shuttles = [s._replace(max_duration=math.inf, **free) for s in shuttles]
-        return [[shuttles[k] for k in kind] for kind in groups(s.kind for s in shuttles)]
+    def __init__(self, pricer: StopPricer, part: Subproblem, record: Record, budget: Budget) -> None:
+        super().__init__(pricer.pool, record, budget)
+        self.pricer, self.pool, self.part = pricer, pricer.pool, part
+        self.width = _FIRST_WIDTH  # Of the beam; zero for exact pricing.
+        self.slack = 0.0  # How far short of its LP's value the estimate may end.
+        self.round_work = 0  # That of the last pricing.
+        self.certificate: Certificate | None = None  # The best so far.
+        self.bound = -math.inf  # Valid.
+        self._step = 0.0  # How much of what the LP promised the last round gained.
 
-    def _searches(
-        self, part: Subproblem, duals: Floats, weight: float, width: int, learning: bool
-    ) -> list[Labeling]:
-        pool, arcs = self.pool, self.pool.arcs
-        of_cuts = duals[len(pool.rows.lower) :]
-        penalties = penalise(cut_table(part.cuts, arcs), of_cuts, arcs, arcs.cost.copy())
-        recalls: Bits = np.packbits(self.recalls | (not learning), 1, "little").view(np.uint64)
-        searches = []
-        for shuttles in self._kinds():
-            problem = StopProblem(
-                graph=self._relaxed_graph if self.relaxed else self.whole_graph,
-                shuttle=shuttles[0],
-                weight=weight,
-                credits=self.credits,
-                duals=pool.node_duals(duals),
-                idle_dual=float(duals[pool.idle_row]),
-                penalties=penalties,
-                recalls=recalls,
-            )
-            limits = beam(problem, width, learning) if width else NO_BEAM
-            searches.append(Labeling.start(problem, shuttles, self.budget, limits))
-        return searches
+    def set_box(self, lp: BoxedLP) -> None:
+        """A dual of the fleet makes up for the moves of all requests on a route."""
+        rows, radii = self.pool.rows, np.full(len(lp.part.duals), self.radius)
+        radii[rows.origins.start : len(rows.lower)] *= rows.origins.start
+        lp.set_box(lp.part.duals, radii)
 
-    def _learn(self, stops: Iterable[int]) -> bool:
-        """Rule out the cycles of a path, and return whether it has any."""
-        named, alike = self.pool.hubs.named, self.pool.work.tables.first_alike
-        served = [alike[named[s]] for s in stops if s < len(named) and named[s] >= 0]
-        last: dict[int, int] = {}
-        for position, request in enumerate(served):
-            if request in last:
-                self.recalls[served[last[request] + 1 : position], request] = True
-            last[request] = position
-        return len(last) < len(served)
-
-    def _harvest(self, searches: Sequence[Labeling]) -> tuple[list[Column], bool]:
-        """Negative routes that differ from each other, and whether any had a cycle."""
-        columns, cycles, count = [], False, self.pool.work.tables.requests
-        for search in searches:
-            if search.cycling:
-                cycles |= self._learn(search.path(search.size - 1))
-            uses, kept, seen = Counter[int](), 0, set()
-            for route in itertools.islice(search.routes(NEGATIVE), _ROUTES_EXAMINED):
-                served = [node for node in route.nodes if node < count]
-                if search.beam.exact and self._learn(route.nodes):
-                    cycles = True
-                    continue
-                job = frozenset(route.nodes)
-                worn = sum(uses[r] >= _ROUTES_PER_REQUEST for r in served)
-                if kept < _ROUTES_PER_ROUND and job not in seen and worn <= len(served) / 2:
-                    columns.append(self.pool.column(route.nodes, route.cost))
-                    uses.update(served)
-                    seen.add(job)
-                    kept += 1
-        return columns, cycles
-
-    def _shifted(self, part: Subproblem, duals: Floats, used: float, idle: float) -> Floats:
-        """Duals at which no route is negative, given the least of those in use and those idle."""
-        if used == math.inf:
-            used = 1.0 + (idle if idle < math.inf else 0.0)
-        duals, row = duals.copy(), self.pool.idle_row
-        duals[self.pool.rows.origins] += used
-        duals[row] += (idle if idle < math.inf else used + 1.0) - used
-        duals[row] = duals[row] if part.lower[row] else min(duals[row], 0.0)
-        return duals
-
-    def _feasible(self, part: Subproblem, duals: Floats, searches: Sequence[Labeling]) -> Floats:
-        used, idle = (min(search.least(idle) for search in searches) for idle in (False, True))
-        return self._shifted(part, duals, used, idle)
+    def follow(self, lp: BoxedLP) -> None:
+        """A trust region: the first duals are a guess, and have far to go."""
+        factor = _GROWTH if self._step > _GOOD_STEP else _SHRINKAGE if self._step < 0 else 1.0
+        usual = float(np.abs(lp.part.duals[: self.pool.rows.origins.start]).mean())
+        self.radius = min(max(self.radius * factor, _LEAST_RADIUS), max(_MOST_RADIUS, usual))
+        self.set_box(lp)
 
     def mixes(self, part: Subproblem) -> bool:
         return True
 
     def keep_columns(self, part: Subproblem, lp: BoxedLP) -> None:
         part.columns = lp.promising()
+        self.pool.keep_only(part.columns)
 
     def price(self, lp: BoxedLP, duals: Floats) -> Round:
-        part, columns = lp.part, []
-        self._level = max(self._level - 1, 0)
-        while True:
-            searches = self._searches(part, duals, lp.weight, self.widths[self._level], False)
-            for search in searches:
-                search.advance()
-            columns = [c for c in self._harvest(searches)[0] if c not in lp.columns]
-            if columns or self._level + 1 >= len(self.widths):
-                break
-            self._level += 1
-        feasible = self._feasible(part, duals, searches)
-        # The searches may have missed columns that the LP has.
-        feasible = self._heeding(lp, feasible, list(lp.columns))
+        part, before = lp.part, self.budget.work
+        if lp.weight and part.estimate - part.bound < self.slack and lp.solution() is not None:
+            return Round([], None)
+        if self.width:
+            columns = self.pricer.guess(part.cuts, duals, lp.weight or _TIE_BREAK, self.width)
+        else:
+            columns = self.certify(duals, lp.weight, math.inf)[1]
+        self.round_work = self.budget.work - before
+        self.budget.spend(_WORK_PER_ROW * len(duals))
+        columns = [column for column in columns if column not in lp.columns]
+        feasible = self._heeding(lp, duals, [*lp.columns, *columns])
         if lp.weight:
             self.recentre(lp, columns)
-        if LOG>1: print(f"{self.budget.elapsed:.2f} lvl {self._level} lp {part.estimate/self.record.scale:.3f} centre {part.bound/self.record.scale:.3f} here {part.worth(feasible)/self.record.scale:.3f} cols {len(columns)} labels {searches[0].size} work {searches[0].work} r {lp.slack_costs[0]-part.duals[0]:.2f}")
-        return Round(columns, feasible)
+            promised = max(part.estimate - part.bound, 1e-9) / 2
+            self._step = (part.worth(feasible) - part.bound) / promised
+        # Routes that are nearly negative spare later rounds, but are no reason for one.
+        negative = lp.reduced_costs(columns, duals).min(initial=0.0) < NEGATIVE
+        return Round(columns * bool(negative), feasible)
 
     def _heeding(self, lp: BoxedLP, duals: Floats, columns: Sequence[Column]) -> Floats:
+        """The duals with those of the fleet moved so that the least of these columns is at zero."""
         reduced = lp.reduced_costs(columns, duals)
         idle = np.array([column.arcs[-1] == self.pool.idle for column in columns], bool)
-        least = (float(reduced[idle == flag].min(initial=0.0)) for flag in (False, True))
-        return self._shifted(lp.part, duals, *least)
+        least = (float(reduced[idle == flag].min(initial=math.inf)) for flag in (False, True))
+        return self.pool.shifted(duals, *least)
 
     def recentre(self, lp: BoxedLP, columns: Sequence[Column]) -> None:
         """New columns may show that the estimate at the centre of the box was too high."""
-        lp.part.duals = self._heeding(lp, lp.part.duals, columns)
-        lp.part.bound = lp.part.worth(lp.part.duals)
+        part = lp.part
+        if lp.reduced_costs(columns, part.duals).min(initial=0.0) < NEGATIVE:
+            part.duals = self._heeding(lp, part.duals, [*lp.columns, *columns])
+        part.bound = part.worth(part.duals)
+
+    def restart(self, duals: Floats, columns: Sequence[Column] = ()) -> None:
+        """Centre the box on these duals, with the estimate that a beam and the columns give."""
+        part = self.part
+        found = self.pricer.guess(part.cuts, duals, 1.0, self.width or _FIRST_WIDTH)
+        part.columns = list(dict.fromkeys([*part.columns, *columns, *found]))
+        part.duals = self._heeding(BoxedLP(part, self.pool), duals, part.columns)
+        part.bound, part.solution, part.ray = part.worth(part.duals), None, None
 
     def certify(
-        self, part: Subproblem, duals: Floats, weight: float, work: float
-    ) -> Certificate | None:
-        """Price exactly; `None` if that takes over `work`. Short cycles are ruled out first."""
-        columns: dict[Column, None] = {}
-        for width in (_LEARNING_WIDTH, 0):
-            while True:
-                searches = self._searches(part, duals, weight, width, True)
-                finished = all(search.advance(math.inf if width else work / len(searches)) for search in searches)
-                found, cycles = self._harvest(searches)
-                columns |= dict.fromkeys(found)
-                if LOG: print(f"{self.budget.elapsed:.2f}   width {width} fin {finished} labels {searches[0].size} work {searches[0].work/1e6:.1f} cols {len(found)} cycles {cycles} mem {self.recalls.sum()} worth {part.worth(self._feasible(part, duals, searches))/self.record.scale:.4f}")
-                if not (cycles if width else any(search.cycling for search in searches)):
-                    break
-        self.found = list(columns)
-        if not finished:
-            return None
-        return Certificate(self._feasible(part, duals, searches), searches, list(columns))
+        self, duals: Floats, weight: float, work: float
+    ) -> tuple[Certificate | None, list[Column]]:
+        """Price exactly, unless that takes over `work`, and raise `bound` by what that shows."""
+        certificate, columns = self.pricer.certify(self.part.cuts, duals, weight, work)
+        if certificate is not None:
+            worth = self.part.worth(certificate.duals)
+            if not weight:
+                self.bound = math.inf if worth > 1e-6 else self.bound
+            elif worth > self.bound:
+                self.bound, self.certificate = worth, certificate
+        return certificate, columns

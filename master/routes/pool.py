@@ -15,6 +15,8 @@ from bnp.pricing.route import renumber, route_cost, schedule, trace
 from bnp.pricing.rows import Rows
 from bnp.pricing.tables import all_penalties, groups, place_key, sites
 
+_FAR = 1e3
+
 
 class StopPool:
     """A column's arcs are its nodes, and for a vehicle that serves nobody one more, `idle`.
@@ -86,6 +88,16 @@ class StopPool:
         owners = np.repeat(self.arcs.id, np.diff(self.rows.starts))
         return np.bincount(owners, duals[self.rows.rows], self.idle + 1)[:-1]
 
+    def shifted(self, duals: Floats, used: float, idle: float) -> Floats:
+        """Duals at which no route is negative, from the least that serves someone, and nobody."""
+        # Where there is no route of a sort, any shift is right.
+        if used == np.inf:
+            used = _FAR + (idle if idle < np.inf else 0.0)
+        duals = duals.copy()
+        duals[self.rows.origins] += used
+        duals[self.idle_row] += idle - used if idle < np.inf else _FAR
+        return duals
+
     def column(self, nodes: Sequence[int], cost: float) -> Column:
         """The column of a route. Relaxations may differ on its cost; the least counts."""
         known = self._known.get(tuple(nodes))
@@ -132,3 +144,10 @@ class StopPool:
                 return None
             routes.append(route)
         return routes
+
+    def request_reward(self, request: int) -> float:
+        return max(float(self.work.tables.penalty[request]), 0.0)
+
+    def vehicles_used(self, routes: Sequence[Route]) -> int:
+        pickups = set(self.work.tables.ids[: self.work.tables.requests].tolist())
+        return sum(any(stop.node in pickups for stop in route.stops) for route in routes)

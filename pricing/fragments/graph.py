@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.pricing.budget import Budget
-from bnp.pricing.compiled import TOLERANCE, Floats, Ints
+from bnp.pricing.compiled import TIE, TOLERANCE, Floats, Ints
 from bnp.pricing.fragments.hubs import Hubs
 from bnp.pricing.tables import ENDLESS, Tables
 
@@ -26,6 +26,7 @@ class StopGraph(NamedTuple):
     dropoff: Floats  # By group. SHORTCUT is the most that a detour by way of it can save.
     first_pickup: Ints  # By node, into `pickups`.
     pickups: Ints  # Those that can follow a node in time, the nearest first.
+    stations: Ints  # Those worth a visit.
     depots: Ints  # One node for each group of identical ones.
 
 
@@ -88,14 +89,20 @@ def stop_graph(
         dropoff=dropoff,
         first_pickup=np.append(0, np.cumsum(kept.sum(axis=1))),
         pickups=starts[order][kept],
+        stations=np.arange(2 * count, tables.first_origin),
         depots=np.array(depots, np.int64),
     )
 
 
 def without_batteries(graph: StopGraph) -> StopGraph:
-    """The relaxation in which driving takes no energy, and stations are only places."""
-    tables, empty = graph.tables, np.zeros((0, 0))
+    """The relaxation in which driving takes no energy, and stations are only places.
+
+    It keeps them only if one makes some drive cheaper. Times are those of shortest paths anyway.
+    """
+    tables, costs, empty = graph.tables, graph.costs, np.zeros((0, 0))
+    shortcuts = any((costs[:, s, None] + costs[s] < costs - TIE).any() for s in graph.stations)
     return graph._replace(
+        stations=graph.stations if shortcuts else graph.stations[:0],
         tables=tables._replace(
             rates=np.zeros(0),
             rate_rank=np.full(len(tables.ids), -1),

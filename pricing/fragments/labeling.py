@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.pricing.compiled import Floats, Ints, inlined, kernel
+from bnp.pricing.compiled import TOLERANCE, Floats, Ints, inlined, kernel
 from bnp.pricing.fragments.index import Index, file_label, is_dominated
 from bnp.pricing.fragments.labels import (
     StopLabels,
@@ -18,27 +18,27 @@ from bnp.pricing.fragments.labels import (
     riders,
 )
 from bnp.pricing.heap import pop, push
-from bnp.pricing.profile import READY
+from bnp.pricing.profile import READY, most_charge
 
 LABELS, EXPANDED, QUEUED, WORK = range(4)
 """The entries of `StopSearch.counts`."""
 
 FINISHED, PAUSED, FULL, CYCLING = range(4)
-BUCKETS = 32
-_EXTENSION_WORK = 4
+BUCKETS = 16
+EXTENSION_WORK = 4
 
 
 class Beam(NamedTuple):
-    """Keeps the best few labels per stop, number of riders and bucket of time."""
+    """Keeps the best few labels per stop, number of riders, level of charge and bucket of time."""
 
-    ranks: Floats  # By those three: the best so far, in order. With no rows it keeps every label.
+    ranks: Floats  # By those four: the best so far, in order. With no rows it keeps every label.
     pickups: int  # How many to try after each stop.
     buckets_per_minute: float
     prospects: Floats  # By group: what a rider may still earn.
     exact: bool  # Whether dominance heeds the memory and the cuts.
 
 
-NO_BEAM = Beam(np.zeros((0, 0, 0, 0)), 2**31, 0.0, np.zeros(0), True)
+NO_BEAM = Beam(np.zeros((0, 0, 0, 0, 0)), 2**31, 0.0, np.zeros(0), True)
 
 
 class StopSearch(NamedTuple):
@@ -69,11 +69,13 @@ def _rank(problem: StopProblem, beam: Beam, labels: StopLabels, label: int) -> f
 
 
 @inlined
-def _cell(problem: StopProblem, beam: Beam, labels: StopLabels, label: int) -> tuple[int, int, int]:
+def _cell(problem: StopProblem, beam: Beam, labels: StopLabels, label: int) -> tuple[int, ...]:
     node = labels.node[label]
     minutes = labels.profile[label, READY] - problem.graph.tables.earliest[node]
     bucket = int(max(0.0, min(minutes * beam.buckets_per_minute, BUCKETS - 1.0)))
-    return node, min(riders(labels, label) + labels.idle[label], beam.ranks.shape[1] - 1), bucket
+    aboard = min(riders(labels, label) + labels.idle[label], beam.ranks.shape[1] - 1)
+    share = most_charge(labels.profile[label]) / max(problem.shuttle.battery, TOLERANCE)
+    return node, aboard, int(max(0.0, min(share, 0.99)) * beam.ranks.shape[2]), bucket
 
 
 @inlined
@@ -101,7 +103,7 @@ def _expand(problem: StopProblem, beam: Beam, search: StopSearch, label: int) ->
     for stop in search.stops[: next_stops(problem, labels, label, search.stops)]:
         if not pickups:
             break
-        counts[WORK] += _EXTENSION_WORK
+        counts[WORK] += EXTENSION_WORK
         if not extend(problem, labels, label, stop, trial):
             continue
         pickups -= stop < problem.graph.tables.requests
@@ -120,7 +122,7 @@ def _expand(problem: StopProblem, beam: Beam, search: StopSearch, label: int) ->
         key = labels.profile[trial, READY] + 1e-9 * labels.key[trial]
         push(search.keys, search.entries, counts[QUEUED], key, label << 32 | stop)
         counts[QUEUED] += 1
-        counts[WORK] += 3 * _EXTENSION_WORK
+        counts[WORK] += 3 * EXTENSION_WORK
 
 
 @kernel

@@ -340,7 +340,7 @@ def next_stops(problem: StopProblem, labels: StopLabels, label: int, stops: Ints
             first = hubs.first_member[group]
             for k in range(first, hubs.first_member[group + 1] if group < hubs.outbound else first + 1):
                 stops[count], count = tables.requests + hubs.members[k], count + 1
-    for station in range(2 * tables.requests, 0 if count else tables.first_origin):
+    for station in graph.stations[: 0 if count else len(graph.stations) * problem.shuttle.electric]:
         if tables.first_alike[station] != tables.first_alike[here]:
             stops[count], count = station, count + 1
     room = problem.shuttle.seats - labels.load[label]

@@ -34,8 +34,10 @@ from bnp.pricing.fragments.labels import (
 )
 from bnp.pricing.tables import Shuttle
 
-_SLICE = 2_000_000
+SLICE = 2_000_000
 _MOST_RIDERS_IN_A_CELL = 12
+_LEVELS_OF_CHARGE = 4
+_SHARE_OF_DELIVERY = 0.4
 
 
 @frozen
@@ -53,13 +55,16 @@ def beam(problem: StopProblem, width: int, exact: bool) -> Beam:
     # Where windows never close, what counts is how long the work takes.
     drives = tables.travel_times[: len(spans), : len(spans)].mean()
     spans = np.minimum(spans, np.ptp(tables.earliest[: len(spans)]) + len(spans) * drives)
-    minutes = max(spans.mean() / 6, spans.max() / BUCKETS, 1e-6)
+    minutes = max(spans.mean() / 3, spans.max() / BUCKETS, 1e-6)
+    # A rider who boards unnamed has all to earn. For the others, a high dual tells of a dear trip.
     gains = (problem.duals + problem.weight * problem.credits)[tables.requests + hubs.members]
+    named = hubs.first_member[hubs.outbound]
+    gains[named:] = -_SHARE_OF_DELIVERY * problem.duals[hubs.members[named:]]
     prospects = np.add.reduceat(gains, hubs.first_member[:-1]) / np.diff(hubs.first_member)
-    prospects[hubs.outbound :] = 0.0
-    riders = min(problem.shuttle.seats, _MOST_RIDERS_IN_A_CELL) + 1
-    ranks = np.full((len(graph.costs), max(riders, 2), BUCKETS, width), np.inf)
-    return Beam(ranks, 8 + 2 * width, float(1 / minutes), prospects, exact)
+    riders = max(min(problem.shuttle.seats, _MOST_RIDERS_IN_A_CELL) + 1, 2)
+    levels = _LEVELS_OF_CHARGE if problem.shuttle.battery else 1
+    ranks = np.full((len(graph.costs), riders, levels, BUCKETS, width), np.inf)
+    return Beam(ranks, 40 + 4 * width, float(1 / minutes), prospects, exact)
 
 
 @define
@@ -106,7 +111,7 @@ class Labeling:
         """Search until it has done this much work in all, and return whether it is finished."""
         while (before := self.work) < work and not self.cycling:
             self.budget.check()
-            state = run(self.problem, self.beam, self.search, int(min(work, before + _SLICE)))
+            state = run(self.problem, self.beam, self.search, int(min(work, before + SLICE)))
             self.budget.spend(self.work - before)
             if state == FINISHED:
                 return True
@@ -152,11 +157,11 @@ class Labeling:
         chosen = self.search.labels.idle[ended] == idle
         return float(self.search.ending[ended, 0][chosen].min(initial=np.inf))
 
-    def routes(self, below: float) -> Iterator[StopRoute]:
-        """The routes found under a reduced cost, the cheapest first."""
+    def routes(self, idle: bool) -> Iterator[StopRoute]:
+        """The routes found that serve someone, or those that don't, the cheapest first."""
         search = self.search
         ending = search.ending[: search.counts[EXPANDED]]
-        found = np.flatnonzero(ending[:, 0] < below)
+        found = np.flatnonzero((ending[:, 0] < np.inf) & (search.labels.idle[: len(ending)] == idle))
         for label in found[np.argsort(ending[found, 0], kind="stable")].tolist():
             stops = np.array([*self.path(label), search.depot[label]])
             nodes, (reduced, cost) = np.empty_like(stops), ending[label].tolist()

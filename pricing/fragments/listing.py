@@ -1,0 +1,203 @@
+"""Lists the fragments of all routes below a reduced cost, guided by a finished exact search.
+
+A backward pass gives each stored label a bound on the routes that it completes. Any other label
+then has a bound too: that of a stored one which can follow it, plus that one's lead. Every route
+reaches the first stop of each of its fragments no better off than some stored label does. So a
+depth-first search from those labels, cut off by the bounds, misses no fragment.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bnp.pricing.compiled import Floats, Ints, inlined, kernel
+from bnp.pricing.enumeration import with_room, write_fragment, written
+from bnp.pricing.fragment_set import REDUCED_COST, Fragments, no_fragments, undominated
+from bnp.pricing.fragments.hubs import Hubs, name_stops
+from bnp.pricing.fragments.index import best_bound
+from bnp.pricing.fragments.labeling import EXTENSION_WORK, LABELS, WORK, StopSearch
+from bnp.pricing.fragments.labels import StopProblem, deliverable, extend, next_stops, riders
+from bnp.pricing.fragments.search import SLICE, Labeling
+from bnp.pricing.schedule import Scratch, scratch
+from bnp.pricing.tables import Shuttle, Tables, leaders
+
+_START, _DEPTH, _COUNT = range(3)
+_PASSES = 2
+
+
+class _Path(NamedTuple):
+    """The fragment being built. All but `starts` and `state` go by position."""
+
+    starts: Ints  # The stored labels that have just begun a fragment.
+    stops: Ints
+    nodes: Ints  # The stops, once they are named.
+    bounds: Floats
+    candidates: Ints  # For the next stop,
+    untried: Ints  # and how many are left.
+    state: Ints
+
+
+@inlined
+def _bound_after(
+    problem: StopProblem, search: StopSearch, label: int, stop: int, new: int, span: Floats
+) -> float:
+    """A bound on the routes that go on from a label to a stop. Only the `span` is of interest."""
+    search.counts[WORK] += EXTENSION_WORK
+    labels = search.labels
+    if not (extend(problem, labels, label, stop, new) and deliverable(problem.graph, labels, new)):
+        return np.inf
+    bound, work = best_bound(problem, labels, search.index, new, span[0], span[1], True)
+    search.counts[WORK] += work
+    return bound
+
+
+@kernel
+def _look_back(
+    problem: StopProblem, search: StopSearch, label: int, below: float, span: Floats
+) -> int:
+    """Raise the bounds of a slice of labels, from this one down, and return the next."""
+    through, until = search.index.through, search.counts[WORK] + SLICE
+    while label >= 0 and search.counts[WORK] < until:
+        if not search.labels.idle[label]:
+            span[0], span[1] = through[label], min(search.ending[label, 0], below)
+            for stop in search.stops[: next_stops(problem, search.labels, label, search.stops)]:
+                if span[1] <= span[0]:
+                    break
+                bound = _bound_after(problem, search, label, stop, search.counts[LABELS], span)
+                span[1] = min(span[1], bound)
+            through[label] = max(span[0], span[1])
+        label -= 1
+    return label
+
+
+def bound_completions(labeling: Labeling, below: float) -> None:
+    """Bound the routes through each label of a finished exact search, up to a reduced cost."""
+    size, budget = labeling.size, labeling.budget
+    labeling.make_room(2 * labeling.problem.graph.tables.requests + 3)
+    # While the bounds rise, the index must expect the most that they can come to.
+    labeling.reindex(np.full(size, below))
+    search = labeling.search
+    search.index.through[:size] = min(labeling.least(idle=False), below)
+    for _ in range(_PASSES):
+        label = size - 1
+        while label >= 0:
+            budget.check()
+            before = labeling.work
+            label = _look_back(labeling.problem, search, label, below, np.zeros(2))
+            budget.spend(labeling.work - before)
+    labeling.reindex(search.index.through)
+
+
+@inlined
+def _may_name(tables: Tables, hubs: Hubs, before: Ints, stop: int) -> bool:
+    """No request twice, and identical trips only in the order of their numbers."""
+    request = hubs.named[stop]
+    for earlier in before[: len(before) * (request >= 0)]:
+        other = hubs.named[earlier]
+        if other >= 0 and (
+            tables.first_alike[other] == tables.first_alike[request]
+            or (hubs.trip[other] == hubs.trip[request] and other > request)
+        ):
+            return False
+    return True
+
+
+@kernel
+def _descend(
+    tables: Tables,
+    problem: StopProblem,
+    search: StopSearch,
+    path: _Path,
+    span: Floats,
+    work: Scratch,
+    found: Fragments,
+) -> None:
+    """Go on for a slice, or until `found` is full. The label at position k is a spare row."""
+    labels, hubs, state = search.labels, problem.graph.hubs, path.state
+    depth, count, until = state[_DEPTH], state[_COUNT], search.counts[WORK] + SLICE
+    while search.counts[WORK] < until and state[_START] < len(path.starts):
+        if count == len(found.values) or found.starts[count] + depth + 2 > len(found.nodes):
+            break
+        label = search.counts[LABELS] + depth - 1 if depth > 0 else path.starts[state[_START]]
+        if depth < 0:
+            depth, path.stops[0] = 0, labels.node[label]
+            path.bounds[0] = search.index.through[label]
+            path.untried[0] = next_stops(problem, labels, label, path.candidates[0])
+        if not path.untried[depth] or path.bounds[depth] >= span[1]:
+            depth -= 1
+            state[_START] += depth < 0
+            continue
+        path.untried[depth] -= 1
+        stop, new = path.candidates[depth, path.untried[depth]], search.counts[LABELS] + depth
+        if not _may_name(tables, hubs, path.stops[: depth + 1], stop):
+            continue
+        span[0] = path.bounds[depth]
+        bound = _bound_after(problem, search, label, stop, new, span)
+        if bound >= span[1]:
+            continue
+        path.stops[depth + 1], path.bounds[depth + 1] = stop, bound
+        if riders(labels, new):
+            depth += 1
+            path.untried[depth] = next_stops(problem, labels, new, path.candidates[depth])
+            continue
+        name_stops(hubs, path.stops[: depth + 2], path.nodes[: depth + 2])
+        search.counts[WORK] += EXTENSION_WORK * (depth + 2)
+        if write_fragment(tables, path.nodes[: depth + 2], work, found, count):
+            found.values[count, REDUCED_COST], count = bound, count + 1
+    state[_DEPTH], state[_COUNT] = depth, count
+
+
+def _new_path(labeling: Labeling) -> _Path:
+    labels, size = labeling.search.labels, labeling.size
+    count = labeling.problem.graph.tables.requests
+    starts = np.flatnonzero((labels.node[:size] < count) & (np.diff(labels.first[: size + 1]) == 1))
+    return _Path(
+        starts=starts[np.argsort(labeling.search.index.through[starts], kind="stable")],
+        stops=np.zeros(2 * count + 2, np.int64),
+        nodes=np.zeros(2 * count + 2, np.int64),
+        bounds=np.zeros(2 * count + 2),
+        candidates=np.zeros((2 * count + 2, len(labeling.search.stops)), np.int64),
+        untried=np.zeros(2 * count + 2, np.int64),
+        state=np.array([0, -1, 0]),
+    )
+
+
+def list_fragments(
+    tables: Tables,
+    fleet: list[Shuttle],
+    labelings: Sequence[Labeling],
+    below: float,
+    most: int,
+    patience: float,
+) -> tuple[Fragments, float]:
+    """Undominated fragments, and the reduced cost below which they make up every route.
+
+    The searches have been through `bound_completions`. That cost is `below`, unless there would be
+    over `most` fragments; it is minus infinity if the work exceeds `patience`.
+    """
+    found, size, count, distinct = no_fragments(tables.requests), 2 * tables.requests + 2, 0, 0
+    work, span = scratch(size), np.array([0.0, below])
+
+    def sifted() -> Fragments:
+        kept = undominated(written(found, count, fleet), leaders(tables))
+        reduced = kept.values[:, REDUCED_COST]
+        if kept.size > most:
+            span[1] = min(span[1], np.quantile(reduced, 0.8 * most / kept.size, method="lower"))
+        return kept.select(reduced < span[1])
+
+    for labeling in labelings:
+        path, budget = _new_path(labeling), labeling.budget
+        while path.state[_START] < len(path.starts):
+            budget.check()
+            found, before = with_room(found, count, size), labeling.work
+            path.state[_COUNT] = count
+            _descend(tables, labeling.problem, labeling.search, path, span, work, found)
+            count, patience = int(path.state[_COUNT]), patience - (labeling.work - before)
+            budget.spend(labeling.work - before)
+            if patience < 0:
+                return no_fragments(tables.requests), -np.inf
+            if count > distinct + most // 2:
+                found = sifted()
+                count = distinct = found.size
+    return sifted(), float(span[1])

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from bnp.instances.features import features
 from bnp.instances.model import Instance
-from bnp.instances.solution import Settings, Status
+from bnp.instances.solution import Settings, Status, relative_gap
 from bnp.master.branch_and_price import branch_and_price
 from bnp.master.columns import Pool
 from bnp.master.driver import drive
@@ -26,6 +26,8 @@ _LARGE = 300  # Requests. Beyond this a proof is unlikely, so the plan comes fir
 _HEURISTIC_SHARE_OF_TIME = 0.6
 _SECONDS_FOR_PROBES = 12.0
 _WORK_BEFORE_FIRST_PLAN = 10_000_000
+_STALLED_GAP = 0.02
+_LONGEST_PAUSE_WHILE_STALLED = 2.5
 _WORK_PER_EFFORT = 8  # They then take about the same time.
 
 
@@ -52,13 +54,17 @@ class _Companion:
 
     def __call__(self) -> None:
         record = self.record
-        if self.budget.work < self.due * (3 if record.routes and not self._lns else 1):
+        # Pricing stop by stop starts from the duals that a plan suggests.
+        wanted = record.phase == "stop pricing" and not self._lns
+        if not wanted and self.budget.work < self.due * (3 if record.routes and not self._lns else 1):
             return
         lns = self.lns
         effort, objective = lns.effort, record.objective
         lns.run(lns.cycle)
         self.futile = 0 if record.objective < objective else min(self.futile + 1, 8)
         pause = 2 + self.futile * (2 if record.routes else 0.25)
+        if (relative_gap(record.objective, record.bound) or 0) > _STALLED_GAP:
+            pause = min(pause, _LONGEST_PAUSE_WHILE_STALLED)
         self.due = self.budget.work + int(pause * _WORK_PER_EFFORT * (lns.effort - effort))
 
 
@@ -163,7 +169,7 @@ def _root_bound(record: Record, budget: Budget, settings: Settings) -> None:
                 root_bound=record.capped(root.bound), root_seconds=budget.elapsed
             )
 
-    drive(record, budget, search, exact=False)
+    drive(record, budget, search, exact=False, by_routes=True)
 
 
 def prober(budget: Budget) -> Callable[[Instance], Status]:

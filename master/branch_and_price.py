@@ -59,4 +59,4 @@ def branch_and_price(record: Record, budget: Budget, settings: Settings) -> None
         if tree.errors:
             raise tree.errors[0]
 
-    drive(record, budget, search, exact=True)
+    drive(record, budget, search, exact=True, by_routes=True)

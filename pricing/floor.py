@@ -5,6 +5,9 @@ import numpy as np
 from bnp.instances.model import Instance
 from bnp.instances.parts import Request
 from bnp.pricing.budget import Budget
+from bnp.pricing.compiled import TOLERANCE
+from bnp.pricing.network import Groundwork
+from bnp.pricing.tables import leaders
 
 _CELLS_PER_SLICE = 2_000_000
 _MOST_REQUESTS_FOR_NEIGHBOURS = 1500
@@ -62,3 +65,24 @@ def quick_bound(instance: Instance, budget: Budget) -> float:
     if certain and (not euclidean or len(instance.requests) <= _MOST_REQUESTS_FOR_NEIGHBOURS):
         bound = max(bound, _nearest_neighbours(instance, budget))
     return bound
+
+
+def fewest_vehicles(work: Groundwork) -> int:
+    """How many vehicles must serve someone, by the time that the stops and their drives take."""
+    tables, count = work.tables, work.tables.requests
+    if count != len(leaders(tables)):
+        return 0
+    pickups = np.flatnonzero(tables.penalty < 0)
+    stops = np.append(pickups, pickups + count)
+    if not len(stops):
+        return 0
+    # Each stop but the first of a route is reached from another, at best from the nearest.
+    leaves = tables.earliest + tables.service
+    drives = work.shortest[np.ix_(stops, stops)]
+    drives[leaves[stops, None] + drives > tables.latest[stops] + 4 * TOLERANCE] = np.inf
+    np.fill_diagonal(drives, np.inf)
+    shift = float((tables.latest + tables.service)[stops].max() - tables.earliest[stops].min())
+    approaches = np.sort(np.minimum(drives.min(axis=0), shift))[::-1]
+    needed = tables.service[stops].sum() + approaches.sum() - np.cumsum(approaches)
+    enough = needed <= (shift + 1e-6) * np.arange(1, len(stops) + 1)
+    return int(enough.argmax()) + 1

@@ -63,7 +63,7 @@ class StopGeneration(Stabilised):
         if lp.weight and part.estimate - part.bound < self.slack and lp.solution() is not None:
             return Round([], None)
         if self.width:
-            columns = self.pricer.guess(part.cuts, duals, lp.weight or _TIE_BREAK, self.width)
+            columns = self._guess(duals, lp.weight or _TIE_BREAK)
         else:
             columns = self.certify(duals, lp.weight, math.inf)[1]
         self.round_work = self.budget.work - before
@@ -77,6 +77,11 @@ class StopGeneration(Stabilised):
         # Routes that are nearly negative spare later rounds, but are no reason for one.
         negative = lp.reduced_costs(columns, duals).min(initial=0.0) < NEGATIVE
         return Round(columns * bool(negative), feasible)
+
+    def _guess(self, duals: Floats, weight: float) -> list[Column]:
+        """The first beam is blind to what labels remember. That is quick, but no width mends it."""
+        width = self.width or _FIRST_WIDTH
+        return self.pricer.guess(self.part.cuts, duals, weight, width, self.width != _FIRST_WIDTH)
 
     def _heeding(self, lp: BoxedLP, duals: Floats, columns: Sequence[Column]) -> Floats:
         """The duals with those of the fleet moved so that the least of these columns is at zero."""
@@ -95,7 +100,7 @@ class StopGeneration(Stabilised):
     def restart(self, duals: Floats, columns: Sequence[Column] = ()) -> None:
         """Centre the box on these duals, with the estimate that a beam and the columns give."""
         part = self.part
-        found = self.pricer.guess(part.cuts, duals, 1.0, self.width or _FIRST_WIDTH)
+        found = self._guess(duals, 1.0)
         part.columns = list(dict.fromkeys([*part.columns, *columns, *found]))
         part.duals = self._heeding(BoxedLP(part, self.pool), duals, part.columns)
         part.bound, part.solution, part.ray = part.worth(part.duals), None, None

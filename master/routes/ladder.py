@@ -12,11 +12,12 @@ import numpy as np
 
 from bnp.master.record import Record
 from bnp.master.routes.generation import StopGeneration
-from bnp.master.routes.pricing import StopPricer
+from bnp.master.routes.pricing import Certificate, StopPricer
 from bnp.master.separation import violated_cuts
 from bnp.master.subproblem import Subproblem
 from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import Floats
+from bnp.pricing.floor import nothing_driven
 from bnp.pricing.fragments.listing import bound_completions, list_fragments
 from bnp.pricing.network import Groundwork
 
@@ -25,6 +26,9 @@ _FIRST_PATIENCE = 30_000_000
 _SLACK = 0.1  # The share of the gap that column generation may leave,
 _MOST_SLACK = 2e-3  # and the share of the cost.
 _WIDENING, _MOST_WIDTH = 3, 1000
+_CHEAP = 1_000_000
+_CUT_ROUNDS = 3
+_WIDEST_GAP = 1e7
 _RADIUS = 0.1  # Of the mean dual.
 import os,time
 def log(*a):
@@ -32,7 +36,12 @@ def log(*a):
 
 class Ladder:
     def __init__(
-        self, pricer: StopPricer, idle: tuple[int, int], record: Record, budget: Budget
+        self,
+        pricer: StopPricer,
+        idle: tuple[int, int],
+        record: Record,
+        budget: Budget,
+        on_bound: Callable[[], None],
     ) -> None:
         """`idle` is the fewest and the most vehicles that may serve nobody."""
         self.pricer, self.pool, self.record, self.budget = pricer, pricer.pool, record, budget
@@ -41,15 +50,20 @@ class Ladder:
         lower[self.pool.idle_row], upper[self.pool.idle_row] = self.idle = idle
         self.part = Subproblem(np.ones(self.pool.idle + 1, bool), lower, upper, np.zeros(len(upper)), -math.inf)
         self.generation = StopGeneration(pricer, self.part, record, budget)
-        self.on_bound: Callable[[], None] = lambda: None
+        self.on_bound = on_bound
         self._shares, self._patience = list(_SHARES), _FIRST_PATIENCE
+        self._floor = nothing_driven(record.instance) * record.scale
         self._bounded: tuple[object, float] = None, 0.0  # Whose completions, and how far.
-        self._objective = math.inf
-        self._started = False
 
     @property
     def bound(self) -> float:
-        return self.generation.bound
+        fleet = self.pool.work.fleet
+        fixed = sum(sorted(shuttle.fixed_cost for shuttle in fleet)[: len(fleet) - self.idle[1]])
+        return max(self.generation.bound, self._floor + fixed)
+
+    @property
+    def certificate(self) -> Certificate | None:
+        return self.generation.certificate
 
     def _first_duals(self) -> Floats:
         """The cost of the best plan, shared out by what each request adds to it."""
@@ -88,9 +102,7 @@ class Ladder:
             generation.slack = self._slack()
             self.on_bound()
 
-        if record.objective < self._objective:
-            self._objective = record.objective
-            generation.restart(part.duals, self.pool.columns_of(record.routes))
+        generation.restart(part.duals, self.pool.columns_of(record.routes))
         usual = float(np.abs(part.duals[: self.pool.rows.origins.start]).mean())
         generation.suspicious_box = 200.0 + 1e3 * usual
         generation.converge(part, _RADIUS * max(usual, 1.0), adapt)
@@ -101,15 +113,12 @@ class Ladder:
     def climb(self) -> None:
         """Raise the bound until it is near the LP's value, or at the cutoff."""
         generation, part, record = self.generation, self.part, self.record
-        if not self._started:
-            generation.restart(self._first_duals())
-            self._started = True
+        if self.certificate is None:
+            part.duals = self._first_duals()
         while self.bound < record.cutoff:
             began = self.budget.work
             self._converge()
-            if self._needs_batteries():
-                continue
-            if part.ray is None and self.bound >= self._goal():
+            if part.ray is None and generation.bound >= self._goal():
                 break
             self._patience = max(self._patience, 2 * (self.budget.work - began))
             duals, weight = (part.duals, 1.0) if part.ray is None else (part.ray, 0.0)
@@ -121,13 +130,13 @@ class Ladder:
             elif certificate is not None:
                 self._shares.clear()
             self.on_bound()
-            if part.ray is None and self.bound >= self._goal():
+            if part.ray is None and generation.bound >= self._goal():
                 break
-            if certificate is not None and certificate.work < 4 * generation.round_work:
+            if certificate is not None and certificate.work < 4 * generation.round_work + _CHEAP:
                 generation.width = 0
             elif generation.width:
                 generation.width *= _WIDENING * (generation.width < _MOST_WIDTH)
-            generation.restart(part.duals, columns)
+            part.columns += columns
 
     def _goal(self) -> float:
         return min(self.part.bound - self._slack(), self.record.cutoff)
@@ -143,23 +152,29 @@ class Ladder:
             self.on_bound()
         return columns
 
-    def _needs_batteries(self) -> bool:
-        """Bring in the batteries if the LP's routes cannot be driven, and say whether it did."""
-        return False
-
-    def add_cuts(self) -> bool:
-        """Add the subset-row cuts that the LP's solution violates, if there are any."""
-        part = self.part
-        cuts = violated_cuts(part, self.pool.work.tables, self.pool.arcs) if part.solution else []
-        if cuts:
-            part.renew_cuts(cuts)
-        return bool(cuts)
+    def tighten(self) -> None:
+        """Bring in the batteries if the LP's routes would drain them, or else cuts, and climb."""
+        part, pool, pricer = self.part, self.pool, self.pricer
+        if not pricer.batteries and any(map(pricer.drains, part.solution or ())):
+            pricer.batteries, self.generation.width = True, self.generation.width or _WIDENING**2
+            part.columns = [c for c in part.columns if pool.true_cost(pool.nodes(c)) < math.inf]
+            pool.keep_only(part.columns)
+        else:
+            for done in range(_CUT_ROUNDS):
+                if done:
+                    self._converge()
+                solved = part.solution and part.bound < self.record.cutoff
+                if not (cuts := violated_cuts(part, pool.work.tables, pool.arcs) if solved else []):
+                    break
+                part.renew_cuts(cuts)
+        self.climb()
 
     def listing(self, most: int) -> tuple[Groundwork, float]:
         """At most `most` fragments, and the cost below which they make up every plan in here."""
         certificate, work = self.generation.certificate, self.pool.work
         assert certificate is not None
-        gap = self.record.cutoff - self.bound + 1e-6
+        bound = self.generation.bound
+        gap = min(self.record.cutoff - bound + 1e-6, _WIDEST_GAP)
         if self._bounded[0] is not certificate or self._bounded[1] < gap:
             for search in certificate.searches:
                 bound_completions(search, certificate.least + gap)
@@ -175,4 +190,4 @@ class Ladder:
                 break
             gap /= 2
         listed = attrs.evolve(work, fragments=fragments, enumerated=fragments.size)
-        return listed, self.bound + below - certificate.least
+        return listed, bound + below - certificate.least

@@ -110,12 +110,17 @@ class StopPricer:
                 columns.append(self.pool.column(route.nodes, route.cost))
         return columns, cycles
 
-    def guess(self, cuts: Sequence[Cut], duals: Floats, weight: float, width: int) -> list[Column]:
+    def guess(
+        self, cuts: Sequence[Cut], duals: Floats, weight: float, width: int, learning: bool
+    ) -> list[Column]:
         """Good routes, from a beam."""
-        searches = self.searches(cuts, duals, weight, width, False)
-        for search in searches:
-            search.advance()
-        return self._harvest(searches)[0]
+        cycles = True
+        while cycles:
+            searches = self.searches(cuts, duals, weight, width, learning)
+            for search in searches:
+                search.advance()
+            columns, cycles = self._harvest(searches)
+        return columns
 
     def certify(
         self, cuts: tuple[Cut, ...], duals: Floats, weight: float, work: float
@@ -125,23 +130,26 @@ class StopPricer:
         Cycles that a beam finds are ruled out first. The exact search is repeated for its own
         while `work` lasts.
         """
-        columns: dict[Column, None] = {}
-        certificate = None
-        for width in (_LEARNING_WIDTH, 0):
-            cycles = True
-            while cycles:
-                searches, spent, finished = self.searches(cuts, duals, weight, width, True), 0, True
-                for search in searches:
-                    finished = finished and search.advance(math.inf if width else work - spent)
-                    spent += search.work
-                found, cycles = self._harvest(searches)
-                columns |= dict.fromkeys(found)
-                if width:
-                    continue
-                work -= spent
-                if finished:
-                    used, idle = (min(s.least(flag) for s in searches) for flag in (False, True))
-                    shifted = self.pool.shifted(duals, used, idle)
-                    certificate = Certificate(shifted, cuts, searches, used, spent)
-                cycles &= work > spent
-        return certificate, list(columns)
+        columns = self.guess(cuts, duals, weight, _LEARNING_WIDTH, True)
+        certificate, cycles = None, True
+        while cycles:
+            searches, spent, finished = self.searches(cuts, duals, weight, 0, True), 0, True
+            for search in searches:
+                finished = finished and search.advance(work - spent)
+                spent += search.work
+            found, cycles = self._harvest(searches)
+            columns += found
+            if finished:
+                used, idle = (min(s.least(flag) for s in searches) for flag in (False, True))
+                shifted = self.pool.shifted(duals, used, idle)
+                certificate = Certificate(shifted, cuts, searches, used, spent)
+            work -= spent
+            cycles &= work > spent
+        return certificate, list(dict.fromkeys(columns))
+
+    def drains(self, column: Column) -> bool:
+        """Whether a route needs more energy than its vehicle starts with."""
+        nodes, tables = self.pool.nodes(column), self._graphs[True].tables
+        shuttle = self.pool.work.fleet[nodes[0] - tables.first_origin]
+        used = tables.energy_use[nodes[:-1], nodes[1:]].sum() * shuttle.electric
+        return bool(used > shuttle.initial_charge - shuttle.final_charge)

@@ -132,7 +132,8 @@ class Labeling:
         slots = room(len(search.keys), search.counts[QUEUED] + len(search.stops))
         lengths = [riders if name in BY_RIDER else rows for name in StopLabels._fields]
         size = sum(length * column[0].nbytes for length, column in zip(lengths, labels, strict=True))
-        self.budget.reserve(size + 120 * rows + 16 * slots, f"over {self.size:,} labels")
+        # The labels of the last certificate are still in memory.
+        self.budget.reserve(2 * (size + 120 * rows + 16 * slots), f"over {self.size:,} labels")
         self.search = search._replace(
             labels=StopLabels(*map(grown, labels, lengths)),
             parent=grown(search.parent, rows),

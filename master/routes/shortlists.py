@@ -1,0 +1,146 @@
+"""Where fragments are too many to list, hands a search those that a better plan can use.
+
+A plan costs at least a certified bound plus the reduced cost of any one of its routes. If that
+leaves too many fragments, the search gets the best of them. It may find a better plan there, and it
+bounds all plans up to the `ceiling` from which they may need others. Then cuts narrow the gap, and
+the next list is longer.
+"""
+
+import math
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+from attrs import frozen
+
+from bnp.master.columns import Pool
+from bnp.master.record import Record
+from bnp.master.routes.ladder import Ladder, log
+from bnp.master.routes.pool import StopPool
+from bnp.master.routes.pricing import Certificate, StopPricer
+from bnp.master.subproblem import Subproblem
+from bnp.pricing.budget import Budget, Stopped
+from bnp.pricing.floor import fewest_vehicles
+from bnp.pricing.fragments.graph import stop_graph
+from bnp.pricing.fragments.hubs import find_hubs
+from bnp.pricing.network import Groundwork, Network
+from bnp.pricing.rows import master_rows
+
+_FIRST_LIST = 5_000
+_GROWTH = 3
+
+
+@frozen
+class Shortlist:
+    work: Groundwork  # With the fragments.
+    scouting: bool  # Whether some are missing, and a longer list will follow.
+    ladder: Ladder
+    certificate: Certificate
+
+    def root(self, network: Network) -> tuple[Pool, Subproblem]:
+        """The root over these fragments, with the certified duals, cuts and bound."""
+        ladder, certificate, stops = self.ladder, self.certificate, self.ladder.pool
+        rows = master_rows(network, ladder.record.instance.station_visits)
+        lower, upper, duals = rows.lower.copy(), rows.upper.copy(), np.zeros(len(rows.lower))
+        lower[rows.idle], upper[rows.idle] = ladder.idle
+        team_of = {k: row for row, team in enumerate(stops.teams) for k in team}
+        teams = [team_of[team[0]] for team in network.origins.values()]
+        given, cuts = certificate.duals, len(certificate.cuts)
+        duals[: rows.origins.start] = given[: rows.origins.start]
+        duals[rows.origins] = given[stops.rows.origins][teams]
+        duals[rows.depots], duals[rows.stations] = given[stops.rows.depots], given[stops.rows.stations]
+        duals[rows.idle] = given[stops.idle_row]
+        root = Subproblem(
+            allowed=np.ones(len(network.arcs.id), bool),
+            lower=np.append(lower, [-np.inf] * cuts),
+            upper=np.append(upper, [1.0] * cuts),
+            duals=np.append(duals, given[len(stops.rows.lower) :]),
+            bound=ladder.bound,
+            cuts=certificate.cuts,
+        )
+        return Pool(network, attrs.evolve(rows, lower=lower, upper=upper)), root
+
+
+class _Replanned(Exception):
+    """The best plan now has another number of vehicles."""
+
+
+class _Fleets:
+    """A ladder for each range of the number of vehicles in use.
+
+    Where vehicles have a fixed cost, the LP saves a part of one, which no plan can. So plans with
+    fewer vehicles than the best are bounded apart from the rest.
+    """
+
+    def __init__(self, pricer: StopPricer, record: Record, budget: Budget) -> None:
+        self.pricer, self.record, self.budget = pricer, record, budget
+        fleet = pricer.pool.work.fleet
+        self.split = self._split()
+        fewest = min(fewest_vehicles(pricer.pool.work), len(fleet))
+        ranges = [(fewest, self.split - 1), (max(fewest, self.split), len(fleet))]
+        self.ladders = [
+            Ladder(pricer, (len(fleet) - most, len(fleet) - least), record, budget, self.publish)
+            for least, most in ranges
+            if least <= most
+        ]
+        self.proven = dict.fromkeys(self.ladders, -math.inf)  # By searches over their lists.
+
+    def _split(self) -> int:
+        pool = self.pricer.pool
+        costly = any(shuttle.fixed_cost for shuttle in pool.work.fleet)
+        return pool.vehicles_used(self.record.routes) if costly else 0
+
+    def bound(self, ladder: Ladder) -> float:
+        return max(ladder.bound, self.proven[ladder])
+
+    def publish(self) -> None:
+        self.record.prove(min(map(self.bound, self.ladders)), "stop pricing")
+        if self._split() != self.split:
+            raise _Replanned
+
+
+def _lists(fleets: _Fleets, most: int) -> Iterator[Shortlist]:
+    record = fleets.record
+    sizes = dict.fromkeys(fleets.ladders, 0)
+    while not record.proven:
+        ladder = min(fleets.ladders, key=fleets.bound)
+        record.phase, record.ceiling = "stop pricing", math.inf
+        ladder.climb() if not sizes[ladder] else ladder.tighten()
+        fleets.publish()
+        if ladder.bound >= record.cutoff:
+            continue
+        if sizes[ladder] == most:
+            raise Stopped(
+                "memory",
+                f"a proof needs over {most:,} fragments, more than fit in the memory limit "
+                "(wide windows, long rides and many seats multiply them)",
+            )
+        record.phase, sizes[ladder] = "fragments", min(_GROWTH * sizes[ladder] or _FIRST_LIST, most)
+        work, ceiling = ladder.listing(sizes[ladder])
+        scouting = ceiling < record.cutoff and sizes[ladder] < most
+        others = (fleets.bound(other) for other in fleets.ladders if other is not ladder)
+        record.ceiling = min([ceiling, *others])
+        assert ladder.certificate is not None
+        yield Shortlist(work, scouting, ladder, ladder.certificate)
+        log("searched", record.bound, record.objective, record.statistics["nodes"], fleets.budget.work/3e7)
+        # A search that is not scouting comes back only when it is done.
+        reached = record.bound * record.scale if scouting else ceiling
+        fleets.proven[ladder], record.ceiling = max(fleets.proven[ladder], reached), math.inf
+        fleets.publish()
+
+
+def shortlists(work: Groundwork, record: Record, budget: Budget, most: int) -> Iterator[Shortlist]:
+    """Lists of at most `most` fragments, until the searches over them have proven the record."""
+    record.phase = "stop pricing"
+    budget.spend(0)
+    instance = record.instance
+    hubs = find_hubs(instance, work.tables)
+    pool = StopPool(work, hubs, instance.station_visits)
+    depots, metric = [yard[0] for yard in pool.yards], instance.travel_times is None
+    graph = stop_graph(work.tables, work.shortest, hubs, depots, metric, budget)
+    pricer = StopPricer(pool, graph, budget)
+    while not record.proven:
+        try:
+            yield from _lists(_Fleets(pricer, record, budget), most)
+        except _Replanned:
+            continue

@@ -26,6 +26,7 @@ class StopGraph(NamedTuple):
     dropoff: Floats  # By group. SHORTCUT is the most that a detour by way of it can save.
     first_pickup: Ints  # By node, into `pickups`.
     pickups: Ints  # Those that can follow a node in time, the nearest first.
+    soonest: Floats  # Beside `pickups`: the least time until it can begin.
     stations: Ints  # Those worth a visit.
     depots: Ints  # One node for each group of identical ones.
 
@@ -70,7 +71,8 @@ def stop_graph(
     leaves = earliest + tables.service
     in_time = leaves[:, None] + shortest[:, starts] <= latest[starts] + 2 * TOLERANCE
     idle = np.maximum(earliest[starts] - (latest + tables.service)[:, None], 0.0)
-    order = np.argsort(np.maximum(times[:, starts], idle), axis=1, kind="stable")
+    soonest = np.maximum(shortest[:, starts], idle)
+    order = np.argsort(soonest, axis=1, kind="stable")
     kept = np.take_along_axis(in_time, order, axis=1)
     least_driving = times if metric else _closure(times, tables.first_origin, budget)
     energy = (
@@ -89,6 +91,7 @@ def stop_graph(
         dropoff=dropoff,
         first_pickup=np.append(0, np.cumsum(kept.sum(axis=1))),
         pickups=starts[order][kept],
+        soonest=np.take_along_axis(soonest, order, axis=1)[kept],
         stations=np.arange(2 * count, tables.first_origin),
         depots=np.array(depots, np.int64),
     )

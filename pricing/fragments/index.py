@@ -74,7 +74,7 @@ def file_label(problem: StopProblem, labels: StopLabels, index: Index, label: in
     index.least[label] = worth if older < 0 else min(worth, index.least[older])
 
 
-@helper
+@inlined
 def best_bound(
     problem: StopProblem,
     labels: StopLabels,

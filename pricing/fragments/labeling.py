@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.pricing.compiled import TOLERANCE, Floats, Ints, inlined, kernel
+from bnp.pricing.compiled import TOLERANCE, Floats, Ints, helper, inlined, kernel
 from bnp.pricing.fragments.index import Index, file_label, is_dominated
 from bnp.pricing.fragments.labels import (
     StopLabels,
@@ -86,11 +86,10 @@ def _enter(ranks: Floats, rank: float) -> None:
     ranks[at] = rank
 
 
-@inlined
+@helper
 def _end_route(problem: StopProblem, search: StopSearch, label: int) -> None:
     labels, trial = search.labels, search.counts[LABELS]
-    search.depot[label], search.ending[label, 0] = -1, np.inf
-    for depot in problem.graph.depots[: 0 if riders(labels, label) else len(problem.graph.depots)]:
+    for depot in problem.graph.depots:
         if extend(problem, labels, label, depot, trial) and labels.key[trial] < search.ending[label, 0]:
             search.depot[label] = depot
             search.ending[label, 0], search.ending[label, 1] = labels.key[trial], labels.spent[trial]
@@ -142,7 +141,9 @@ def run(problem: StopProblem, beam: Beam, search: StopSearch, until_work: int) -
             return FULL
         if counts[EXPANDED] < new:
             file_label(problem, labels, search.index, counts[EXPANDED])
-            _end_route(problem, search, counts[EXPANDED])
+            search.depot[counts[EXPANDED]], search.ending[counts[EXPANDED], 0] = -1, np.inf
+            if not riders(labels, counts[EXPANDED]):
+                _end_route(problem, search, counts[EXPANDED])
             _expand(problem, beam, search, counts[EXPANDED])
             counts[EXPANDED] += 1
             continue

@@ -191,7 +191,7 @@ def _name(problem: StopProblem, labels: StopLabels, old: int, request: int, new:
             labels.odd[new, word] = odd & penalties.keeps[node, word] ^ flips
 
 
-@helper
+@inlined
 def extend(problem: StopProblem, labels: StopLabels, old: int, node: int, new: int) -> bool:
     """Write the extension of row `old` to `node` into row `new`, the last, if it is feasible."""
     graph, shuttle, tables = problem.graph, problem.shuttle, problem.graph.tables
@@ -329,13 +329,30 @@ def lead(problem: StopProblem, labels: StopLabels, a: int, b: int, exact: bool) 
     return amount - _riders_lead(problem, labels, a, b)
 
 
+@inlined
+def _fits_in(graph: StopGraph, labels: StopLabels, label: int, pickup: int) -> bool:
+    """A quick test of whether there is time for a pickup, before the work of extending to it."""
+    tables, minutes = graph.tables, graph.tables.travel_times[labels.node[label], pickup]
+    begins = max(labels.profile[label, READY] + minutes, tables.earliest[pickup])
+    for rider in range(labels.first[label], labels.first[label + 1]):
+        group = labels.group[rider]
+        onward = tables.service[pickup] + graph.to_dropoff[pickup, group] - 4 * TOLERANCE
+        if (
+            begins + onward > _deadline(graph, labels, rider)
+            or labels.ride[rider] + minutes + onward > graph.dropoff[group, MAX_RIDE]
+        ):
+            return False
+    return begins <= tables.latest[pickup] + 2 * TOLERANCE
+
+
 @helper
 def next_stops(problem: StopProblem, labels: StopLabels, label: int, stops: Ints) -> int:
     """List the drop-offs or stations that may come next, then the pickups, and count them."""
     graph, tables, hubs = problem.graph, problem.graph.tables, problem.graph.hubs
     here, ready, count = labels.node[label], labels.profile[label, READY], 0
+    deadline = np.inf
     for rider in range(labels.first[label], labels.first[label + 1]):
-        group = labels.group[rider]
+        group, deadline = labels.group[rider], min(deadline, _deadline(graph, labels, rider))
         if rider == labels.first[label] or group != labels.group[rider - 1]:
             first = hubs.first_member[group]
             for k in range(first, hubs.first_member[group + 1] if group < hubs.outbound else first + 1):
@@ -346,6 +363,8 @@ def next_stops(problem: StopProblem, labels: StopLabels, label: int, stops: Ints
     room = problem.shuttle.seats - labels.load[label]
     for k in range(graph.first_pickup[here], graph.first_pickup[here + 1] if room else 0):
         pickup = graph.pickups[k]
-        if ready + tables.travel_times[here, pickup] <= tables.latest[pickup] + TOLERANCE:
-            stops[count], count = pickup, count + (tables.load[pickup] <= room)
+        if ready + graph.soonest[k] > deadline + 4 * TOLERANCE:
+            break
+        if tables.load[pickup] <= room and _fits_in(graph, labels, label, pickup):
+            stops[count], count = pickup, count + 1
     return count

@@ -1,7 +1,5 @@
 """The restricted master LP, with slack columns that keep its duals within a box."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from bnp.master.columns import Column, Columns
@@ -36,7 +34,6 @@ class BoxedLP:
         self.lp.addCols([[entry] for entry in slacks])
         self.columns: dict[Column, None] = {}
         self.usable = np.zeros(0, bool)
-        self._arrays: dict[Column, Floats] = {}  # Rows and coefficients.
         self._arcs, self._owners = np.zeros(0, np.int64), np.zeros(0, np.int64)
         self.add(part.usable_columns())
 
@@ -44,7 +41,7 @@ class BoxedLP:
         """Add those that are new, and count them."""
         new = [column for column in columns if column not in self.columns]
         if new:
-            self.lp.addCols(list(map(self._entries, new)), [self.weight * c.cost for c in new])
+            self.lp.addCols(list(map(self.entries, new)), [self.weight * c.cost for c in new])
             owners = np.arange(len(new)) + len(self.columns)
             self._owners = np.append(self._owners, np.repeat(owners, [len(c.arcs) for c in new]))
             self._arcs = np.concatenate([self._arcs, *(column.arcs for column in new)])
@@ -52,7 +49,7 @@ class BoxedLP:
             self.columns.update(dict.fromkeys(new))
         return len(new)
 
-    def _entries(self, column: Column) -> list[tuple[int, float]]:
+    def entries(self, column: Column) -> list[tuple[int, float]]:
         if not self.part.cuts:
             return column.entries
         counts = np.empty(len(self.part.cuts))
@@ -60,19 +57,6 @@ class BoxedLP:
         cuts = counts.nonzero()[0]
         rows = cuts + (len(self.part.lower) - len(counts))
         return [*column.entries, *zip(rows.tolist(), counts[cuts].tolist(), strict=True)]
-
-    def reduced_costs(self, columns: Sequence[Column], duals: Floats) -> Floats:
-        """Of any columns, at any duals."""
-        if not columns:
-            return np.zeros(0)
-        for column in columns:
-            if column not in self._arrays:
-                self._arrays[column] = np.array(self._entries(column)).T
-        arrays = [self._arrays[column] for column in columns]
-        rows, counts = np.hstack(arrays)
-        starts = np.cumsum([0, *(array.shape[1] for array in arrays[:-1])])
-        earned = np.add.reduceat(duals[rows.astype(np.int64)] * counts, starts)
-        return self.weight * np.array([column.cost for column in columns]) - earned
 
     def basis(self) -> Basis:
         return self.lp.getBase()
@@ -108,6 +92,10 @@ class BoxedLP:
         if max(values[:slacks]) > UNUSED:
             return None
         return {c: v for c, v in zip(self.columns, values[slacks:], strict=True) if v > UNUSED}
+
+    def in_use(self) -> list[Column]:
+        values = self.lp.getPrimal()[len(self.slack_rows) :]
+        return [c for c, value in zip(self.columns, values, strict=True) if value > UNUSED]
 
     def promising(self) -> list[Column]:
         """The columns worth handing on: those in use, then those of least reduced cost."""

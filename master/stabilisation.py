@@ -59,6 +59,9 @@ class Stabilised(ABC):
         self.set_box(lp)
         while part.bound < self.record.cutoff:
             part.estimate, duals = lp.solve(self.budget)
+            if self.is_done(lp):
+                part.solution = lp.solution()
+                break
             improved = self._price_between(part, lp, duals)
             on_bound()
             if improved:
@@ -76,6 +79,10 @@ class Stabilised(ABC):
                 raise Stopped("numerics", "the duals of the master did not settle")
             self.set_box(lp)
         self.keep_columns(part, lp)
+
+    def is_done(self, lp: BoxedLP) -> bool:
+        """Whether to stop short of the optimum."""
+        return False
 
     def set_box(self, lp: BoxedLP) -> None:
         lp.set_box(lp.part.duals, self.radius)

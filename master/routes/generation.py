@@ -7,6 +7,7 @@ that counts comes with a `Certificate`, for which one set of duals was priced ex
 import math
 from collections.abc import Sequence
 
+import attrs
 import numpy as np
 
 from bnp.master.boxed import BoxedLP
@@ -17,12 +18,38 @@ from bnp.master.stabilisation import NEGATIVE, Round, Stabilised
 from bnp.master.subproblem import Subproblem
 from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import Floats
-
-_FIRST_WIDTH = 4
-_GROWTH, _SHRINKAGE, _GOOD_STEP = 1.3, 0.95, 0.3
-_LEAST_RADIUS, _MOST_RADIUS = 1e-3, 30.0
+import os
+E=lambda k,d: type(d)(os.environ.get(k,d))
+FIRST_WIDTH = E("FW",2)
+_RADIUS = E("RAD",0.04)  # Of the mean dual of a request.
+_GROWTH, _SHRINKAGE, _GOOD_STEP = E("GR",1.2), 0.85, 0.8
 _TIE_BREAK = 1e-3  # The weight of costs in a beam that does Farkas pricing.
-_WORK_PER_ROW = 2500
+_COLUMNS_PER_ROW = 16
+_WORK_PER_ROW = 5000
+
+
+class _Known:
+    """The columns that the estimates rest on, as one sparse matrix."""
+
+    def __init__(self, idle_arc: int) -> None:
+        self.idle_arc, self.columns, self.listed = idle_arc, set[Column](), list[Column]()
+        self.entries, self.starts = np.zeros((0, 2)), np.zeros(0, np.int64)
+        self.costs, self.idle = np.zeros(0), np.zeros(0, bool)
+
+    def add(self, lp: BoxedLP, columns: Sequence[Column]) -> None:
+        if new := [column for column in columns if column not in self.columns]:
+            self.columns.update(new)
+            self.listed += new
+            entries = [lp.entries(column) for column in new]
+            starts = np.cumsum([len(self.entries), *map(len, entries[:-1])])
+            self.starts = np.append(self.starts, starts)
+            self.entries = np.vstack([self.entries, [pair for each in entries for pair in each]])
+            self.costs = np.append(self.costs, [column.cost for column in new])
+            self.idle = np.append(self.idle, [column.arcs[-1] == self.idle_arc for column in new])
+
+    def reduced_costs(self, duals: Floats, weight: float) -> Floats:
+        earned = duals[self.entries[:, 0].astype(np.int64)] * self.entries[:, 1]
+        return weight * self.costs - (np.add.reduceat(earned, self.starts) if len(earned) else 0.0)
 
 
 class StopGeneration(Stabilised):
@@ -31,12 +58,29 @@ class StopGeneration(Stabilised):
     def __init__(self, pricer: StopPricer, part: Subproblem, record: Record, budget: Budget) -> None:
         super().__init__(pricer.pool, record, budget)
         self.pricer, self.pool, self.part = pricer, pricer.pool, part
-        self.width = _FIRST_WIDTH  # Of the beam; zero for exact pricing.
-        self.slack = 0.0  # How far short of its LP's value the estimate may end.
-        self.round_work = 0  # That of the last pricing.
+        self.width = FIRST_WIDTH  # Of the beam; zero for exact pricing.
         self.certificate: Certificate | None = None  # The best so far.
         self.bound = -math.inf  # Valid.
+        self._slack = 0.0
+        self._crowded = False
+        self._known = _Known(self.pool.idle)
         self._step = 0.0  # How much of what the LP promised the last round gained.
+
+    def solve(self, slack: float, columns: Sequence[Column] = ()) -> None:
+        """Bring the estimate to the cutoff, or to within `slack` of the LP's value."""
+        part, self._slack, self._crowded = self.part, slack, True
+        self._known = _Known(self.pool.idle)
+        part.columns = [*part.columns, *self._guess(part.duals, 1.0, [])]
+        while self._crowded:
+            part.columns = list(dict.fromkeys([*part.columns, *columns]))
+            self._known.add(BoxedLP(attrs.evolve(part, columns=[]), self.pool), part.columns)
+            part.duals = self._heeding(part.duals, 1.0)
+            part.bound, part.solution, part.ray = part.worth(part.duals), None, None
+            self._crowded, self.suspicious_box = False, 5000 * self._least_radius()
+            self.converge(part, self._least_radius(), lambda: None)
+
+    def _least_radius(self) -> float:
+        return _RADIUS * max(float(np.abs(self.part.duals[self.pricer.requests]).mean()), 1.0)
 
     def set_box(self, lp: BoxedLP) -> None:
         """A dual of the fleet makes up for the moves of all requests on a route."""
@@ -46,70 +90,63 @@ class StopGeneration(Stabilised):
 
     def follow(self, lp: BoxedLP) -> None:
         """A trust region: the first duals are a guess, and have far to go."""
-        factor = _GROWTH if self._step > _GOOD_STEP else _SHRINKAGE if self._step < 0 else 1.0
-        usual = float(np.abs(lp.part.duals[: self.pool.rows.origins.start]).mean())
-        self.radius = min(max(self.radius * factor, _LEAST_RADIUS), max(_MOST_RADIUS, usual))
+        factor = _GROWTH if self._step > _GOOD_STEP else _SHRINKAGE
+        self.radius = max(self.radius * factor, self._least_radius())
         self.set_box(lp)
 
     def mixes(self, part: Subproblem) -> bool:
         return True
 
+    def is_done(self, lp: BoxedLP) -> bool:
+        """A crowded LP is slow, and starts afresh from its best columns."""
+        part = lp.part
+        if part.estimate - part.bound < self._slack and lp.solution() is not None:
+            return True
+        self._crowded = len(lp.columns) > _COLUMNS_PER_ROW * len(part.lower) + 1000
+        return self._crowded
+
     def keep_columns(self, part: Subproblem, lp: BoxedLP) -> None:
+        lp.solve(self.budget)
         part.columns = lp.promising()
-        self.pool.keep_only(part.columns)
 
     def price(self, lp: BoxedLP, duals: Floats) -> Round:
-        part, before = lp.part, self.budget.work
-        if lp.weight and part.estimate - part.bound < self.slack and lp.solution() is not None:
-            return Round([], None)
+        part, known = lp.part, self._known
         if self.width:
-            columns = self._guess(duals, lp.weight or _TIE_BREAK)
+            columns = self._guess(duals, lp.weight or _TIE_BREAK, lp.in_use())
         else:
-            columns = self.certify(duals, lp.weight, math.inf)[1]
-        self.round_work = self.budget.work - before
+            columns = self.certify(duals, lp.weight, math.inf, lp.in_use())[1]
         self.budget.spend(_WORK_PER_ROW * len(duals))
         columns = [column for column in columns if column not in lp.columns]
-        feasible = self._heeding(lp, duals, [*lp.columns, *columns])
+        known.add(lp, columns)
         if lp.weight:
-            self.recentre(lp, columns)
-            promised = max(part.estimate - part.bound, 1e-9) / 2
-            self._step = (part.worth(feasible) - part.bound) / promised
+            # The new columns may show that the estimate at the centre was too high.
+            part.duals = self._heeding(part.duals, 1.0)
+            part.bound = part.worth(part.duals)
+        feasible = self._heeding(duals, lp.weight)
+        promised = max(part.estimate - part.bound, 1e-9) / 2
+        self._step = (part.worth(feasible) - part.bound) / promised
         # Routes that are nearly negative spare later rounds, but are no reason for one.
-        negative = lp.reduced_costs(columns, duals).min(initial=0.0) < NEGATIVE
-        return Round(columns * bool(negative), feasible)
+        reduced = known.reduced_costs(duals, lp.weight)
+        missing = [known.listed[k] for k in np.argsort(reduced)[:30] if reduced[k] < NEGATIVE]
+        missing = [column for column in missing if column not in lp.columns]
+        return Round(list(dict.fromkeys(missing + columns)) if missing else [], feasible)
 
-    def _guess(self, duals: Floats, weight: float) -> list[Column]:
+    def _guess(self, duals: Floats, weight: float, in_use: Sequence[Column]) -> list[Column]:
         """The first beam is blind to what labels remember. That is quick, but no width mends it."""
-        width = self.width or _FIRST_WIDTH
-        return self.pricer.guess(self.part.cuts, duals, weight, width, self.width != _FIRST_WIDTH)
+        width, cuts = self.width or FIRST_WIDTH, self.part.cuts
+        return self.pricer.guess(cuts, duals, weight, width, self.width != FIRST_WIDTH, in_use)
 
-    def _heeding(self, lp: BoxedLP, duals: Floats, columns: Sequence[Column]) -> Floats:
-        """The duals with those of the fleet moved so that the least of these columns is at zero."""
-        reduced = lp.reduced_costs(columns, duals)
-        idle = np.array([column.arcs[-1] == self.pool.idle for column in columns], bool)
+    def _heeding(self, duals: Floats, weight: float) -> Floats:
+        """The duals with those of the fleet moved, so that the least known route is at zero."""
+        reduced, idle = self._known.reduced_costs(duals, weight), self._known.idle
         least = (float(reduced[idle == flag].min(initial=math.inf)) for flag in (False, True))
         return self.pool.shifted(duals, *least)
 
-    def recentre(self, lp: BoxedLP, columns: Sequence[Column]) -> None:
-        """New columns may show that the estimate at the centre of the box was too high."""
-        part = lp.part
-        if lp.reduced_costs(columns, part.duals).min(initial=0.0) < NEGATIVE:
-            part.duals = self._heeding(lp, part.duals, [*lp.columns, *columns])
-        part.bound = part.worth(part.duals)
-
-    def restart(self, duals: Floats, columns: Sequence[Column] = ()) -> None:
-        """Centre the box on these duals, with the estimate that a beam and the columns give."""
-        part = self.part
-        found = self._guess(duals, 1.0)
-        part.columns = list(dict.fromkeys([*part.columns, *columns, *found]))
-        part.duals = self._heeding(BoxedLP(part, self.pool), duals, part.columns)
-        part.bound, part.solution, part.ray = part.worth(part.duals), None, None
-
     def certify(
-        self, duals: Floats, weight: float, work: float
+        self, duals: Floats, weight: float, work: float, in_use: Sequence[Column] = ()
     ) -> tuple[Certificate | None, list[Column]]:
         """Price exactly, unless that takes over `work`, and raise `bound` by what that shows."""
-        certificate, columns = self.pricer.certify(self.part.cuts, duals, weight, work)
+        certificate, columns = self.pricer.certify(self.part.cuts, duals, weight, work, in_use)
         if certificate is not None:
             worth = self.part.worth(certificate.duals)
             if not weight:

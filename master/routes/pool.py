@@ -1,12 +1,13 @@
 """The rows and columns of the master where routes are sequences of single stops."""
 
 from collections.abc import Iterable, Sequence
+from weakref import WeakValueDictionary
 
 import numpy as np
 
 from bnp.instances.solution import Route
 from bnp.master.columns import Column
-from bnp.pricing.compiled import Floats
+from bnp.pricing.compiled import Floats, Ints
 from bnp.pricing.fragment_set import words_for
 from bnp.pricing.fragments.hubs import Hubs
 from bnp.pricing.graph import Arcs
@@ -26,7 +27,7 @@ class StopPool:
     """
 
     def __init__(self, work: Groundwork, hubs: Hubs, station_visits: int | None) -> None:
-        self.work, self.hubs = work, hubs
+        self.work, self.hubs, self.station_visits = work, hubs, station_visits
         tables, count = work.tables, work.tables.requests
         self.idle = size = len(tables.ids)
         self.teams = groups((s._replace(origin=0), place_key(tables, s.origin)) for s in work.fleet)
@@ -52,7 +53,7 @@ class StopPool:
         self.rewards = np.zeros(size)
         self.rewards[naming] = np.maximum(tables.penalty, 0.0)[hubs.named[naming]]
         self.rewards[tables.first_origin : tables.first_depot] = -all_penalties(tables) / len(work.fleet)
-        self._known: dict[tuple[int, ...], Column] = {}
+        self._known: WeakValueDictionary[tuple[int, ...], Column] = WeakValueDictionary()
 
     def _rows(self, visits: float) -> Rows:
         tables, count = self.work.tables, self.work.tables.requests
@@ -109,8 +110,9 @@ class StopPool:
             self._known[tuple(nodes)] = known = Column(arcs, cost, entries)
         return known
 
-    def keep_only(self, columns: Iterable[Column]) -> None:
-        self._known = {tuple(self.nodes(column)): column for column in columns}
+    def forget(self) -> None:
+        """Start afresh for a tighter relaxation."""
+        self._known.clear()
 
     def nodes(self, column: Column) -> list[int]:
         return column.arcs[column.arcs != self.idle].tolist()
@@ -122,11 +124,14 @@ class StopPool:
         cost = route_cost(tables, shuttle, stops, trace(tables, len(stops), len(stops)))
         return cost - float(self.rewards[stops].sum())
 
-    def columns_of(self, routes: Sequence[Route]) -> list[Column]:
-        """The columns of a plan, as far as the tightened windows leave its routes feasible."""
+    def columns_of(self, routes: Sequence[Route], requests: Ints) -> list[Column]:
+        """The columns of a plan for only some requests, as far as its routes are then feasible."""
         tables, fleet, columns = self.work.tables, self.work.fleet, []
+        others = np.flatnonzero(~np.isin(tables.first_alike[: tables.requests], requests))
+        dropped = {*others.tolist(), *(others + tables.requests).tolist()}
         for route in routes:
             nodes = renumber(tables, fleet[route.vehicle], [stop.node for stop in route.stops])
+            nodes = [node for node in nodes or () if node not in dropped]
             if nodes and (cost := self.true_cost(nodes)) < np.inf:
                 columns.append(self.column(nodes, cost))
         return columns
@@ -144,9 +149,6 @@ class StopPool:
                 return None
             routes.append(route)
         return routes
-
-    def request_reward(self, request: int) -> float:
-        return max(float(self.work.tables.penalty[request]), 0.0)
 
     def vehicles_used(self, routes: Sequence[Route]) -> int:
         pickups = set(self.work.tables.ids[: self.work.tables.requests].tolist())

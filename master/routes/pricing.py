@@ -4,22 +4,25 @@ import itertools
 import math
 from collections.abc import Iterable, Sequence
 
+import attrs
 import numpy as np
 from attrs import frozen
 
 from bnp.master.columns import Column
 from bnp.master.routes.pool import StopPool
 from bnp.pricing.budget import Budget
-from bnp.pricing.compiled import Floats
+from bnp.pricing.compiled import Floats, Ints
 from bnp.pricing.cuts import Cut, cut_table, penalise
-from bnp.pricing.fragments.graph import StopGraph, without_batteries
+from bnp.pricing.fragments.grafts import grafts
+from bnp.pricing.fragments.graph import StopGraph, without_batteries, without_requests
 from bnp.pricing.fragments.labeling import NO_BEAM
 from bnp.pricing.fragments.labels import StopProblem
-from bnp.pricing.fragments.search import Labeling, beam
-from bnp.pricing.tables import Shuttle, groups
+from bnp.pricing.fragments.search import Labeling, beam, beam_cells
+from bnp.pricing.tables import Shuttle, groups, leaders
 
-_ROUTES_PER_ROUND = 30
+_ROUTES_PER_ROUND = 20
 _LEARNING_WIDTH = 8
+_MOST_PLACES_IN_A_BEAM = 10_000_000
 
 
 @frozen
@@ -38,6 +41,11 @@ class StopPricer:
 
     def __init__(self, pool: StopPool, graph: StopGraph, budget: Budget) -> None:
         self.pool, self.budget = pool, budget
+        self.requests = leaders(graph.tables)  # Those that it serves.
+        self.complete = True  # Whether that is all.
+        self.offset = 0.0  # What every plan is charged for that.
+        self.last_work = 0  # That of the last beam.
+        self._rng = np.random.default_rng(0)
         self.batteries = False
         self._graphs = without_batteries(graph), graph
         tables, count = graph.tables, graph.tables.requests
@@ -49,6 +57,29 @@ class StopPricer:
         self.credits[naming] += (
             tables.ride_weight * tables.direct_share * direct[graph.hubs.named[naming]]
         )
+
+    def only(self, requests: Ints, fixed_costs: float) -> "StopPricer":
+        """One for the relaxation that serves only some requests, and pays given fixed costs."""
+        work, hubs = self.pool.work, self.pool.hubs
+        tables, count = work.tables, work.tables.requests
+        dropped = np.flatnonzero(~np.isin(tables.first_alike[:count], requests))
+        penalty, fleet = tables.penalty.copy(), [s._replace(fixed_cost=0.0) for s in work.fleet]
+        penalty[dropped] = 0.0
+        work = attrs.evolve(work, tables=tables._replace(penalty=penalty), fleet=fleet)
+        # By way of a shortcut, a ride can be shorter than the direct one.
+        gains = (tables.travel_times - work.shortest)[dropped, dropped + count].sum()
+        offset = fixed_costs - tables.ride_weight * tables.direct_share * float(gains)
+        pool = StopPool(work, hubs, self.pool.station_visits)
+        pool.rewards[tables.first_origin : tables.first_depot] -= offset / len(fleet)
+        pricer = StopPricer(pool, without_requests(self._graphs[True], dropped), self.budget)
+        pricer.requests, pricer.complete, pricer.offset = requests, False, offset
+        pricer.recalls = self.recalls
+        return pricer
+
+    def fits(self, width: int) -> bool:
+        """Whether a beam this wide is still small."""
+        problem = self.searches((), np.zeros(len(self.pool.rows.lower)), 1.0, 0, True)[0].problem
+        return width * math.prod(beam_cells(problem)) <= _MOST_PLACES_IN_A_BEAM
 
     def _kinds(self) -> list[list[Shuttle]]:
         shuttles = [self.pool.work.fleet[team[0]] for team in self.pool.teams]
@@ -78,7 +109,7 @@ class StopPricer:
                 penalties=penalties,
                 recalls=recalls,
             )
-            limits = beam(problem, width, learning) if width else NO_BEAM
+            limits = beam(problem, width, learning, self._rng) if width else NO_BEAM
             searches.append(Labeling.start(problem, shuttles, self.budget, limits))
         return searches
 
@@ -93,9 +124,11 @@ class StopPricer:
             last[request] = position
         return len(last) < len(served)
 
-    def _harvest(self, searches: Sequence[Labeling]) -> tuple[list[Column], bool]:
-        """The best elementary routes, and whether one with a cycle beat them all."""
-        columns, cycles = [], False
+    def _harvest(
+        self, searches: Sequence[Labeling], in_use: Sequence[Column]
+    ) -> tuple[list[Column], bool]:
+        """The best elementary routes, with grafts, and whether one with a cycle beat them all."""
+        columns, cycles, paths = [], False, list(map(self.pool.nodes, in_use))
         for search in searches:
             cycles |= search.cycling and self._cycles(search.path(search.size - 1), learn=True)
             kept = 0
@@ -108,10 +141,19 @@ class StopPricer:
                     break
             for route in itertools.islice(search.routes(idle=True), _ROUTES_PER_ROUND):
                 columns.append(self.pool.column(route.nodes, route.cost))
-        return columns, cycles
+            for route in grafts(search, paths, self._rng):
+                if not (search.beam.exact and self._cycles(route.nodes, learn=False)):
+                    columns.append(self.pool.column(route.nodes, route.cost))
+        return list(dict.fromkeys(columns)), cycles
 
     def guess(
-        self, cuts: Sequence[Cut], duals: Floats, weight: float, width: int, learning: bool
+        self,
+        cuts: Sequence[Cut],
+        duals: Floats,
+        weight: float,
+        width: int,
+        learning: bool,
+        in_use: Sequence[Column] = (),
     ) -> list[Column]:
         """Good routes, from a beam."""
         cycles = True
@@ -119,25 +161,26 @@ class StopPricer:
             searches = self.searches(cuts, duals, weight, width, learning)
             for search in searches:
                 search.advance()
-            columns, cycles = self._harvest(searches)
+            columns, cycles = self._harvest(searches, in_use)
+        self.last_work = sum(search.work for search in searches)
         return columns
 
     def certify(
-        self, cuts: tuple[Cut, ...], duals: Floats, weight: float, work: float
+        self, cuts: tuple[Cut, ...], duals: Floats, weight: float, work: float, in_use: Sequence[Column]
     ) -> tuple[Certificate | None, list[Column]]:
         """Price exactly, with no certificate if that takes over `work`.
 
-        Cycles that a beam finds are ruled out first. The exact search is repeated for its own
-        while `work` lasts.
+        While `work` lasts, it learns the cycles of the best route and searches again. Outside the
+        rounds of the LP, which has columns `in_use`, a beam first finds most of them.
         """
-        columns = self.guess(cuts, duals, weight, _LEARNING_WIDTH, True)
+        columns = [] if in_use else self.guess(cuts, duals, weight, _LEARNING_WIDTH, True)
         certificate, cycles = None, True
         while cycles:
             searches, spent, finished = self.searches(cuts, duals, weight, 0, True), 0, True
             for search in searches:
                 finished = finished and search.advance(work - spent)
                 spent += search.work
-            found, cycles = self._harvest(searches)
+            found, cycles = self._harvest(searches, in_use)
             columns += found
             if finished:
                 used, idle = (min(s.least(flag) for s in searches) for flag in (False, True))

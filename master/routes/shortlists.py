@@ -6,6 +6,7 @@ bounds all plans up to the `ceiling` from which they may need others. Then cuts 
 the next list is longer.
 """
 
+import contextlib
 import math
 from collections.abc import Iterator
 
@@ -23,11 +24,14 @@ from bnp.pricing.budget import Budget, Stopped
 from bnp.pricing.floor import fewest_vehicles
 from bnp.pricing.fragments.graph import stop_graph
 from bnp.pricing.fragments.hubs import find_hubs
+from bnp.pricing.fragments.listing import list_fragments
 from bnp.pricing.network import Groundwork, Network
 from bnp.pricing.rows import master_rows
 
 _FIRST_LIST = 5_000
 _GROWTH = 3
+_WIDEST_GAP = 1e7
+_WORK_PER_FRAGMENT = 4000
 
 
 @frozen
@@ -79,7 +83,7 @@ class _Fleets:
         fewest = min(fewest_vehicles(pricer.pool.work), len(fleet))
         ranges = [(fewest, self.split - 1), (max(fewest, self.split), len(fleet))]
         self.ladders = [
-            Ladder(pricer, (len(fleet) - most, len(fleet) - least), record, budget, self.publish)
+            Ladder(pricer, (len(fleet) - most, len(fleet) - least), record, budget)
             for least, most in ranges
             if least <= most
         ]
@@ -95,8 +99,36 @@ class _Fleets:
 
     def publish(self) -> None:
         self.record.prove(min(map(self.bound, self.ladders)), "stop pricing")
-        if self._split() != self.split:
-            raise _Replanned
+
+    @contextlib.contextmanager
+    def watched(self) -> Iterator[None]:
+        """Publish each new bound at once, and give up if the best plan changes its fleet."""
+        companion = self.budget.on_work
+
+        def watch() -> None:
+            self.publish()
+            companion()
+            if self._split() != self.split:
+                raise _Replanned
+
+        self.budget.on_work = watch
+        try:
+            watch()
+            yield
+        finally:
+            self.budget.on_work = companion
+            self.publish()
+
+
+def _listing(ladder: Ladder, most: int) -> tuple[Groundwork, float]:
+    """At most `most` fragments, and the cost below which they make up every plan of a ladder."""
+    certificate, work, bound = ladder.certificate, ladder.pool.work, ladder.generation.bound
+    assert certificate is not None
+    gap = min(ladder.record.cutoff - bound + 1e-6, _WIDEST_GAP)
+    patience = _WORK_PER_FRAGMENT * most + certificate.work
+    fragments, gap = list_fragments(work, certificate.searches, certificate.least, gap, most, patience)
+    log(f"listed {fragments.size} gap {(ladder.record.cutoff-bound)/ladder.record.scale:.3f} -> {gap/ladder.record.scale:.3f} work {ladder.budget.work/3e7:.1f}")
+    return attrs.evolve(work, fragments=fragments, enumerated=fragments.size), bound + gap
 
 
 def _lists(fleets: _Fleets, most: int) -> Iterator[Shortlist]:
@@ -105,8 +137,8 @@ def _lists(fleets: _Fleets, most: int) -> Iterator[Shortlist]:
     while not record.proven:
         ladder = min(fleets.ladders, key=fleets.bound)
         record.phase, record.ceiling = "stop pricing", math.inf
-        ladder.climb() if not sizes[ladder] else ladder.tighten()
-        fleets.publish()
+        with fleets.watched():
+            ladder.tighten() if sizes[ladder] else ladder.climb()
         if ladder.bound >= record.cutoff:
             continue
         if sizes[ladder] == most:
@@ -116,7 +148,7 @@ def _lists(fleets: _Fleets, most: int) -> Iterator[Shortlist]:
                 "(wide windows, long rides and many seats multiply them)",
             )
         record.phase, sizes[ladder] = "fragments", min(_GROWTH * sizes[ladder] or _FIRST_LIST, most)
-        work, ceiling = ladder.listing(sizes[ladder])
+        work, ceiling = _listing(ladder, sizes[ladder])
         scouting = ceiling < record.cutoff and sizes[ladder] < most
         others = (fleets.bound(other) for other in fleets.ladders if other is not ladder)
         record.ceiling = min([ceiling, *others])

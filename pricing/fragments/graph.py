@@ -115,3 +115,19 @@ def without_batteries(graph: StopGraph) -> StopGraph:
             cargo=tables.cargo * [1.0, 0.0] if len(tables.cargo) else empty,
         )
     )
+
+
+def without_requests(graph: StopGraph, dropped: Ints) -> StopGraph:
+    """The graph on which any route, less the stops of these requests, costs no more than before."""
+    tables, hubs, least = graph.tables, graph.hubs, graph.least_driving
+    costs = np.where(least < ENDLESS, tables.driving_weight * least, np.inf)
+    closed = np.flatnonzero(np.isin(hubs.named, dropped))
+    costs[:, closed] = np.inf
+    kept = ~np.isin(graph.pickups, closed)
+    return graph._replace(
+        costs=costs,
+        dropoff=graph.dropoff * (np.arange(graph.dropoff.shape[1]) != SHORTCUT),
+        first_pickup=np.append(0, np.cumsum(kept))[graph.first_pickup],
+        pickups=graph.pickups[kept],
+        soonest=graph.soonest[kept],
+    )

@@ -83,14 +83,14 @@ def best_bound(
     known: float,
     enough: float,
     exact: bool,
-) -> tuple[float, int]:
-    """The greatest lead plus `through` of a filed label over this one, and the work of finding it.
+) -> tuple[float, int, int]:
+    """The greatest lead plus `through` of a filed label over this one, that label, and the work.
 
-    It is at least `known`, and the look-up ends as soon as it is `enough`.
+    It is at least `known`, with -1 for a label. The look-up ends as soon as it is `enough`.
     """
     key, last, work, depth = labels.key[label], labels.first[label + 1], 0, 0
     code, rider = _root(problem, labels, label)
-    first = rider
+    first, best = rider, -1
     while True:
         slot, work = index.slots[_slot(index, code)], work + 1
         if key - slot[LEAST_BELOW] > known:
@@ -98,16 +98,16 @@ def best_bound(
             while rival >= 0 and key - index.least[rival] > known:
                 work += 1
                 if key - labels.key[rival] + index.through[rival] > known:
-                    amount = lead(problem, labels, rival, label, exact)
-                    known, work = max(known, amount + index.through[rival]), work + 1
+                    bound = lead(problem, labels, rival, label, exact) + index.through[rival]
+                    known, best, work = max(known, bound), rival if bound > known else best, work + 1
                     if known >= enough:
-                        return known, work
+                        return known, best, work
                 rival = index.older[rival]
             index.hashes[depth], index.positions[depth], depth = code, rider, depth + 1
         while depth and index.positions[depth - 1] == last:
             depth -= 1
         if not depth:
-            return known, work
+            return known, best, work
         first = rider = index.positions[depth - 1]
         while rider < last and labels.group[rider] == labels.group[first]:
             rider += 1
@@ -119,5 +119,5 @@ def best_bound(
 def is_dominated(
     problem: StopProblem, labels: StopLabels, index: Index, label: int, exact: bool
 ) -> tuple[bool, int]:
-    bound, work = best_bound(problem, labels, index, label, -2 * TIE, -TIE, exact)
+    bound, _, work = best_bound(problem, labels, index, label, -2 * TIE, -TIE, exact)
     return bound >= -TIE, work

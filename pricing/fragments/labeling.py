@@ -24,7 +24,6 @@ LABELS, EXPANDED, QUEUED, WORK = range(4)
 """The entries of `StopSearch.counts`."""
 
 FINISHED, PAUSED, FULL, CYCLING = range(4)
-BUCKETS = 16
 EXTENSION_WORK = 4
 
 
@@ -35,10 +34,11 @@ class Beam(NamedTuple):
     pickups: int  # How many to try after each stop.
     buckets_per_minute: float
     prospects: Floats  # By group: what a rider may still earn.
+    per_minute: float  # What it may still cost, by the time to its drop-off.
     exact: bool  # Whether dominance heeds the memory and the cuts.
 
 
-NO_BEAM = Beam(np.zeros((0, 0, 0, 0, 0)), 2**31, 0.0, np.zeros(0), True)
+NO_BEAM = Beam(np.zeros((0, 0, 0, 0, 0)), 2**31, 0.0, np.zeros(0), 0.0, True)
 
 
 class StopSearch(NamedTuple):
@@ -59,12 +59,11 @@ class StopSearch(NamedTuple):
 def _rank(problem: StopProblem, beam: Beam, labels: StopLabels, label: int) -> float:
     """The key, with a guess at what the riders on board will still cost and earn."""
     graph, rank = problem.graph, labels.key[label]
-    share = 0.5 * problem.weight * graph.tables.driving_weight
     for rider in range(labels.first[label], labels.first[label + 1]):
         group = labels.group[rider]
         rank -= beam.prospects[group]
         if rider == labels.first[label] or group != labels.group[rider - 1]:
-            rank += share * graph.to_dropoff[labels.node[label], group]
+            rank += beam.per_minute * graph.to_dropoff[labels.node[label], group]
     return rank
 
 
@@ -72,7 +71,7 @@ def _rank(problem: StopProblem, beam: Beam, labels: StopLabels, label: int) -> f
 def _cell(problem: StopProblem, beam: Beam, labels: StopLabels, label: int) -> tuple[int, ...]:
     node = labels.node[label]
     minutes = labels.profile[label, READY] - problem.graph.tables.earliest[node]
-    bucket = int(max(0.0, min(minutes * beam.buckets_per_minute, BUCKETS - 1.0)))
+    bucket = int(max(0.0, min(minutes * beam.buckets_per_minute, beam.ranks.shape[3] - 1.0)))
     aboard = min(riders(labels, label) + labels.idle[label], beam.ranks.shape[1] - 1)
     share = most_charge(labels.profile[label]) / max(problem.shuttle.battery, TOLERANCE)
     return node, aboard, int(max(0.0, min(share, 0.99)) * beam.ranks.shape[2]), bucket

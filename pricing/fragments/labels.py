@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.pricing.compiled import TIE, TOLERANCE, Bits, Floats, Ints, helper, inlined
-from bnp.pricing.cuts import Penalties, total, trailing_zeros
+from bnp.pricing.cuts import Penalties, total
 from bnp.pricing.fragments.graph import CLOSES, MAX_RIDE, OPENS, SHORTCUT, StopGraph
 from bnp.pricing.profile import READY, SPARE, Step, advance, covers, empty_drive, set_out
 from bnp.pricing.tables import Shuttle, energy
+from bnp.runtime.bits import trailing_zeros
 
 
 class StopProblem(NamedTuple):
@@ -321,7 +322,7 @@ def lead(problem: StopProblem, labels: StopLabels, a: int, b: int, exact: bool) 
     for word in range(labels.memory.shape[1] if exact else 0):
         bits = labels.memory[a, word] & ~labels.memory[b, word]
         while bits:
-            if not _too_late(graph, labels, b, 64 * word + np.int64(trailing_zeros(bits))):
+            if not _too_late(graph, labels, b, 64 * word + trailing_zeros(bits)):
                 return -np.inf
             bits &= bits - np.uint64(1)
     for word in range(labels.odd.shape[1] if exact else 0):

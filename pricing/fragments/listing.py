@@ -6,6 +6,7 @@ reaches the first stop of each of its fragments no better off than some stored l
 depth-first search from those labels, cut off by the bounds, misses no fragment.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -19,8 +20,9 @@ from bnp.pricing.fragments.index import best_bound
 from bnp.pricing.fragments.labeling import EXTENSION_WORK, LABELS, WORK, StopSearch
 from bnp.pricing.fragments.labels import StopProblem, deliverable, extend, next_stops, riders
 from bnp.pricing.fragments.search import SLICE, Labeling
+from bnp.pricing.network import Groundwork
 from bnp.pricing.schedule import Scratch, scratch
-from bnp.pricing.tables import Shuttle, Tables, leaders
+from bnp.pricing.tables import Tables, leaders
 
 _START, _DEPTH, _COUNT = range(3)
 _PASSES = 2
@@ -47,7 +49,7 @@ def _bound_after(
     labels = search.labels
     if not (extend(problem, labels, label, stop, new) and deliverable(problem.graph, labels, new)):
         return np.inf
-    bound, work = best_bound(problem, labels, search.index, new, span[0], span[1], True)
+    bound, _, work = best_bound(problem, labels, search.index, new, span[0], span[1], True)
     search.counts[WORK] += work
     return bound
 
@@ -71,7 +73,7 @@ def _look_back(
     return label
 
 
-def bound_completions(labeling: Labeling, below: float) -> None:
+def _bound_completions(labeling: Labeling, below: float) -> None:
     """Bound the routes through each label of a finished exact search, up to a reduced cost."""
     size, budget = labeling.size, labeling.budget
     labeling.make_room(2 * labeling.problem.graph.tables.requests + 3)
@@ -163,24 +165,16 @@ def _new_path(labeling: Labeling) -> _Path:
     )
 
 
-def list_fragments(
-    tables: Tables,
-    fleet: list[Shuttle],
-    labelings: Sequence[Labeling],
-    below: float,
-    most: int,
-    patience: float,
-) -> tuple[Fragments, float]:
-    """Undominated fragments, and the reduced cost below which they make up every route.
-
-    The searches have been through `bound_completions`. That cost is `below`, unless there would be
-    over `most` fragments; it is minus infinity if the work exceeds `patience`.
-    """
-    found, size, count, distinct = no_fragments(tables.requests), 2 * tables.requests + 2, 0, 0
-    work, span = scratch(size), np.array([0.0, below])
+def _below(
+    work: Groundwork, labelings: Sequence[Labeling], below: float, most: int, patience: float
+) -> tuple[Fragments, float, int] | None:
+    """The fragments, the cost `below` as far as `most` lowers it, and the work; or too much work."""
+    tables, count, distinct, spent = work.tables, 0, 0, 0
+    found, size = no_fragments(tables.requests), 2 * tables.requests + 2
+    room, span = scratch(size), np.array([0.0, below])
 
     def sifted() -> Fragments:
-        kept = undominated(written(found, count, fleet), leaders(tables))
+        kept = undominated(written(found, count, work.fleet), leaders(tables))
         reduced = kept.values[:, REDUCED_COST]
         if kept.size > most:
             span[1] = min(span[1], np.quantile(reduced, 0.8 * most / kept.size, method="lower"))
@@ -192,12 +186,40 @@ def list_fragments(
             budget.check()
             found, before = with_room(found, count, size), labeling.work
             path.state[_COUNT] = count
-            _descend(tables, labeling.problem, labeling.search, path, span, work, found)
-            count, patience = int(path.state[_COUNT]), patience - (labeling.work - before)
+            _descend(tables, labeling.problem, labeling.search, path, span, room, found)
+            count, spent = int(path.state[_COUNT]), spent + labeling.work - before
             budget.spend(labeling.work - before)
-            if patience < 0:
-                return no_fragments(tables.requests), -np.inf
+            if spent > patience:
+                return None
             if count > distinct + most // 2:
                 found = sifted()
                 count = distinct = found.size
-    return sifted(), float(span[1])
+    return sifted(), float(span[1]), spent
+
+
+def list_fragments(
+    work: Groundwork,
+    labelings: Sequence[Labeling],
+    least: float,
+    gap: float,
+    most: int,
+    patience: float,
+) -> tuple[Fragments, float]:
+    """Undominated fragments, and the margin above `least` within which they make up every route.
+
+    The margin is `gap`, unless that takes over `most` fragments or about `patience` in work. Both
+    grow about exponentially with it, so it is widened step by step.
+    """
+    for labeling in labelings:
+        _bound_completions(labeling, least + gap)
+    fragments, margin, trial, cost = no_fragments(work.tables.requests), 0.0, min(gap, 1.0), 0
+    while (listed := _below(work, labelings, least + trial, most, patience)) is not None:
+        fragments, below, spent = listed
+        if trial == gap or below < least + trial:
+            return fragments, trial if below == least + trial else below - least
+        rate = math.log(max(spent / cost, 1.1)) / (trial - margin) if cost else 0.0
+        reach = math.log(max(0.7 * patience / (spent + 1), 1.0)) / rate if rate else math.inf
+        margin, cost, trial = trial, spent + 1, min(gap, trial + min(reach, trial))
+        if trial < min(1.05 * margin, gap):
+            break
+    return fragments, margin

@@ -11,7 +11,6 @@ from bnp.pricing.compiled import Floats, grown, kernel
 from bnp.pricing.fragments.hubs import name_stops
 from bnp.pricing.fragments.index import new_index
 from bnp.pricing.fragments.labeling import (
-    BUCKETS,
     CYCLING,
     EXPANDED,
     FINISHED,
@@ -37,7 +36,7 @@ from bnp.pricing.tables import Shuttle
 SLICE = 2_000_000
 _MOST_RIDERS_IN_A_CELL = 12
 _LEVELS_OF_CHARGE = 4
-_SHARE_OF_DELIVERY = 0.4
+_BUCKETS = 16
 
 
 @frozen
@@ -49,22 +48,34 @@ class StopRoute:
     reduced_cost: float
 
 
-def beam(problem: StopProblem, width: int, exact: bool) -> Beam:
+def beam_cells(problem: StopProblem) -> tuple[int, int, int, int]:
+    """The most nodes, numbers of riders, levels of charge and buckets that a beam tells apart."""
+    riders = max(min(problem.shuttle.seats, _MOST_RIDERS_IN_A_CELL) + 1, 2)
+    levels = _LEVELS_OF_CHARGE if 0 < problem.shuttle.battery < math.inf else 1
+    return len(problem.graph.costs), riders, levels, _BUCKETS
+
+
+def beam(problem: StopProblem, width: int, exact: bool, rng: np.random.Generator) -> Beam:
+    """Each beam ranks labels a little differently, or the duals would settle in its blind spots."""
     graph, tables, hubs = problem.graph, problem.graph.tables, problem.graph.hubs
+    of_dual, of_way, per_window = rng.uniform((0.0, 0.2, 2.0), (0.8, 0.8, 4.0)).tolist()
     spans = (tables.latest - tables.earliest)[: 2 * tables.requests]
     # Where windows never close, what counts is how long the work takes.
     drives = tables.travel_times[: len(spans), : len(spans)].mean()
     spans = np.minimum(spans, np.ptp(tables.earliest[: len(spans)]) + len(spans) * drives)
-    minutes = max(spans.mean() / 3, spans.max() / BUCKETS, 1e-6)
+    minutes = max(spans.mean() / per_window, spans.max() / _BUCKETS, 1e-6)
     # A rider who boards unnamed has all to earn. For the others, a high dual tells of a dear trip.
     gains = (problem.duals + problem.weight * problem.credits)[tables.requests + hubs.members]
     named = hubs.first_member[hubs.outbound]
-    gains[named:] = -_SHARE_OF_DELIVERY * problem.duals[hubs.members[named:]]
-    prospects = np.add.reduceat(gains, hubs.first_member[:-1]) / np.diff(hubs.first_member)
-    riders = max(min(problem.shuttle.seats, _MOST_RIDERS_IN_A_CELL) + 1, 2)
-    levels = _LEVELS_OF_CHARGE if problem.shuttle.battery else 1
-    ranks = np.full((len(graph.costs), riders, levels, BUCKETS, width), np.inf)
-    return Beam(ranks, 40 + 4 * width, float(1 / minutes), prospects, exact)
+    gains[named:] = -of_dual * problem.duals[hubs.members[named:]]
+    return Beam(
+        ranks=np.full((*beam_cells(problem)[:3], int(spans.max() / minutes) + 1, width), np.inf),
+        pickups=40 + 4 * width,
+        buckets_per_minute=float(1 / minutes),
+        prospects=np.add.reduceat(gains, hubs.first_member[:-1]) / np.diff(hubs.first_member),
+        per_minute=of_way * problem.weight * graph.tables.driving_weight,
+        exact=exact,
+    )
 
 
 @define
@@ -164,17 +175,20 @@ class Labeling:
         ending = search.ending[: search.counts[EXPANDED]]
         found = np.flatnonzero((ending[:, 0] < np.inf) & (search.labels.idle[: len(ending)] == idle))
         for label in found[np.argsort(ending[found, 0], kind="stable")].tolist():
-            stops = np.array([*self.path(label), search.depot[label]])
-            nodes, (reduced, cost) = np.empty_like(stops), ending[label].tolist()
-            _name_stops(self.problem.graph.hubs, stops, nodes)
-            yield StopRoute(tuple(nodes.tolist()), cost, reduced)
+            yield self.route(label, [int(search.depot[label])], *ending[label].tolist())
+
+    def route(self, label: int, rest: list[int], reduced_cost: float, cost: float) -> StopRoute:
+        stops = np.array(self.path(label) + rest)
+        nodes = np.empty_like(stops)
+        _name_stops(self.problem.graph.hubs, stops, nodes)
+        return StopRoute(tuple(nodes.tolist()), cost, reduced_cost)
 
     def path(self, label: int) -> list[int]:
         """The stops up to a label; one at a hub may stand for another member's."""
-        stops = []
+        stops, node, parent = [], self.search.labels.node.item, self.search.parent.item
         while label >= 0:
-            stops.append(self.search.labels.node[label])
-            label = self.search.parent[label]
+            stops.append(node(label))
+            label = parent(label)
         return stops[::-1]
 
 

@@ -7,7 +7,8 @@ from bnp.testing.cases import Chain, PricedNetwork, Rivals, reachable_labels
 from bnp.testing.laws import check_chain, check_dominance, check_pricing
 from bnp.testing.reference import brute_force, route_lp
 from bnp.testing.richer import richer_instances
-from bnp.testing.strategies import chains, instances, priced_networks, rivals
+from bnp.testing.stop_laws import check_stop_bound, check_stop_dominance, check_stop_listing
+from bnp.testing.strategies import chains, hub_instances, instances, priced_networks, rivals
 
 __all__ = [
     "Chain",
@@ -18,6 +19,10 @@ __all__ = [
     "check_chain",
     "check_dominance",
     "check_pricing",
+    "check_stop_bound",
+    "check_stop_dominance",
+    "check_stop_listing",
+    "hub_instances",
     "instances",
     "priced_networks",
     "reachable_labels",

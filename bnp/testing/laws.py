@@ -10,10 +10,10 @@ from bnp.pricing import Label, PricedRoute
 from bnp.testing.cases import Chain, Dominance, Extension, PricedNetwork, Rivals
 from bnp.testing.reference import every_route, route_lp
 
-_MARGIN = 1e-6
+MARGIN = 1e-6
 
 
-def _require(holds: bool, failure: str) -> None:
+def require(holds: bool, failure: str) -> None:
     if not holds:  # Not `assert`, which `python -O` would drop.
         raise AssertionError(failure)
 
@@ -25,8 +25,8 @@ def check_chain(chain: Chain, *, extend: Extension = pricing.extend) -> None:
         label = label and extend(chain.network, label, arc, None)
     ours = math.inf if label is None else label.cost
     theirs = route_lp(chain.instance, chain.vehicle, chain.nodes)
-    _require(
-        math.isclose(ours, theirs, abs_tol=_MARGIN),
+    require(
+        math.isclose(ours, theirs, abs_tol=MARGIN),
         f"route {chain.nodes} costs {ours} by labels and {theirs} by the LP",
     )
 
@@ -47,13 +47,13 @@ def check_dominance(
     pairs = [(a, b) for a, b in product(labels, repeat=2) if dominates(network, a, b)]
     known = set(pairs)
     for label in labels:
-        _require((label, label) in known, f"not reflexive: {label}")
+        require((label, label) in known, f"not reflexive: {label}")
     for (a, b), c in product(pairs, labels):
-        _require((b, c) not in known or (a, c) in known, f"not transitive: {a}, {b}, {c}")
+        require((b, c) not in known or (a, c) in known, f"not transitive: {a}, {b}, {c}")
     waiting = deque((a, b) for a, b in pairs if a != b)
     while waiting and steps > 0:
         a, b = waiting.popleft()
-        _require(a.cost <= b.cost + _MARGIN, f"{a} dominates the cheaper {b}")
+        require(a.cost <= b.cost + MARGIN, f"{a} dominates the cheaper {b}")
         for arc in pricing.arcs(network, a.vertex):
             if (worse := extend(network, b, arc, case.costs)) is None:
                 continue
@@ -94,18 +94,18 @@ def check_pricing(
     found = price(network, case.duals, forbidden=case.forbidden, limit=5)
     for route in found:
         cost = route_lp(instance, route.vehicle, route.nodes)
-        _require(
-            math.isclose(route.reduced_cost, reduced(route.nodes, cost), abs_tol=_MARGIN),
+        require(
+            math.isclose(route.reduced_cost, reduced(route.nodes, cost), abs_tol=MARGIN),
             f"{route} costs {cost} by the LP",
         )
         pickups = [route.nodes.count(request.pickup) for request in instance.requests]
-        _require(max(pickups, default=0) <= 1, f"{route} serves a request twice")
-        _require(case.forbidden.isdisjoint(route.arcs), f"{route} uses a forbidden arc")
+        require(max(pickups, default=0) <= 1, f"{route} serves a request twice")
+        require(case.forbidden.isdisjoint(route.arcs), f"{route} uses a forbidden arc")
     least = found[0].reduced_cost if found else math.inf
     for vehicle in range(len(instance.vehicles)):
         for nodes, cost in every_route(instance, vehicle, max_stations):
-            if reduced(nodes, cost) < least - _MARGIN:
-                _require(
+            if reduced(nodes, cost) < least - MARGIN:
+                require(
                     bool(case.forbidden) and not spelled(vehicle, nodes),
                     f"pricing stops at {least}, but {nodes} has {reduced(nodes, cost)}",
                 )

@@ -7,6 +7,7 @@ misses by a clear margin, and limits are often met exactly.
 import random
 from collections import defaultdict
 
+import attrs
 import numpy as np
 from hypothesis import assume
 from hypothesis import strategies as st
@@ -130,6 +131,41 @@ def instances(
         swap_time=rng.choice([0, 2, 5]) if swapping else None,
         travel_times=times,
         energy_use=energy,
+    )
+
+
+@st.composite
+def hub_instances(draw: st.DrawFn, source: st.SearchStrategy[Instance] | None = None) -> Instance:
+    """Instances in which requests share a pickup, a drop-off or both, with its window.
+
+    `source` gives instances with a matrix of travel times, as `instances` does.
+    """
+    instance, rng = draw(instances() if source is None else source), draw(seeded())
+    assert instance.travel_times is not None
+    nodes, requests = list(instance.nodes), list(instance.requests)
+    row = {node.id: index for index, node in enumerate(nodes)}
+    place = np.arange(len(nodes))
+    for _ in range(rng.choice([1, 1, 2]) if len(requests) > 1 else 0):
+        members = rng.sample(range(len(requests)), rng.choice([2, len(requests), len(requests)]))
+        first, ends = requests[members[0]], rng.sample(["pickup", "dropoff"], 2)
+        hub, away = (row[getattr(first, end)] for end in ends)
+        opens = rng.randint(10, 30)
+        nodes[hub] = attrs.evolve(nodes[hub], earliest=opens, latest=opens + rng.choice([0, 4, 12]))
+        longest = rng.choice([10, 14, 20, 40])
+        for member in members:
+            near, far = (row[getattr(requests[member], end)] for end in ends)
+            nodes[near], place[near] = attrs.evolve(nodes[hub], id=nodes[near].id), place[hub]
+            if rng.random() < 0.25:
+                nodes[far], place[far] = attrs.evolve(nodes[away], id=nodes[far].id), place[away]
+            elif rng.random() < 0.7:
+                nodes[far] = attrs.evolve(nodes[far], earliest=0.0, latest=float(_DAY))
+            requests[member] = attrs.evolve(requests[member], load=first.load, max_ride=longest)
+    moved, energy = np.ix_(place, place), instance.energy_use
+    return instance.replace(
+        nodes=nodes,
+        requests=requests,
+        travel_times=np.array(instance.travel_times)[moved],
+        energy_use=None if energy is None else np.array(energy)[moved],
     )
 
 

@@ -8,16 +8,19 @@ import attrs
 import numpy as np
 from attrs import frozen
 
+from bnp.instances.model import Instance
 from bnp.master.columns import Column
 from bnp.master.routes.pool import StopPool
 from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import Floats, Ints
 from bnp.pricing.cuts import Cut, cut_table, penalise
 from bnp.pricing.fragments.grafts import grafts
-from bnp.pricing.fragments.graph import StopGraph, without_batteries, without_requests
+from bnp.pricing.fragments.graph import StopGraph, stop_graph, without_batteries, without_requests
+from bnp.pricing.fragments.hubs import find_hubs
 from bnp.pricing.fragments.labeling import NO_BEAM
 from bnp.pricing.fragments.labels import StopProblem
 from bnp.pricing.fragments.search import Labeling, beam, beam_cells
+from bnp.pricing.network import Groundwork
 from bnp.pricing.tables import Shuttle, groups, leaders
 
 _ROUTES_PER_ROUND = 20
@@ -196,3 +199,10 @@ class StopPricer:
         shuttle = self.pool.work.fleet[nodes[0] - tables.first_origin]
         used = tables.energy_use[nodes[:-1], nodes[1:]].sum() * shuttle.electric
         return bool(used > shuttle.initial_charge - shuttle.final_charge)
+
+
+def stop_pricer(instance: Instance, work: Groundwork, budget: Budget) -> StopPricer:
+    hubs = find_hubs(instance, work.tables)
+    pool = StopPool(work, hubs, instance.station_visits)
+    depots, metric = [yard[0] for yard in pool.yards], instance.travel_times is None
+    return StopPricer(pool, stop_graph(work.tables, work.shortest, hubs, depots, metric, budget), budget)

@@ -17,13 +17,10 @@ from attrs import frozen
 from bnp.master.columns import Pool
 from bnp.master.record import Record
 from bnp.master.routes.ladder import Ladder, log
-from bnp.master.routes.pool import StopPool
-from bnp.master.routes.pricing import Certificate, StopPricer
+from bnp.master.routes.pricing import Certificate, StopPricer, stop_pricer
 from bnp.master.subproblem import Subproblem
 from bnp.pricing.budget import Budget, Stopped
 from bnp.pricing.floor import fewest_vehicles
-from bnp.pricing.fragments.graph import stop_graph
-from bnp.pricing.fragments.hubs import find_hubs
 from bnp.pricing.fragments.listing import list_fragments
 from bnp.pricing.network import Groundwork, Network
 from bnp.pricing.rows import master_rows
@@ -165,12 +162,7 @@ def shortlists(work: Groundwork, record: Record, budget: Budget, most: int) -> I
     """Lists of at most `most` fragments, until the searches over them have proven the record."""
     record.phase = "stop pricing"
     budget.spend(0)
-    instance = record.instance
-    hubs = find_hubs(instance, work.tables)
-    pool = StopPool(work, hubs, instance.station_visits)
-    depots, metric = [yard[0] for yard in pool.yards], instance.travel_times is None
-    graph = stop_graph(work.tables, work.shortest, hubs, depots, metric, budget)
-    pricer = StopPricer(pool, graph, budget)
+    pricer = stop_pricer(record.instance, work, budget)
     while not record.proven:
         try:
             yield from _lists(_Fleets(pricer, record, budget), most)

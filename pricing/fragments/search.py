@@ -59,7 +59,7 @@ def beam(problem: StopProblem, width: int, exact: bool, rng: np.random.Generator
     """Each beam ranks labels a little differently, or the duals would settle in its blind spots."""
     graph, tables, hubs = problem.graph, problem.graph.tables, problem.graph.hubs
     of_dual, of_way, per_window = rng.uniform((0.0, 0.2, 2.0), (0.8, 0.8, 4.0)).tolist()
-    spans = (tables.latest - tables.earliest)[: 2 * tables.requests]
+    spans = np.maximum(tables.latest - tables.earliest, 0.0)[: 2 * tables.requests]
     # Where windows never close, what counts is how long the work takes.
     drives = tables.travel_times[: len(spans), : len(spans)].mean()
     spans = np.minimum(spans, np.ptp(tables.earliest[: len(spans)]) + len(spans) * drives)

@@ -11,7 +11,7 @@ from bnp.instances.model import Instance
 from bnp.instances.solution import Settings, Status, relative_gap
 from bnp.master.branch_and_price import branch_and_price
 from bnp.master.columns import Pool
-from bnp.master.driver import drive
+from bnp.master.driver import drive, flow_bound
 from bnp.master.record import Record
 from bnp.master.stabilisation import ColumnGeneration
 from bnp.master.subproblem import Subproblem
@@ -79,7 +79,9 @@ def _search_on(lns: "Lns", settings: Settings, share: float = 1.0) -> None:
 
 
 def _exact(record: Record, budget: Budget, settings: Settings) -> None:
-    budget.on_work = _Companion(record, budget, settings.seed)
+    budget.on_work = companion = _Companion(record, budget, settings.seed)
+    if len(record.instance.requests) > _LARGE:
+        companion.lns.run(0)  # A first plan, before anything that may not fit.
     branch_and_price(record, budget, settings)
 
 
@@ -156,7 +158,7 @@ def _mobility(record: Record, budget: Budget, settings: Settings) -> None:
 
 
 def _flow_bound(record: Record, budget: Budget, settings: Settings) -> None:
-    drive(record, budget, lambda *_: None, exact=False)
+    flow_bound(record, budget)
 
 
 def _root_bound(record: Record, budget: Budget, settings: Settings) -> None:

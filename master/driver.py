@@ -11,13 +11,13 @@ from bnp.master.plugins import TooCoarse
 from bnp.master.record import Record
 from bnp.master.subproblem import Subproblem
 from bnp.pricing.budget import Budget, Stopped
-from bnp.pricing.enumeration import BYTES_PER_FRAGMENT, Wanted
+from bnp.pricing.enumeration import BYTES_PER_FRAGMENT, enumerate_fragments
 from bnp.pricing.network import Groundwork, Network, connect, prepare
 from bnp.pricing.rows import master_rows
-import os
-E=lambda k,d: type(d)(os.environ.get(k,d))
-_FEW_FRAGMENTS = E("FEW",40_000)
-_LISTING_WORK = E("LW",10_000_000)
+
+_FEW_FRAGMENTS = 40_000
+_LISTING_WORK = 20_000_000
+_EAGERNESS_FOR_FLOW = 10
 
 Search = Callable[[Pool, Subproblem, bool], None]
 """Works on a root. The flag says that it is only scouting for a good plan, and may stop early."""
@@ -52,6 +52,31 @@ def _search_over(
             refinement = 2 * refinement + 1
 
 
+def _drive(
+    record: Record, budget: Budget, search: Search, exact: bool, by_routes: bool, eagerness: int
+) -> None:
+    def flow_root(network: Network) -> tuple[Pool, Subproblem]:
+        return root_of(network, record, budget)
+
+    record.phase = "fragments"
+    work = prepare(record.instance, budget, record.scale)
+    most = int(min(budget.memory / 2 / BYTES_PER_FRAGMENT, 2**40))
+    limits = min(most, eagerness * _FEW_FRAGMENTS), eagerness * _LISTING_WORK
+    every = enumerate_fragments(work.tables, work.shortest, work.fleet, budget, *limits)
+    if every is not None:
+        _search_over(work.with_fragments(every), flow_root, record, budget, search, scouting=False)
+        return
+    from bnp.master.routes.shortlists import shortlists  # Its kernels take a while to load.
+
+    for listed in shortlists(work, record, budget, most):
+        root = listed.root if by_routes else flow_root
+        _search_over(listed.work, root, record, budget, search, listed.scouting)
+        # The next list is of use only if this one's ceiling, or its scouting, was in the way.
+        short = record.bound * record.scale < min(record.ceiling, record.cutoff)
+        if short and not (exact and listed.scouting):
+            return
+
+
 def drive(
     record: Record, budget: Budget, search: Search, exact: bool, by_routes: bool = False
 ) -> None:
@@ -60,34 +85,11 @@ def drive(
     An `exact` search must end in a proof. One that goes `by_routes` prices nothing but true routes,
     so it can start from the duals and cuts that made the shortlist.
     """
-
-    def flow_root(network: Network) -> tuple[Pool, Subproblem]:
-        return root_of(network, record, budget)
-
-    record.phase = "fragments"
-    work = prepare(record.instance, budget, record.scale)
-    most = int(min(budget.memory / 2 / BYTES_PER_FRAGMENT, 2**40))
-    every = work.listing(budget, Wanted(), min(most, _FEW_FRAGMENTS), _LISTING_WORK)
-    if every.complete_below == math.inf:
-        _search_over(every, flow_root, record, budget, search, scouting=False)
-    elif E("OLD",0):
-        from bnp.master.shortlist import Shortlist
-        shortlist = Shortlist(work, budget)
-        record.prove(shortlist.bound, "flow")
-        for size in (min(most, _FEW_FRAGMENTS) // 2, most):
-            work, record.ceiling = shortlist.for_plans_below(record.cutoff, size)
-            scouting = size < most and record.ceiling < record.cutoff
-            _search_over(work, flow_root, record, budget, search, scouting)
-            if record.proven: return
-    else:
-        from bnp.master.routes.shortlists import shortlists
-
-        for listed in shortlists(work, record, budget, most):
-            root = listed.root if by_routes else flow_root
-            _search_over(listed.work, root, record, budget, search, listed.scouting)
-            if not exact and record.bound * record.scale < record.ceiling:
-                return
-        if not record.proven and not exact:
-            return
+    _drive(record, budget, search, exact, by_routes, 1)
     if exact and not record.proven:
         raise Stopped("numerics", "SCIP closed a node whose bound we could not confirm")
+
+
+def flow_bound(record: Record, budget: Budget) -> None:
+    """The flow LP needs every fragment, and can take far more of them than a search."""
+    _drive(record, budget, lambda *_: None, False, False, _EAGERNESS_FOR_FLOW)

@@ -8,7 +8,6 @@ import numpy as np
 from bnp.master.simplex import new_lp, solve_lp
 from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import Floats, Ints
-from bnp.pricing.events import Prices
 from bnp.pricing.fragment_set import COST, Fragments
 from bnp.pricing.network import Network
 from bnp.pricing.rows import Rows
@@ -38,7 +37,7 @@ def cheapest_links(network: Network) -> tuple[Ints, Ints, Floats]:
 
 
 class FlowLP:
-    """The LP over a complete network and any further fragments. Columns enter as they price out.
+    """The LP over a complete network. Columns enter as they price out.
 
     Its rows are the master's requests, origins and depots, then flow balance at each customer.
     """
@@ -61,10 +60,9 @@ class FlowLP:
         penalty += 2 * max(shuttle.fixed_cost for shuttle in network.groundwork.fleet)
         self.lp.addCols([[(row, 1.0)] for row in slacks], [penalty] * len(slacks))
         self.duals = np.where(np.arange(len(self.sides)) < self.count, _PENALTY, 0.0)
-        self.solved = False
-        self.add(network.groundwork.fragments)
+        self._add(network.groundwork.fragments)
 
-    def add(self, fragments: Fragments) -> None:
+    def _add(self, fragments: Fragments) -> None:
         self.tail = np.append(self.tail, fragments.first)
         self.head = np.append(self.head, fragments.last)
         self.cost = np.append(self.cost, fragments.values[:, COST])
@@ -111,13 +109,11 @@ class FlowLP:
 
     def solve(self, budget: Budget) -> float:
         """Solve the LP, and return a lower bound on all plans made of the fragments it has."""
-        if not self.solved:
-            self._bring_in(
-                np.arange(len(self.cost)), self.cost / np.maximum(np.diff(self.starts), 1)
-            )
+        self._bring_in(np.arange(len(self.cost)), self.cost / np.maximum(np.diff(self.starts), 1))
+        first = True
         while True:
-            solve_lp(self.lp, budget, dual=not self.solved)
-            self.duals, self.solved = np.array(self.lp.getDual()), True
+            solve_lp(self.lp, budget, dual=first)
+            self.duals, first = np.array(self.lp.getDual()), False
             self.duals[self.at_most] = np.minimum(self.duals[self.at_most], 0.0)
             reduced = self._reduced_costs()
             candidates = np.flatnonzero(self.outside & (reduced < -1e-7))
@@ -132,16 +128,3 @@ class FlowLP:
         duals = np.pad(self.duals[: self.shared], (0, len(self.rows.lower) - self.shared))
         duals[self.rows.origins] += np.minimum(self._reduced_costs(), 0.0).sum()
         return duals
-
-    def fragment_prices(self, with_links: bool) -> Prices:
-        """The duals as prices; `with_links` adds the least that its two links cost a fragment."""
-        balance = self.duals[self.shared :]
-        ends = np.append(-balance[: self.count], balance[self.count :])
-        if with_links:
-            least = np.full(len(self.copies), np.inf)
-            reduced = np.maximum(self._reduced_costs()[: self.links], 0.0)
-            np.minimum.at(least, self.tail[: self.links], reduced)
-            np.minimum.at(least, self.head[: self.links], reduced)
-            ends += np.minimum(least[: 2 * self.count], 1e9)
-        follows = self.leader != np.arange(self.count)
-        return Prices(self.duals[: self.count] + follows * self.duals[self.leader], ends)

@@ -1,4 +1,4 @@
-"""Enumerates fragments depth first: all of them, or those below a reduced cost."""
+"""Enumerates fragments depth first."""
 
 import math
 from typing import NamedTuple
@@ -7,7 +7,6 @@ import numpy as np
 
 from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import TOLERANCE, Floats, Ints, grown, helper, inlined, kernel
-from bnp.pricing.events import NO_OUTLOOK, Outlook, bucket_at
 from bnp.pricing.fragment_set import (
     BARRED,
     COST,
@@ -16,7 +15,6 @@ from bnp.pricing.fragment_set import (
     ENERGY,
     LATEST,
     PEAK_LOAD,
-    REDUCED_COST,
     Fragments,
     no_fragments,
 )
@@ -26,21 +24,12 @@ from bnp.pricing.tables import Shuttle, Tables, energy, travel
 BYTES_PER_FRAGMENT = 1200
 """With its arc and its edges in the completion graph."""
 
-_DEPTH, _COUNT, _OF_THIS_PICKUP = range(3)
+_DEPTH, _COUNT = range(2)
 _SLICE = 100_000
 
 
-class Wanted(NamedTuple):
-    """Which fragments to list."""
-
-    outlook: Outlook = NO_OUTLOOK
-    below: float = math.inf  # In reduced cost.
-    stops: int = 2**31
-    per_pickup: int = 2**31
-
-
 class _Path(NamedTuple):
-    """The search's current path. Entry k of `load` to `waited` holds before position k."""
+    """The search's current path. Entry k of `load` to `tried` holds before position k."""
 
     nodes: Ints
     line: Timeline
@@ -48,9 +37,6 @@ class _Path(NamedTuple):
     load: Ints
     used: Floats
     tried: Ints  # How many candidates for this position have been tried.
-    event: Ints
-    spent: Floats  # On the moves between events,
-    waited: Floats  # which count this much waiting.
     position: Ints  # By node; -1 if it is not on the path.
     state: Ints
 
@@ -107,8 +93,6 @@ def write_fragment(tables: Tables, nodes: Ints, work: Scratch, found: Fragments,
     values, start = found.values[count], found.starts[count]
     values[COST], values[PEAK_LOAD], values[BARRED] = cost, summary.peak_load, summary.barred
     values[EARLIEST], values[LATEST], values[DURATION], values[ENERGY] = summary.step
-    for word in range(found.requests.shape[1]):
-        found.requests[count, word] = 0
     for k, node in enumerate(nodes):
         found.nodes[start + k] = node
         if node < tables.requests:
@@ -116,21 +100,6 @@ def write_fragment(tables: Tables, nodes: Ints, work: Scratch, found: Fragments,
                 found.requests[count, bit >> 6] |= np.uint64(1) << np.uint64(bit & 63)
     found.starts[count + 1] = start + len(nodes)
     return True
-
-
-@inlined
-def _record(
-    tables: Tables, nodes: Ints, work: Scratch, wanted: Wanted, found: Fragments, count: int
-) -> bool:
-    if not write_fragment(tables, nodes, work, found, count):
-        return False
-    reduced, prices = found.values[count, COST], wanted.outlook.prices
-    if len(prices.ends):
-        reduced += prices.ends[nodes[0]] + prices.ends[nodes[-1]]
-        for node in nodes:
-            reduced -= prices.earned[node] if node < tables.requests else 0.0
-    found.values[count, REDUCED_COST] = reduced
-    return reduced < wanted.below
 
 
 @inlined
@@ -149,53 +118,22 @@ def _next_candidate(tables: Tables, path: _Path, depth: int, seats: int) -> int:
     return -1
 
 
-@inlined
-def _next_promising(tables: Tables, path: _Path, depth: int, wanted: Wanted) -> int:
-    """Like `_next_candidate`, among the moves that could still end below the reduced cost."""
-    outlook, events, event = wanted.outlook, wanted.outlook.events, path.event[depth]
-    low, time = np.inf, -np.inf
-    for k in range(depth):
-        low = min(low, path.line.upper[k])
-        time = path.line.offset[k] + path.shifts[depth - 1, k] + tables.service[path.nodes[k]]
-    # Someone is on board during whatever further waiting the windows force.
-    forced = path.shifts[depth - 1, depth - 1] - low if depth else 0.0
-    unpaid = tables.ride_weight * max(forced - path.waited[depth], 0.0)
-    while events.first_move[event] + path.tried[depth] < events.first_move[event + 1]:
-        move = events.first_move[event] + path.tried[depth]
-        path.tried[depth] += 1
-        node, spent = events.node[move], path.spent[depth] + outlook.costs[move]
-        arrives = time + travel(tables, path.nodes[depth - 1], node) if depth else time
-        rest = outlook.bounds[events.head[move], bucket_at(tables, node, arrives)]
-        if path.position[node] < 0 and spent + unpaid + rest < wanted.below + 1e-6:
-            path.event[depth + 1], path.spent[depth + 1] = events.head[move], spent
-            path.waited[depth + 1] = path.waited[depth] + events.wait[move]
-            return node
-    return -1
-
-
 @kernel
 def _explore(
     tables: Tables,
     shortest: Floats,
     largest: Shuttle,
-    wanted: Wanted,
     path: _Path,
     work: Scratch,
     found: Fragments,
 ) -> None:
     """Continue the search for a slice, or until `found` is full. It ends at depth -1."""
-    depth, count, listed = path.state[_DEPTH], path.state[_COUNT], path.state[_OF_THIS_PICKUP]
+    depth, count = path.state[_DEPTH], path.state[_COUNT]
     for _ in range(_SLICE):
         full = count == len(found.values) or found.starts[count] + depth >= len(found.nodes)
         if depth < 0 or full:
             break
-        listed = listed if depth else 0
-        if listed >= wanted.per_pickup or depth >= wanted.stops:
-            node = -1
-        elif len(wanted.outlook.costs):
-            node = _next_promising(tables, path, depth, wanted)
-        else:
-            node = _next_candidate(tables, path, depth, largest.seats)
+        node = _next_candidate(tables, path, depth, largest.seats)
         if node < 0:
             depth -= 1
             if depth >= 0:
@@ -209,9 +147,9 @@ def _explore(
             path.position[node] = depth
             depth += 1
             path.load[depth], path.used[depth], path.tried[depth] = load, used, 0
-        elif _record(tables, path.nodes[: depth + 1], work, wanted, found, count):
-            count, listed = count + 1, listed + 1
-    path.state[_DEPTH], path.state[_COUNT], path.state[_OF_THIS_PICKUP] = depth, count, listed
+        elif write_fragment(tables, path.nodes[: depth + 1], work, found, count):
+            count += 1
+    path.state[_DEPTH], path.state[_COUNT] = depth, count
 
 
 def with_room(found: Fragments, count: int, longest: int) -> Fragments:
@@ -240,15 +178,10 @@ def enumerate_fragments(
     shortest: Floats,
     fleet: list[Shuttle],
     budget: Budget,
-    wanted: Wanted,
     most: float = math.inf,
     patience: float = math.inf,
-) -> tuple[Fragments, float]:
-    """Feasible fragments, and the reduced cost below which none is missing.
-
-    Rather than list over `most`, it lowers that cost; without prices, to minus infinity. So it
-    does once its work exceeds `patience`.
-    """
+) -> Fragments | None:
+    """Every feasible fragment; `None` if they are over `most`, or take over `patience` in work."""
     size = 2 * tables.requests + 2
     largest = fleet[0]._replace(
         seats=max(s.seats for s in fleet), battery=max(s.battery for s in fleet)
@@ -260,25 +193,17 @@ def enumerate_fragments(
         load=np.zeros(size, np.int64),
         used=np.zeros(size),
         tried=np.zeros(size, np.int64),
-        event=np.zeros(size, np.int64),
-        spent=np.zeros(size),
-        waited=np.zeros(size),
         position=np.full(size, -1),
-        state=np.zeros(3, np.int64),
+        state=np.zeros(2, np.int64),
     )
     found, work, count = no_fragments(tables.requests), scratch(size), 0
     while path.state[_DEPTH] >= 0:
         budget.check()
         found = with_room(found, count, size)
-        _explore(tables, shortest, largest, wanted, path, work, found)
+        _explore(tables, shortest, largest, path, work, found)
         count = int(path.state[_COUNT])
         budget.spend(2 * _SLICE)
         patience -= 2 * _SLICE
-        if patience < 0 or (count > most and not len(wanted.outlook.costs)):
-            return no_fragments(tables.requests), -math.inf
-        if count > most:
-            reduced = found.values[:count, REDUCED_COST]
-            wanted = wanted._replace(below=float(np.quantile(reduced, 0.8 * most / count)))
-            found = found.select(reduced < wanted.below)
-            count = path.state[_COUNT] = found.size
-    return written(found, count, fleet), wanted.below
+        if patience < 0 or count > most:
+            return None
+    return written(found, count, fleet)

@@ -5,12 +5,13 @@ import numpy as np
 from bnp.instances.model import Instance
 from bnp.instances.parts import Request
 from bnp.pricing.budget import Budget
-from bnp.pricing.compiled import TOLERANCE
+from bnp.pricing.compiled import TOLERANCE, Ints
 from bnp.pricing.network import Groundwork
 from bnp.pricing.tables import leaders
 
 _CELLS_PER_SLICE = 2_000_000
 _MOST_REQUESTS_FOR_NEIGHBOURS = 1500
+_MOST_STOPS_FOR_SHORTCUTS = 800
 
 
 def _direct_times(instance: Instance, request: Request) -> list[float]:
@@ -18,11 +19,29 @@ def _direct_times(instance: Instance, request: Request) -> list[float]:
 
 
 def nothing_driven(instance: Instance) -> float:
-    """The objective if no drive took any time. Only shortcuts in a matrix make it negative."""
+    """The objective if no drive took any time, which only a matrix can make negative."""
     if instance.travel_times is None or instance.ride_measure == "total":
         return 0.0
     direct = sum(max(_direct_times(instance, r)) for r in instance.requests)
     return -instance.ride_weight * direct
+
+
+def _by_shortcuts(instance: Instance, budget: Budget) -> float:
+    """The least cost of all rides: zero, unless a detour can be quicker than a direct ride."""
+    stops = sorted({n for r in instance.requests for n in (*r.pickups, *r.dropoffs)})
+    if not nothing_driven(instance) or len(stops) > _MOST_STOPS_FOR_SHORTCUTS:
+        return nothing_driven(instance)
+    direct, row = instance.travel_matrix(stops, stops), {node: k for k, node in enumerate(stops)}
+    shortest = direct.copy()
+    for via, node in enumerate(stops):
+        budget.check()
+        onward = instance.node(node).service + shortest[via]
+        np.minimum(shortest, shortest[:, via, None] + onward, out=shortest)
+    gains = direct - shortest
+    return -instance.ride_weight * sum(
+        max(float(gains[row[a], row[b]]) for a in r.pickups for b in r.dropoffs)
+        for r in instance.requests
+    )
 
 
 def _nearest_neighbours(instance: Instance, budget: Budget) -> float:
@@ -36,7 +55,7 @@ def _nearest_neighbours(instance: Instance, budget: Budget) -> float:
         times = instance.travel_matrix(starts, ends[first : first + width])
         np.fill_diagonal(times[first:], np.inf)
         driving += times.min(axis=0).sum()
-    return nothing_driven(instance) + instance.driving_weight * float(driving)
+    return instance.driving_weight * float(driving)
 
 
 def _best_sharing(instance: Instance) -> float:
@@ -60,11 +79,19 @@ def _best_sharing(instance: Instance) -> float:
 def quick_bound(instance: Instance, budget: Budget) -> float:
     """The best bound that takes at most about a second."""
     euclidean = instance.travel_times is None
-    bound = _best_sharing(instance) if euclidean else nothing_driven(instance)
+    rides = _by_shortcuts(instance, budget)
+    bound = _best_sharing(instance) if euclidean else rides
     certain = not any(r.optional or r.other_pickups or r.other_dropoffs for r in instance.requests)
     if certain and (not euclidean or len(instance.requests) <= _MOST_REQUESTS_FOR_NEIGHBOURS):
-        bound = max(bound, _nearest_neighbours(instance, budget))
+        bound = max(bound, rides + _nearest_neighbours(instance, budget))
     return bound
+
+
+def shortcut_gains(work: Groundwork, requests: Ints) -> float:
+    """The most that these riders can take off the cost, by rides quicker than the direct ones."""
+    tables, trips = work.tables, (requests, requests + work.tables.requests)
+    minutes = float((tables.travel_times[trips] - work.shortest[trips]).sum())
+    return tables.ride_weight * tables.direct_share * minutes
 
 
 def fewest_vehicles(work: Groundwork) -> int:

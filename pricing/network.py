@@ -5,7 +5,6 @@ length are paths, and yet every arc knows which customer its vehicle last served
 each branching decision and each reduced-cost fixing a plain removal of arcs.
 """
 
-import math
 from collections.abc import Iterable
 from functools import cached_property
 
@@ -19,7 +18,7 @@ from bnp.instances.model import Instance
 from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import TOLERANCE, Floats, Ints, Mask, kernel
 from bnp.pricing.completion import Edges, state_edges
-from bnp.pricing.enumeration import Wanted, enumerate_fragments
+from bnp.pricing.enumeration import enumerate_fragments
 from bnp.pricing.fragment_set import (
     BARRED,
     COST,
@@ -65,21 +64,16 @@ class Groundwork:
     fleet: list[Shuttle]
     fragments: Fragments
     enumerated: int = 0  # Their count before dominance.
-    complete_below: float = -math.inf  # No fragment below this reduced cost is missing.
 
-    def listing(
-        self, budget: Budget, wanted: Wanted, most: float = math.inf, patience: float = math.inf
-    ) -> "Groundwork":
-        """The same, with the undominated fragments of `enumerate_fragments`."""
-        found, below = enumerate_fragments(
-            self.tables, self.shortest, self.fleet, budget, wanted, most, patience
-        )
-        return attrs.evolve(
-            self,
-            fragments=undominated(found, leaders(self.tables)),
-            enumerated=found.size,
-            complete_below=below,
-        )
+    def listing(self, budget: Budget) -> "Groundwork":
+        """The same, with all undominated fragments."""
+        found = enumerate_fragments(self.tables, self.shortest, self.fleet, budget)
+        assert found is not None
+        return self.with_fragments(found)
+
+    def with_fragments(self, found: Fragments) -> "Groundwork":
+        kept = undominated(found, leaders(self.tables))
+        return attrs.evolve(self, fragments=kept, enumerated=found.size)
 
 
 @frozen(eq=False)
@@ -323,4 +317,4 @@ def build_network(instance: Instance) -> Network:
     if lacking := [name for name in features(instance) if name in (*OF_MOBILITY, *_NOT_BY_NODE_ID)]:
         raise InputError(f"the label interface does not support {', '.join(lacking)}")
     budget = Budget(memory=np.inf)
-    return connect(prepare(instance, budget).listing(budget, Wanted()), budget)
+    return connect(prepare(instance, budget).listing(budget), budget)

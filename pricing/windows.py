@@ -16,6 +16,7 @@ def shortest_times(tables: Tables, budget: Budget) -> Floats:
     np.fill_diagonal(shortest, 0.0)
     for via in range(tables.first_origin):
         budget.check()
+        budget.spend(shortest.size // 25)
         np.minimum(
             shortest, shortest[:, via, None] + (tables.service[via] + shortest[via]), out=shortest
         )

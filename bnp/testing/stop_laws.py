@@ -16,6 +16,7 @@ from bnp.master.routes.pricing import StopPricer, stop_pricer
 from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import Floats
 from bnp.pricing.cuts import Cut, coefficients, cut_table
+from bnp.pricing.floor import shortcut_gains
 from bnp.pricing.fragment_set import COST
 from bnp.pricing.fragments.labels import deliverable, extend, lead, next_stops, riders
 from bnp.pricing.fragments.listing import list_fragments
@@ -89,8 +90,7 @@ def check_stop_bound(instance: Instance, seed: int = 0, *, max_stations: int = 1
             kept = [n for n in nodes if n not in others and n - count not in others]
             if not pricer.complete:
                 cost -= fleet[nodes[0] - tables.first_origin].fixed_cost * (min(nodes) < count)
-                gains = (tables.travel_times - pricer.pool.work.shortest).diagonal(count)[others]
-                cost += tables.ride_weight * tables.direct_share * gains.sum()
+                cost += shortcut_gains(whole.pool.work, np.array(others, np.int64))
                 cost -= pricer.offset / len(fleet)
             reduced = _reduced_cost(pricer.pool, kept, cost, cuts, certificate.duals)
             require(reduced > -MARGIN, f"{tables.ids[nodes]} is at {reduced} after exact pricing")

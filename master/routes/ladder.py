@@ -17,7 +17,7 @@ from bnp.master.separation import violated_cuts
 from bnp.master.subproblem import Subproblem
 from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import Floats
-from bnp.pricing.floor import nothing_driven
+from bnp.pricing.floor import shortcut_gains
 
 _SLACK = 0.1  # The share of the gap that column generation may leave,
 _LEAST_SLACK, _MOST_SLACK = 1e-3, 2e-3  # within these shares of the cost.
@@ -46,7 +46,7 @@ class Ladder:
         self.part = Subproblem(allowed, lower, upper, np.zeros(len(upper)), -math.inf)
         self.generation = StopGeneration(pricer, self.part, record, budget)
         self.fixed = sum(sorted(shuttle.fixed_cost for shuttle in fleet)[: len(fleet) - idle[1]])
-        self._floor = nothing_driven(record.instance) * record.scale + self.fixed
+        self._floor = self.fixed - shortcut_gains(self.pool.work, np.arange(len(self.pool.hubs.trip)))
         self._below: Ladder | None = None  # The one for fewer requests that is being climbed.
         self._least_slack, self._exact_work = _LEAST_SLACK, 0.0
 

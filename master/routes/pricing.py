@@ -14,6 +14,7 @@ from bnp.master.routes.pool import StopPool
 from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import Floats, Ints
 from bnp.pricing.cuts import Cut, cut_table, penalise
+from bnp.pricing.floor import shortcut_gains
 from bnp.pricing.fragments.grafts import grafts
 from bnp.pricing.fragments.graph import StopGraph, stop_graph, without_batteries, without_requests
 from bnp.pricing.fragments.hubs import find_hubs
@@ -69,9 +70,7 @@ class StopPricer:
         penalty, fleet = tables.penalty.copy(), [s._replace(fixed_cost=0.0) for s in work.fleet]
         penalty[dropped] = 0.0
         work = attrs.evolve(work, tables=tables._replace(penalty=penalty), fleet=fleet)
-        # By way of a shortcut, a ride can be shorter than the direct one.
-        gains = (tables.travel_times - work.shortest)[dropped, dropped + count].sum()
-        offset = fixed_costs - tables.ride_weight * tables.direct_share * float(gains)
+        offset = fixed_costs - shortcut_gains(work, dropped)
         pool = StopPool(work, hubs, self.pool.station_visits)
         pool.rewards[tables.first_origin : tables.first_depot] -= offset / len(fleet)
         pricer = StopPricer(pool, without_requests(self._graphs[True], dropped), self.budget)

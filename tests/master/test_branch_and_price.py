@@ -14,7 +14,6 @@ from bnp.master import decisions, driver
 from bnp.master.record import Record
 from bnp.master.stabilisation import ColumnGeneration
 from bnp.pricing.budget import Budget
-from bnp.pricing.enumeration import Wanted
 from bnp.pricing.network import connect, prepare
 
 
@@ -96,7 +95,7 @@ def test_every_decision_keeps_the_best_plan_in_one_half_and_cuts_the_lp_solution
         instance = crowded(seed, requests=10)
         optimum = bnp.solve(instance, explain=False).objective
         record, budget = Record(instance), Budget()
-        network = connect(prepare(instance, budget, record.scale).listing(budget, Wanted()), budget)
+        network = connect(prepare(instance, budget, record.scale).listing(budget), budget)
         pool, root = driver.root_of(network, record, budget)
         ColumnGeneration(pool, record, budget).solve(root)
         if optimum is None or root.solution is None:
@@ -150,7 +149,7 @@ def test_a_shortlist_that_memory_cuts_short_proves_nothing_it_should_not(monkeyp
     monkeypatch.setattr(driver, "BYTES_PER_FRAGMENT", 2**31 // 70)
     result = bnp.solve(instance, method="branch-and-price")
     assert result.statistics.stopped_by == "memory"
-    assert result.statistics.flow_bound <= result.lower_bound < optimum
+    assert 0.9 * optimum < result.lower_bound < optimum
 
 
 def test_an_error_in_a_plugin_comes_out_as_itself(monkeypatch):

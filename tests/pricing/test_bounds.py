@@ -1,7 +1,6 @@
 """The additions that make pricing fast, each against a search that does without."""
 
 import itertools
-import math
 import random
 
 import numpy as np
@@ -14,9 +13,6 @@ from bnp import pricing, testing
 from bnp.pricing.budget import Budget
 from bnp.pricing.charge_bounds import charge_bound
 from bnp.pricing.cuts import Cut, coefficients, cut_table, penalise
-from bnp.pricing.enumeration import Wanted, enumerate_fragments
-from bnp.pricing.events import Prices, build_events, look_ahead
-from bnp.pricing.network import prepare
 from bnp.pricing.search import Pricing
 
 SEEDS = st.integers(0, 2**32)
@@ -122,28 +118,3 @@ def test_a_search_with_cuts_bounds_every_route_and_arc_even_if_cut_short(case, s
     assert priced.least <= best + 1e-9
     if priced.complete and all(len(route) <= 8 for route in priced.routes):
         assert priced.least == pytest.approx(best, abs=1e-9)
-
-
-@given(testing.instances(max_requests=6) | GENERATED, SEEDS, st.sampled_from([math.inf, 5]))
-def test_priced_enumeration_lists_exactly_the_fragments_below_its_limit(instance, seed, most):
-    rng, budget, count = np.random.default_rng(seed), Budget(), len(instance.requests)
-    work = prepare(instance, budget)
-    prices = Prices(rng.uniform(0, 12, count), rng.uniform(-3, 3, 2 * count))
-    events = build_events(
-        work.tables, work.shortest, max(v.seats for v in instance.vehicles), budget
-    )
-
-    def listed(wanted, most=math.inf):
-        found, below = enumerate_fragments(
-            work.tables, work.shortest, work.fleet, budget, wanted, most
-        )
-        return {tuple(found.path(f).tolist()): found.values[f, 0] for f in range(found.size)}, below
-
-    some, below = listed(
-        Wanted(look_ahead(work.tables, events, prices, budget), rng.uniform(-8, 8)), most
-    )
-    assert len(some) <= most
-    for path, cost in listed(Wanted())[0].items():
-        reduced = cost + prices.ends[[path[0], path[-1]]].sum()
-        reduced -= sum(prices.earned[node] for node in path if node < count)
-        assert (path in some) == (reduced < below) or abs(reduced - below) < 1e-9

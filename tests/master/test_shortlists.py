@@ -1,0 +1,96 @@
+"""Whole solves that price stop by stop, against those over every fragment."""
+
+import contextlib
+import math
+
+import attrs
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import bnp
+from bnp import testing
+from bnp.instances.generators import days
+from bnp.master import driver
+from bnp.master.routes import ladder, shortlists
+
+HUBS = testing.hub_instances(testing.instances(max_requests=6, max_vehicles=3))
+
+
+def day(setting, seed, requests, **vehicles):
+    instance = getattr(days, f"generate_{setting}")(requests=requests, seed=seed)
+    fleet = [attrs.evolve(vehicle, **vehicles) for vehicle in instance.vehicles]
+    return instance.replace(vehicles=fleet, station_visits=None)
+
+
+DAYS = st.builds(
+    day,
+    st.sampled_from(["clinic", "school", "feeder"]),
+    st.integers(0, 999),
+    st.integers(4, 6),
+    fixed_cost=st.sampled_from([0, 0, 20, 10_000]),
+)
+
+
+@contextlib.contextmanager
+def by_stops(first_list, few_requests_first, unaided):
+    """Deny a run the list of all fragments. With no LNS to aid it, a wrong bound shows."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(driver, "_FEW_FRAGMENTS", 0)
+        patch.setattr(shortlists, "_FIRST_LIST", first_list)
+        if few_requests_first:
+            patch.setattr(ladder, "_TRIAL_WORK", 40)
+            patch.setattr(ladder, "_TRIAL_BEAMS", 0)
+        if unaided:
+            patch.setattr("bnp.methods._Companion.__call__", lambda _: None)
+        yield
+
+
+@settings(max_examples=settings.default.max_examples // 2)
+@given(
+    HUBS | testing.richer_instances(HUBS) | DAYS,
+    st.sampled_from([2, 10, 5000]),
+    st.booleans(),
+    st.booleans(),
+)
+def test_the_optimum_is_that_over_all_fragments(instance, first_list, few_first, unaided):
+    expected = bnp.solve(instance, explain=False)
+    with by_stops(first_list, few_first, unaided):
+        result = bnp.solve(instance, explain=False)
+    assert (result.status, result.objective) == (
+        expected.status,
+        pytest.approx(expected.objective, abs=1e-4),
+    )
+
+
+@settings(max_examples=settings.default.max_examples // 10)
+@given(DAYS, st.booleans())
+def test_the_root_bound_is_valid_and_near_that_over_all_fragments(instance, few_first):
+    optimum = bnp.solve(instance, explain=False).objective or math.inf
+    expected = bnp.bound(instance, method="root").lower_bound
+    with by_stops(5000, few_first, unaided=True):
+        bound = bnp.bound(instance, method="root").lower_bound
+    assert expected - 1e-4 <= bound <= optimum + 1e-6
+
+
+def test_a_school_run_is_proven_although_its_fragments_cannot_be_listed():
+    result = bnp.solve(day("school", 1, 20), explain=False)
+    assert (result.status, result.statistics.flow_bound) == ("optimal", None)
+    assert result.statistics.fragments is None or result.statistics.fragments < 5000
+
+
+def test_a_matrix_without_shortcuts_gives_no_negative_bound():
+    instance = day("feeder", 2, 12).replace(ride_weight=5)
+    ids = [node.id for node in instance.nodes]
+    instance = instance.replace(travel_times=np.round(instance.travel_matrix(ids, ids), 1))
+    assert bnp.solve(instance, method="lns", iterations=1).lower_bound >= 0
+
+
+@pytest.mark.parametrize(
+    ("name", "optimum"), [("school-12", 89.1052), ("school-24", 125.3301), ("feeder-60", 310.3977)]
+)
+def test_days_with_hubs_are_proven_at_the_best_plans_known(shared, name, optimum):
+    instance = bnp.read(shared / "instances" / "days" / f"{name}.txt").replace(station_visits=None)
+    result = bnp.solve(instance)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, abs=1e-4))

@@ -45,6 +45,7 @@ nav:
   - Explanation:
       - problem.md
       - algorithm.md
+      - stop-pricing.md
       - bounds.md
       - heuristics.md
       - compact-models.md

@@ -56,7 +56,9 @@ class _Companion:
         record = self.record
         # Pricing stop by stop starts from the duals that a plan suggests.
         wanted = record.phase == "stop pricing" and not self._lns
-        if not wanted and self.budget.work < self.due * (3 if record.routes and not self._lns else 1):
+        if not wanted and self.budget.work < self.due * (
+            3 if record.routes and not self._lns else 1
+        ):
             return
         lns = self.lns
         effort, objective = lns.effort, record.objective

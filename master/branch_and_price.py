@@ -15,8 +15,6 @@ from bnp.master.subproblem import Subproblem
 from bnp.master.tree import Tree
 from bnp.pricing.budget import Budget
 
-_SCOUTING_NODES = 10
-
 
 def _add_relaxator(tree: Tree, settings: Settings) -> None:
     from bnp.master.btsff.relaxator import BtsffRelaxator
@@ -31,10 +29,9 @@ def branch_and_price(record: Record, budget: Budget, settings: Settings) -> None
     """Work on the record until it is proven, or raise `Stopped`."""
 
     def search(pool: Pool, root: Subproblem, scouting: bool) -> None:
-        tree = Tree(ColumnGeneration(pool, record, budget), root)
+        tree = Tree(ColumnGeneration(pool, record, budget), root, scouting)
         model, timing = tree.model, SCIP_HEURTIMING.AFTERLPLOOP
         try:
-            model.setParam("limits/nodes", _SCOUTING_NODES if scouting else -1)
             model.includePricer(RoutePricer(tree), "routes", "labeling over fragments")
             branching = RouteBranching(tree)
             model.includeBranchrule(branching, "routes", "arcs and tallies", 10**7, -1, 1)

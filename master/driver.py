@@ -20,7 +20,7 @@ _LISTING_WORK = 20_000_000
 _EAGERNESS_FOR_FLOW = 10
 
 Search = Callable[[Pool, Subproblem, bool], None]
-"""Works on a root. The flag says that it is only scouting for a good plan, and may stop early."""
+"""Works on a root. The flag says that it is scouting: it may stop at the record's ceiling."""
 
 Root = Callable[[Network], tuple[Pool, Subproblem]]
 
@@ -52,9 +52,7 @@ def _search_over(
             refinement = 2 * refinement + 1
 
 
-def _drive(
-    record: Record, budget: Budget, search: Search, exact: bool, by_routes: bool, eagerness: int
-) -> None:
+def _drive(record: Record, budget: Budget, search: Search, by_routes: bool, eagerness: int) -> None:
     def flow_root(network: Network) -> tuple[Pool, Subproblem]:
         return root_of(network, record, budget)
 
@@ -71,10 +69,6 @@ def _drive(
     for listed in shortlists(work, record, budget, most):
         root = listed.root if by_routes else flow_root
         _search_over(listed.work, root, record, budget, search, listed.scouting)
-        # The next list is of use only if this one's ceiling, or its scouting, was in the way.
-        short = record.bound * record.scale < min(record.ceiling, record.cutoff)
-        if short and not (exact and listed.scouting):
-            return
 
 
 def drive(
@@ -85,11 +79,11 @@ def drive(
     An `exact` search must end in a proof. One that goes `by_routes` prices nothing but true routes,
     so it can start from the duals and cuts that made the shortlist.
     """
-    _drive(record, budget, search, exact, by_routes, 1)
+    _drive(record, budget, search, by_routes, 1)
     if exact and not record.proven:
         raise Stopped("numerics", "SCIP closed a node whose bound we could not confirm")
 
 
 def flow_bound(record: Record, budget: Budget) -> None:
     """The flow LP needs every fragment, and can take far more of them than a search."""
-    _drive(record, budget, lambda *_: None, False, False, _EAGERNESS_FOR_FLOW)
+    _drive(record, budget, lambda *_: None, False, _EAGERNESS_FOR_FLOW)

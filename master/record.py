@@ -28,6 +28,7 @@ class Record:
         # What the best attempt left out, while there is no plan.
         self.unserved: tuple[int, ...] = ()
         self.ceiling = math.inf  # The scaled cost from which plans may be missing from the search.
+        self.reached = -math.inf  # The best scaled bound on the plans being searched.
         self.caveat = ""  # Why the method claims no bound, if it does not.
         self.phase = "preparing"
         counters = (
@@ -70,7 +71,7 @@ class Record:
 
     def prove(self, scaled_bound: float, method: str) -> None:
         """Note a bound on the plans being searched that beat the best one known."""
-        bound = self.capped(scaled_bound)
+        bound, self.reached = self.capped(scaled_bound), max(self.reached, scaled_bound)
         if bound > self.bound:
             self.bound = bound
             self._credit("bound_by", method)

@@ -157,9 +157,9 @@ class ColumnGeneration(Stabilised):
         """Solve the LP of a subproblem, and offer its solution if that is a plan."""
         self._allowed = self.network_of(part)
         self.converge(part, _NODE_BOX if part.depth else _ROOT_BOX, on_bound)
-        if part.bound < self.record.cutoff:
-            if self.finds_plans and part.solution and (routes := part.whole_routes()) is not None:
-                self.record.offer(self.pool.plan(routes), "branch-and-price")
+        solved = part.bound < self.record.cutoff and part.solution
+        if self.finds_plans and solved and (routes := part.whole_routes()) is not None:
+            self.record.offer(self.pool.plan(routes), "branch-and-price")
 
     def price(self, lp: BoxedLP, duals: Floats) -> Round:
         priced = self._search(self._allowed, lp, duals)

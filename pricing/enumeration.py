@@ -82,7 +82,9 @@ def _append(tables: Tables, shortest: Floats, path: _Path, depth: int, node: int
 
 
 @helper
-def write_fragment(tables: Tables, nodes: Ints, work: Scratch, found: Fragments, count: int) -> bool:
+def write_fragment(
+    tables: Tables, nodes: Ints, work: Scratch, found: Fragments, count: int
+) -> bool:
     """Write a fragment into row `count`, but for its reduced cost, if it is feasible."""
     summary = summarise(tables, nodes, work)
     cost = summary.cost

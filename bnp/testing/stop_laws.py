@@ -43,14 +43,20 @@ def _prices(pricer: StopPricer, rng: random.Random, cut: bool) -> tuple[tuple[Cu
     cuts = []
     for _ in range(rng.choice([0, 1, 2]) if cut and len(requests) >= 3 else 0):
         a, b, c = rng.sample(requests, 3)
-        cuts.append(Cut((a, b, c), frozenset([a, b, c, *(r for r in requests if rng.random() < 0.5)])))
-    duals = np.array([-rng.choice([0, 0, 1, 6, 20]) / 4 for _ in range(len(rows.lower) + len(cuts))])
+        cuts.append(
+            Cut((a, b, c), frozenset([a, b, c, *(r for r in requests if rng.random() < 0.5)]))
+        )
+    duals = np.array(
+        [-rng.choice([0, 0, 1, 6, 20]) / 4 for _ in range(len(rows.lower) + len(cuts))]
+    )
     duals[: rows.origins.start] = 0.0
     duals[requests] = [rng.randint(-8, 80) / 4 for _ in requests]
     return tuple(cuts), duals
 
 
-def _true_routes(instance: Instance, pool: StopPool, stations: int) -> Iterator[tuple[list[int], float]]:
+def _true_routes(
+    instance: Instance, pool: StopPool, stations: int
+) -> Iterator[tuple[list[int], float]]:
     for vehicle, shuttle in enumerate(pool.work.fleet):
         for ids, cost in every_route(instance, vehicle, stations):
             nodes = renumber(pool.work.tables, shuttle, ids)
@@ -80,13 +86,17 @@ def check_stop_bound(instance: Instance, seed: int = 0, *, max_stations: int = 1
     whole = _pricer(instance, rng)
     tables, fleet, count = whole.pool.work.tables, whole.pool.work.fleet, len(whole.pool.hubs.trip)
     routes = list(_true_routes(instance, whole.pool, max_stations))
-    some = np.array(sorted(rng.sample(whole.requests.tolist(), rng.randint(1, len(whole.requests)))))
+    some = np.array(
+        sorted(rng.sample(whole.requests.tolist(), rng.randint(1, len(whole.requests))))
+    )
     for pricer in (whole, whole, whole.only(some, 0.0)):
         cuts, duals = _prices(pricer, rng, pricer.complete)
         certificate, _ = pricer.certify(cuts, duals, 1.0, math.inf, ())
         assert certificate is not None
         for nodes, cost in routes:
-            others = [n for n in nodes if n < count and tables.first_alike[n] not in pricer.requests]
+            others = [
+                n for n in nodes if n < count and tables.first_alike[n] not in pricer.requests
+            ]
             kept = [n for n in nodes if n not in others and n - count not in others]
             if not pricer.complete:
                 cost -= fleet[nodes[0] - tables.first_origin].fixed_cost * (min(nodes) < count)
@@ -169,9 +179,12 @@ def check_stop_listing(instance: Instance, seed: int = 0, *, max_stations: int =
     for nodes, cost in _true_routes(instance, pricer.pool, max_stations):
         if _reduced_cost(pricer.pool, nodes, cost, (), certificate.duals) < margin - MARGIN:
             stops = np.array([node for node in nodes if node < 2 * tables.requests], np.int64)
-            for part in np.split(stops, np.flatnonzero(np.cumsum(tables.load[stops]) == 0) + 1)[:-1]:
+            for part in np.split(stops, np.flatnonzero(np.cumsum(tables.load[stops]) == 0) + 1)[
+                :-1
+            ]:
                 own = summarise(tables, part, scratch(len(part))).cost
                 require(
-                    cheapest[served(part.tolist())] <= own - pricer.pool.rewards[part].sum() + MARGIN,
+                    cheapest[served(part.tolist())]
+                    <= own - pricer.pool.rewards[part].sum() + MARGIN,
                     f"{tables.ids[part]} of {tables.ids[nodes]} is not listed",
                 )

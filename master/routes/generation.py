@@ -18,11 +18,12 @@ from bnp.master.stabilisation import NEGATIVE, Round, Stabilised
 from bnp.master.subproblem import Subproblem
 from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import Floats
-import os
-E=lambda k,d: type(d)(os.environ.get(k,d))
-FIRST_WIDTH = E("FW",2)
-_RADIUS = E("RAD",0.04)  # Of the mean dual of a request.
-_GROWTH, _SHRINKAGE, _GOOD_STEP = E("GR",1.2), 0.85, 0.8
+
+FIRST_WIDTH = 2
+_RADIUS = 0.04  # Of the mean dual of a request.
+_GROWTH, _SHRINKAGE, _GOOD_STEP = 1.2, 0.85, 0.8
+_SUSPICIOUS = 5000  # In radii.
+_MOST_RECALLED = 30
 _TIE_BREAK = 1e-3  # The weight of costs in a beam that does Farkas pricing.
 _COLUMNS_PER_ROW = 16
 _WORK_PER_ROW = 5000
@@ -55,7 +56,9 @@ class _Known:
 class StopGeneration(Stabilised):
     """Works on one subproblem, whose `bound` and `duals` are estimates."""
 
-    def __init__(self, pricer: StopPricer, part: Subproblem, record: Record, budget: Budget) -> None:
+    def __init__(
+        self, pricer: StopPricer, part: Subproblem, record: Record, budget: Budget
+    ) -> None:
         super().__init__(pricer.pool, record, budget)
         self.pricer, self.pool, self.part = pricer, pricer.pool, part
         self.width = FIRST_WIDTH  # Of the beam; zero for exact pricing.
@@ -76,7 +79,7 @@ class StopGeneration(Stabilised):
             self._known.add(BoxedLP(attrs.evolve(part, columns=[]), self.pool), part.columns)
             part.duals = self._heeding(part.duals, 1.0)
             part.bound, part.solution, part.ray = part.worth(part.duals), None, None
-            self._crowded, self.suspicious_box = False, 5000 * self._least_radius()
+            self._crowded, self.suspicious_box = False, _SUSPICIOUS * self._least_radius()
             self.converge(part, self._least_radius(), lambda: None)
 
     def _least_radius(self) -> float:
@@ -127,7 +130,9 @@ class StopGeneration(Stabilised):
         self._step = (part.worth(feasible) - part.bound) / promised
         # Routes that are nearly negative spare later rounds, but are no reason for one.
         reduced = known.reduced_costs(duals, lp.weight)
-        missing = [known.listed[k] for k in np.argsort(reduced)[:30] if reduced[k] < NEGATIVE]
+        missing = [
+            known.listed[k] for k in np.argsort(reduced)[:_MOST_RECALLED] if reduced[k] < NEGATIVE
+        ]
         missing = [column for column in missing if column not in lp.columns]
         return Round(list(dict.fromkeys(missing + columns)) if missing else [], feasible)
 

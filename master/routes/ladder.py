@@ -24,13 +24,12 @@ _LEAST_SLACK, _MOST_SLACK = 1e-3, 2e-3  # within these shares of the cost.
 _ROUGH_SLACK = 0.02
 _WIDENING = 3
 _CHEAP = 1_000_000
+_SLOW = 40  # In beams.
+_TINY = 1e-6
 _CUT_ROUNDS = 3
 _TRIAL_SHARE, _TRIAL_WORK, _TRIAL_BEAMS = 0.7, 15_000_000, 60
 _POWER = 5  # Of the number of requests, with which the work of exact pricing is taken to grow.
 _FAR_ALONG_A_RAY = 8.0
-import os,time
-def log(*a):
-    if os.environ.get("LOG"): print(f"   [{time.process_time():.1f}]",*a,flush=True)
 
 
 class Ladder:
@@ -46,7 +45,9 @@ class Ladder:
         self.part = Subproblem(allowed, lower, upper, np.zeros(len(upper)), -math.inf)
         self.generation = StopGeneration(pricer, self.part, record, budget)
         self.fixed = sum(sorted(shuttle.fixed_cost for shuttle in fleet)[: len(fleet) - idle[1]])
-        self._floor = self.fixed - shortcut_gains(self.pool.work, np.arange(len(self.pool.hubs.trip)))
+        self._floor = self.fixed - shortcut_gains(
+            self.pool.work, np.arange(len(self.pool.hubs.trip))
+        )
         self._below: Ladder | None = None  # The one for fewer requests that is being climbed.
         self._least_slack, self._exact_work = _LEAST_SLACK, 0.0
 
@@ -68,7 +69,9 @@ class Ladder:
         cost, rewards = shares[requests].sum() / 2, np.maximum(tables.penalty, 0.0)
         if len(columns) == len(pool.work.fleet):
             cost = max(sum(column.cost for column in columns) - self.pricer.offset, 0.0)
-        if self.idle[0]:  # With fewer vehicles than the plan has, all turns on whether they suffice.
+        if self.idle[
+            0
+        ]:  # With fewer vehicles than the plan has, all turns on whether they suffice.
             cost = max(cost, self.record.objective * self.record.scale)
         else:
             shares, cost = 0.15 * shares, max(cost - self.fixed, 0.0)
@@ -95,7 +98,6 @@ class Ladder:
         patience = _TRIAL_WORK + _TRIAL_BEAMS * self.pricer.last_work
         certificate, _ = self.generation.certify(_TRIAL_SHARE * self.part.duals, 1.0, patience)
         self._exact_work = 2 * (certificate.work if certificate else patience)
-        log(f"trial {len(self.pricer.requests)} {certificate and certificate.work/1e6} of {patience/1e6}")
         return certificate is not None
 
     def _with_only(self, size: int) -> "Ladder":
@@ -104,7 +106,9 @@ class Ladder:
         dearest = requests[np.argsort(-self.part.duals[requests], kind="stable")[:size]]
         pricer = self.pricer.only(np.sort(dearest), self.fixed)
         self._floor = self.bound
-        self._below = Ladder(pricer, (self.idle[0], len(self.pool.work.fleet)), self.record, self.budget)
+        self._below = Ladder(
+            pricer, (self.idle[0], len(self.pool.work.fleet)), self.record, self.budget
+        )
         self._below._least_slack = _ROUGH_SLACK
         return self._below
 
@@ -134,63 +138,68 @@ class Ladder:
             self._raise_bound()
 
     def _slack(self, width: int = 0) -> float:
-        """A narrow beam errs by too much to be worth following to the end."""
+        """How far from the LP's value is near enough. A narrow beam errs by more than the least."""
         part, record = self.part, self.record
-        known = record.objective * record.scale if record.routes else part.worth(part.duals)
-        cost = abs(min(known, self.part.bound if part.solution else known) - self.fixed - self.pricer.offset)
+        cost = record.objective * record.scale if record.routes else part.worth(part.duals)
+        cost = min(cost, part.bound) if part.solution else cost
+        cost = abs(cost - self.fixed - self.pricer.offset)
         slack = min(_SLACK * (record.cutoff - part.bound), _MOST_SLACK * cost)
         least = max(self._least_slack, _ROUGH_SLACK / width if width else 0.0)
-        return max(slack, least * cost, 1e-7)
+        return max(slack, least * cost, _TINY)
 
     def _solve(self) -> None:
-        generation, part, record = self.generation, self.part, self.record
+        generation, part = self.generation, self.part
         generation.solve(self._slack(generation.width), self._plan())
-        log(f"converged idle {self.idle} w {generation.width} est {part.bound/record.scale:.3f} lp {part.estimate/record.scale:.3f} ub {record.objective:.3f} rounds {record.statistics['pricing_rounds']} work {self.budget.work/3e7:.1f} cuts {len(part.cuts)} round {self.pricer.last_work/1e6:.1f}")
-        if part.solution and self.pricer.complete and (whole := part.whole_routes()):
-            if plan := self.pool.plan(whole):
-                record.offer(plan, "branch-and-price")
+        whole = part.whole_routes() if part.solution and self.pricer.complete else None
+        if whole and (plan := self.pool.plan(whole)):
+            self.record.offer(plan, "branch-and-price")
+        if not generation.width and self.certificate:  # Cuts can make exact pricing slow again.
+            self._exact_work = self.certificate.work
+            if self._exact_work > _SLOW * self.pricer.last_work + _CHEAP:
+                generation.width = _WIDENING * FIRST_WIDTH
 
-    def _widen(self) -> None:
-        generation = self.generation
-        width = _WIDENING * generation.width
-        exact = self._exact_work < 2 * _WIDENING * self.pricer.last_work + _CHEAP
-        generation.width = 0 if exact or not self.pricer.fits(width) else width
+    def _widen(self, beam_work: int) -> None:
+        width = _WIDENING * self.generation.width
+        exact = self._exact_work < 2 * _WIDENING * beam_work + _CHEAP
+        self.generation.width = 0 if exact or not self.pricer.fits(width) else width
 
     def _is_near(self) -> bool:
-        goal = min(self.part.bound - self._slack(), self.record.cutoff)
-        tight = not self.generation.width or self._slack(self.generation.width) <= self._slack()
-        bound = self.generation.bound
-        return bound >= self.record.cutoff or (self.part.ray is None and tight and bound >= goal)
+        part, bound, slack = self.part, self.generation.bound, self._slack()
+        near = part.solution is not None and bound >= part.estimate - 2 * slack
+        return near or bound >= self.record.cutoff
+
+    def _certify(self) -> None:
+        part = self.part
+        duals, weight = (part.duals, 1.0) if part.ray is None else (part.ray, 0.0)
+        if weight and self.idle[0] and part.bound >= self.record.cutoff and self.generation.width:
+            duals = _FAR_ALONG_A_RAY * duals  # Where what the beam missed counts for less.
+        certificate, columns = self.generation.certify(duals, weight, math.inf)
+        assert certificate is not None
+        self._exact_work, part.columns = certificate.work, part.columns + columns
 
     def _raise_bound(self) -> None:
         """Beams get about as much work as exact pricing, which they make worth more."""
-        generation, part, began = self.generation, self.part, self.budget.work
-        while generation.bound < self.record.cutoff:
+        generation, began = self.generation, self.budget.work
+        while True:
             self._solve()
             if self._is_near():
-                break
-            beam = self.pricer.last_work
-            if generation.width and self.budget.work - began < 2 * self._exact_work and self._exact_work > 20 * beam and self.pricer.fits(3*generation.width):
-                self._widen()
-                continue
-            duals, weight = (part.duals, 1.0) if part.ray is None else (part.ray, 0.0)
-            if weight and self.idle[0] and part.bound >= self.record.cutoff and generation.width:
-                duals = _FAR_ALONG_A_RAY * duals
-            certificate, columns = generation.certify(duals, weight, math.inf)
-            assert certificate is not None
-            log(f"certify {weight} {(part.worth(certificate.duals)/self.record.scale, certificate.work/1e6, certificate.searches[0].size)} mem {self.pricer.recalls.sum()}")
-            self._exact_work, began, self.pricer.last_work = certificate.work, self.budget.work, beam
-            part.columns += columns
-            if self._is_near():
-                break
-            self._widen()
+                return
+            beam_work, width = self.pricer.last_work, _WIDENING * generation.width
+            early = max(self.budget.work - began, _SLOW * beam_work) < 2 * self._exact_work
+            if not (early and width and self.pricer.fits(width)):
+                self._certify()
+                if self._is_near():
+                    return
+                began = self.budget.work
+            self._widen(beam_work)
 
     def tighten(self) -> None:
-        """Bring in the batteries if the LP's routes would drain them, or else cuts, and climb on."""
+        """Bring in the batteries if the LP's routes would drain them, or else cuts; climb on."""
         part, pool, pricer = self.part, self.pool, self.pricer
         self._least_slack /= 3
         if not pricer.batteries and any(map(pricer.drains, part.solution or ())):
-            pricer.batteries, self.generation.width = True, self.generation.width or _WIDENING * FIRST_WIDTH
+            pricer.batteries = True
+            self.generation.width = self.generation.width or _WIDENING * FIRST_WIDTH
             part.columns = [c for c in part.columns if pool.true_cost(pool.nodes(c)) < math.inf]
             pool.forget()
         else:

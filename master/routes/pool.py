@@ -52,13 +52,15 @@ class StopPool:
         # Every plan is charged all penalties, and earns back those it avoids.
         self.rewards = np.zeros(size)
         self.rewards[naming] = np.maximum(tables.penalty, 0.0)[hubs.named[naming]]
-        self.rewards[tables.first_origin : tables.first_depot] = -all_penalties(tables) / len(work.fleet)
+        self.rewards[tables.first_origin : tables.first_depot] = -all_penalties(tables) / len(
+            work.fleet
+        )
         self._known: WeakValueDictionary[tuple[int, ...], Column] = WeakValueDictionary()
 
     def _rows(self, visits: float) -> Rows:
         tables, count = self.work.tables, self.work.tables.requests
         alike, stop_of = tables.first_alike, np.argsort(self.hubs.named, kind="stable")[count:]
-        table = [
+        table: list[tuple[Ints, float, float]] = [
             (stop_of[(alike[:count] == r) | (np.arange(count) == r)], 1 if required else -np.inf, 1)
             for r, required in enumerate((tables.penalty < 0) & (alike[:count] == np.arange(count)))
         ]
@@ -87,7 +89,7 @@ class StopPool:
 
     def node_duals(self, duals: Floats) -> Floats:
         owners = np.repeat(self.arcs.id, np.diff(self.rows.starts))
-        return np.bincount(owners, duals[self.rows.rows], self.idle + 1)[:-1]
+        return np.bincount(owners, duals[self.rows.rows], self.idle + 1)[:-1].astype(float)
 
     def shifted(self, duals: Floats, used: float, idle: float) -> Floats:
         """Duals at which no route is negative, from the least that serves someone, and nobody."""

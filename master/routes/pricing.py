@@ -85,10 +85,12 @@ class StopPricer:
 
     def _kinds(self) -> list[list[Shuttle]]:
         shuttles = [self.pool.work.fleet[team[0]] for team in self.pool.teams]
-        shuttles = [s._replace(max_duration=math.inf) for s in shuttles]
+        shuttles = [s._replace(max_duration=math.inf, latest_start=math.inf) for s in shuttles]
         if not self.batteries:
-            free = dict.fromkeys(("battery", "initial_charge", "final_charge", "reserve"), 0.0)
-            shuttles = [s._replace(**free) for s in shuttles]
+            shuttles = [
+                s._replace(battery=0.0, initial_charge=0.0, final_charge=0.0, reserve=0.0)
+                for s in shuttles
+            ]
         return [[shuttles[k] for k in kind] for kind in groups(s.kind for s in shuttles)]
 
     def searches(
@@ -168,7 +170,12 @@ class StopPricer:
         return columns
 
     def certify(
-        self, cuts: tuple[Cut, ...], duals: Floats, weight: float, work: float, in_use: Sequence[Column]
+        self,
+        cuts: tuple[Cut, ...],
+        duals: Floats,
+        weight: float,
+        work: float,
+        in_use: Sequence[Column],
     ) -> tuple[Certificate | None, list[Column]]:
         """Price exactly, with no certificate if that takes over `work`.
 
@@ -204,4 +211,6 @@ def stop_pricer(instance: Instance, work: Groundwork, budget: Budget) -> StopPri
     hubs = find_hubs(instance, work.tables)
     pool = StopPool(work, hubs, instance.station_visits)
     depots, metric = [yard[0] for yard in pool.yards], instance.travel_times is None
-    return StopPricer(pool, stop_graph(work.tables, work.shortest, hubs, depots, metric, budget), budget)
+    return StopPricer(
+        pool, stop_graph(work.tables, work.shortest, hubs, depots, metric, budget), budget
+    )

@@ -16,7 +16,7 @@ from attrs import frozen
 
 from bnp.master.columns import Pool
 from bnp.master.record import Record
-from bnp.master.routes.ladder import Ladder, log
+from bnp.master.routes.ladder import Ladder
 from bnp.master.routes.pricing import Certificate, StopPricer, stop_pricer
 from bnp.master.subproblem import Subproblem
 from bnp.pricing.budget import Budget, Stopped
@@ -27,7 +27,6 @@ from bnp.pricing.rows import master_rows
 
 _FIRST_LIST = 5_000
 _GROWTH = 3
-_WIDEST_GAP = 1e7
 _WORK_PER_FRAGMENT = 4000
 
 
@@ -49,7 +48,10 @@ class Shortlist:
         given, cuts = certificate.duals, len(certificate.cuts)
         duals[: rows.origins.start] = given[: rows.origins.start]
         duals[rows.origins] = given[stops.rows.origins][teams]
-        duals[rows.depots], duals[rows.stations] = given[stops.rows.depots], given[stops.rows.stations]
+        duals[rows.depots], duals[rows.stations] = (
+            given[stops.rows.depots],
+            given[stops.rows.stations],
+        )
         duals[rows.idle] = given[stops.idle_row]
         root = Subproblem(
             allowed=np.ones(len(network.arcs.id), bool),
@@ -121,10 +123,11 @@ def _listing(ladder: Ladder, most: int) -> tuple[Groundwork, float]:
     """At most `most` fragments, and the cost below which they make up every plan of a ladder."""
     certificate, work, bound = ladder.certificate, ladder.pool.work, ladder.generation.bound
     assert certificate is not None
-    gap = min(ladder.record.cutoff - bound + 1e-6, _WIDEST_GAP)
+    gap = ladder.record.cutoff - bound + 1e-6
     patience = _WORK_PER_FRAGMENT * most + certificate.work
-    fragments, gap = list_fragments(work, certificate.searches, certificate.least, gap, most, patience)
-    log(f"listed {fragments.size} gap {(ladder.record.cutoff-bound)/ladder.record.scale:.3f} -> {gap/ladder.record.scale:.3f} work {ladder.budget.work/3e7:.1f}")
+    fragments, gap = list_fragments(
+        work, certificate.searches, certificate.least, gap, most, patience
+    )
     return attrs.evolve(work, fragments=fragments, enumerated=fragments.size), bound + gap
 
 
@@ -135,8 +138,11 @@ def _lists(fleets: _Fleets, most: int) -> Iterator[Shortlist]:
         ladder = min(fleets.ladders, key=fleets.bound)
         record.phase, record.ceiling = "stop pricing", math.inf
         with fleets.watched():
-            ladder.tighten() if sizes[ladder] else ladder.climb()
-        if ladder.bound >= record.cutoff:
+            if not sizes[ladder]:
+                ladder.climb()
+            elif sizes[ladder] < most:
+                ladder.tighten()
+        if fleets.bound(ladder) >= record.cutoff:
             continue
         if sizes[ladder] == most:
             raise Stopped(
@@ -148,23 +154,24 @@ def _lists(fleets: _Fleets, most: int) -> Iterator[Shortlist]:
         work, ceiling = _listing(ladder, sizes[ladder])
         scouting = ceiling < record.cutoff and sizes[ladder] < most
         others = (fleets.bound(other) for other in fleets.ladders if other is not ladder)
-        record.ceiling = min([ceiling, *others])
+        record.ceiling = capped = min([ceiling, *others])
+        record.reached = -math.inf
         assert ladder.certificate is not None
         yield Shortlist(work, scouting, ladder, ladder.certificate)
-        log("searched", record.bound, record.objective, record.statistics["nodes"], fleets.budget.work/3e7)
-        # A search that is not scouting comes back only when it is done.
-        reached = record.bound * record.scale if scouting else ceiling
-        fleets.proven[ladder], record.ceiling = max(fleets.proven[ladder], reached), math.inf
+        # The next list is of use only if this one's ceiling was in the way.
+        if record.ceiling < capped or record.reached < min(capped, record.cutoff):
+            return
+        fleets.proven[ladder] = max(fleets.proven[ladder], min(record.reached, ceiling))
+        record.ceiling = math.inf
         fleets.publish()
 
 
 def shortlists(work: Groundwork, record: Record, budget: Budget, most: int) -> Iterator[Shortlist]:
-    """Lists of at most `most` fragments, until the searches over them have proven the record."""
+    """Lists of at most `most` fragments, while the searches over them reach their ceilings."""
     record.phase = "stop pricing"
-    budget.spend(0)
+    budget.spend(0)  # The heuristic's turn: the first duals come from its plan.
     pricer = stop_pricer(record.instance, work, budget)
-    while not record.proven:
-        try:
+    while True:
+        with contextlib.suppress(_Replanned):
             yield from _lists(_Fleets(pricer, record, budget), most)
-        except _Replanned:
-            continue
+            return

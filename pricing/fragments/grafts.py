@@ -43,12 +43,16 @@ def _graft(
     for k in range(len(splices)):
         first, start, cut, end = splices[k]
         label = _follow(problem, search, first, stops[start:cut])
-        rival = best_bound(problem, labels, search.index, label, _LEAST_GAIN, np.inf, False)[1]
+        rival = best_bound(problem, labels, search.trie, label, _LEAST_GAIN, np.inf, False)[1]
         splices[k, 0] = -1
         if rival >= 0:
             label = _follow(problem, search, rival, stops[cut:end])
             if stops[end - 1] >= 0:
-                splices[k, 0], endings[k, 0], endings[k, 1] = rival, labels.key[label], labels.spent[label]
+                splices[k, 0], endings[k, 0], endings[k, 1] = (
+                    rival,
+                    labels.key[label],
+                    labels.spent[label],
+                )
 
 
 def grafts(

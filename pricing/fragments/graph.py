@@ -113,7 +113,7 @@ def without_batteries(graph: StopGraph) -> StopGraph:
             energy_use=empty,
             discharge=0.0,
             cargo=tables.cargo * [1.0, 0.0] if len(tables.cargo) else empty,
-        )
+        ),
     )
 
 

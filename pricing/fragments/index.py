@@ -99,7 +99,9 @@ def best_bound(
                 work += 1
                 if key - labels.key[rival] + index.through[rival] > known:
                     bound = lead(problem, labels, rival, label, exact) + index.through[rival]
-                    known, best, work = max(known, bound), rival if bound > known else best, work + 1
+                    work += 1 + (last - labels.first[label]) // 4
+                    if bound > known:
+                        known, best = bound, rival
                     if known >= enough:
                         return known, best, work
                 rival = index.older[rival]

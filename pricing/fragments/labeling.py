@@ -45,7 +45,7 @@ class StopSearch(NamedTuple):
     """A search that can be paused. It needs one spare row in `labels`, to try extensions in."""
 
     labels: StopLabels
-    index: Index
+    trie: Index
     parent: Ints
     depot: Ints  # By label: where it ends most cheaply, or -1,
     ending: Floats  # and the reduced cost and the cost of that route.
@@ -89,9 +89,15 @@ def _enter(ranks: Floats, rank: float) -> None:
 def _end_route(problem: StopProblem, search: StopSearch, label: int) -> None:
     labels, trial = search.labels, search.counts[LABELS]
     for depot in problem.graph.depots:
-        if extend(problem, labels, label, depot, trial) and labels.key[trial] < search.ending[label, 0]:
+        if (
+            extend(problem, labels, label, depot, trial)
+            and labels.key[trial] < search.ending[label, 0]
+        ):
             search.depot[label] = depot
-            search.ending[label, 0], search.ending[label, 1] = labels.key[trial], labels.spent[trial]
+            search.ending[label, 0], search.ending[label, 1] = (
+                labels.key[trial],
+                labels.spent[trial],
+            )
 
 
 @inlined
@@ -110,7 +116,7 @@ def _expand(problem: StopProblem, beam: Beam, search: StopSearch, label: int) ->
             rank = _rank(problem, beam, labels, trial)
             if rank >= ranks[-1]:
                 continue
-        dominated, work = is_dominated(problem, labels, search.index, trial, beam.exact)
+        dominated, work = is_dominated(problem, labels, search.trie, trial, beam.exact)
         counts[WORK] += work
         if dominated or not deliverable(problem.graph, labels, trial):
             continue
@@ -134,12 +140,12 @@ def run(problem: StopProblem, beam: Beam, search: StopSearch, until_work: int) -
         new = counts[LABELS]
         if (
             new + 3 > len(labels.key)
-            or labels.first[new] + 2 * len(search.index.hashes) > len(labels.group)
+            or labels.first[new] + 2 * len(search.trie.hashes) > len(labels.group)
             or counts[QUEUED] + len(search.stops) > len(search.keys)
         ):
             return FULL
         if counts[EXPANDED] < new:
-            file_label(problem, labels, search.index, counts[EXPANDED])
+            file_label(problem, labels, search.trie, counts[EXPANDED])
             search.depot[counts[EXPANDED]], search.ending[counts[EXPANDED], 0] = -1, np.inf
             if not riders(labels, counts[EXPANDED]):
                 _end_route(problem, search, counts[EXPANDED])
@@ -155,7 +161,7 @@ def run(problem: StopProblem, beam: Beam, search: StopSearch, until_work: int) -
             ranks = beam.ranks[_cell(problem, beam, labels, new)]
             if _rank(problem, beam, labels, new) > ranks[-1]:
                 continue
-        dominated, work = is_dominated(problem, labels, search.index, new, beam.exact)
+        dominated, work = is_dominated(problem, labels, search.trie, new, beam.exact)
         counts[WORK] += work
         if not dominated:
             search.parent[new], counts[LABELS] = entry >> 32, new + 1

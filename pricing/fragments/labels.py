@@ -114,7 +114,7 @@ def _has_room(problem: StopProblem, labels: StopLabels, label: int) -> bool:
     cabins = problem.graph.tables.cabins
     if len(cabins):
         equipment = _cargo(problem.graph, labels, label, 0)
-        seats, places, each = cabins[trailing_zeros(problem.shuttle.cabin)]
+        seats, places, each = cabins[trailing_zeros(np.uint64(problem.shuttle.cabin))]
         return equipment <= places and labels.load[label] + equipment * each <= seats + 1e-9
     return True
 
@@ -128,7 +128,10 @@ def _carry_riders(graph: StopGraph, labels: StopLabels, old: int, node: int, new
     ready, slot, alike = labels.profile[new, READY], labels.first[new], 0
     turn = labels.first[new]  # Where a new rider belongs.
     for rider in range(labels.first[old], labels.first[old + 1]):
-        ride, other = max(labels.ride[rider] + leg, ready - labels.boarded[rider]), labels.group[rider]
+        ride, other = (
+            max(labels.ride[rider] + leg, ready - labels.boarded[rider]),
+            labels.group[rider],
+        )
         alike += other == group
         if not boards and other == group and alike == 1:
             if ride - service > graph.dropoff[group, MAX_RIDE] + TOLERANCE:
@@ -356,7 +359,9 @@ def next_stops(problem: StopProblem, labels: StopLabels, label: int, stops: Ints
         group, deadline = labels.group[rider], min(deadline, _deadline(graph, labels, rider))
         if rider == labels.first[label] or group != labels.group[rider - 1]:
             first = hubs.first_member[group]
-            for k in range(first, hubs.first_member[group + 1] if group < hubs.outbound else first + 1):
+            for k in range(
+                first, hubs.first_member[group + 1] if group < hubs.outbound else first + 1
+            ):
                 stops[count], count = tables.requests + hubs.members[k], count + 1
     for station in graph.stations[: 0 if count else len(graph.stations) * problem.shuttle.electric]:
         if tables.first_alike[station] != tables.first_alike[here]:

@@ -26,6 +26,7 @@ from bnp.pricing.tables import Tables, leaders
 
 _START, _DEPTH, _COUNT = range(3)
 _PASSES = 2
+_HUGE = 1e7
 
 
 class _Path(NamedTuple):
@@ -49,7 +50,7 @@ def _bound_after(
     labels = search.labels
     if not (extend(problem, labels, label, stop, new) and deliverable(problem.graph, labels, new)):
         return np.inf
-    bound, _, work = best_bound(problem, labels, search.index, new, span[0], span[1], True)
+    bound, _, work = best_bound(problem, labels, search.trie, new, span[0], span[1], True)
     search.counts[WORK] += work
     return bound
 
@@ -59,7 +60,7 @@ def _look_back(
     problem: StopProblem, search: StopSearch, label: int, below: float, span: Floats
 ) -> int:
     """Raise the bounds of a slice of labels, from this one down, and return the next."""
-    through, until = search.index.through, search.counts[WORK] + SLICE
+    through, until = search.trie.through, search.counts[WORK] + SLICE
     while label >= 0 and search.counts[WORK] < until:
         if not search.labels.idle[label]:
             span[0], span[1] = through[label], min(search.ending[label, 0], below)
@@ -80,7 +81,7 @@ def _bound_completions(labeling: Labeling, below: float) -> None:
     # While the bounds rise, the index must expect the most that they can come to.
     labeling.reindex(np.full(size, below))
     search = labeling.search
-    search.index.through[:size] = min(labeling.least(idle=False), below)
+    search.trie.through[:size] = min(labeling.least(idle=False), below)
     for _ in range(_PASSES):
         label = size - 1
         while label >= 0:
@@ -88,7 +89,7 @@ def _bound_completions(labeling: Labeling, below: float) -> None:
             before = labeling.work
             label = _look_back(labeling.problem, search, label, below, np.zeros(2))
             budget.spend(labeling.work - before)
-    labeling.reindex(search.index.through)
+    labeling.reindex(search.trie.through)
 
 
 @inlined
@@ -124,7 +125,7 @@ def _descend(
         label = search.counts[LABELS] + depth - 1 if depth > 0 else path.starts[state[_START]]
         if depth < 0:
             depth, path.stops[0] = 0, labels.node[label]
-            path.bounds[0] = search.index.through[label]
+            path.bounds[0] = search.trie.through[label]
             path.untried[0] = next_stops(problem, labels, label, path.candidates[0])
         if not path.untried[depth] or path.bounds[depth] >= span[1]:
             depth -= 1
@@ -155,7 +156,7 @@ def _new_path(labeling: Labeling) -> _Path:
     count = labeling.problem.graph.tables.requests
     starts = np.flatnonzero((labels.node[:size] < count) & (np.diff(labels.first[: size + 1]) == 1))
     return _Path(
-        starts=starts[np.argsort(labeling.search.index.through[starts], kind="stable")],
+        starts=starts[np.argsort(labeling.search.trie.through[starts], kind="stable")],
         stops=np.zeros(2 * count + 2, np.int64),
         nodes=np.zeros(2 * count + 2, np.int64),
         bounds=np.zeros(2 * count + 2),
@@ -168,7 +169,7 @@ def _new_path(labeling: Labeling) -> _Path:
 def _below(
     work: Groundwork, labelings: Sequence[Labeling], below: float, most: int, patience: float
 ) -> tuple[Fragments, float, int] | None:
-    """The fragments, the cost `below` as far as `most` lowers it, and the work; or too much work."""
+    """The fragments, `below` as far as `most` lowers it, and the work; `None` if that is much."""
     tables, count, distinct, spent = work.tables, 0, 0, 0
     found, size = no_fragments(tables.requests), 2 * tables.requests + 2
     room, span = scratch(size), np.array([0.0, below])
@@ -213,13 +214,15 @@ def list_fragments(
     for labeling in labelings:
         _bound_completions(labeling, least + gap)
     fragments, margin, trial, cost = no_fragments(work.tables.requests), 0.0, min(gap, 1.0), 0
-    while (listed := _below(work, labelings, least + trial, most, patience)) is not None:
+    while (listed := _below(work, labelings, least + trial, most, 4 * patience)) is not None:
         fragments, below, spent = listed
         if trial == gap or below < least + trial:
             return fragments, trial if below == least + trial else below - least
         rate = math.log(max(spent / cost, 1.1)) / (trial - margin) if cost else 0.0
-        reach = math.log(max(0.7 * patience / (spent + 1), 1.0)) / rate if rate else math.inf
-        margin, cost, trial = trial, spent + 1, min(gap, trial + min(reach, trial))
+        reach = math.log(patience / (spent + 1)) / rate if rate else math.inf
+        # The whole gap is worth some more patience.
+        whole = trial > _HUGE or gap - trial <= min(trial, reach + 1 / rate if rate else trial)
+        margin, cost, trial = trial, spent + 1, gap if whole else trial + min(reach, trial)
         if trial < min(1.05 * margin, gap):
             break
     return fragments, margin

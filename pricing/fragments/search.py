@@ -97,7 +97,7 @@ class Labeling:
         slots = 8192 + len(tables.ids)
         search = StopSearch(
             labels=stop_labels(problem, rows, 4 * (rows + most)),
-            index=new_index(rows, most),
+            trie=new_index(rows, most),
             parent=np.full(rows, -1),
             depot=np.zeros(rows, np.int64),
             ending=np.zeros((rows, 2)),
@@ -137,12 +137,14 @@ class Labeling:
         def room(length: int, needed: int) -> int:
             return length if needed < length else 2 * int(needed)
 
-        search, labels, most = self.search, self.search.labels, len(self.search.index.hashes)
+        search, labels, most = self.search, self.search.labels, len(self.search.trie.hashes)
         rows = room(len(labels.key), self.size + more)
         riders = room(len(labels.group), labels.first[self.size] + more * most)
         slots = room(len(search.keys), search.counts[QUEUED] + len(search.stops))
         lengths = [riders if name in BY_RIDER else rows for name in StopLabels._fields]
-        size = sum(length * column[0].nbytes for length, column in zip(lengths, labels, strict=True))
+        size = sum(
+            length * column[0].nbytes for length, column in zip(lengths, labels, strict=True)
+        )
         # The labels of the last certificate are still in memory.
         self.budget.reserve(2 * (size + 120 * rows + 16 * slots), f"over {self.size:,} labels")
         self.search = search._replace(
@@ -154,14 +156,14 @@ class Labeling:
             entries=grown(search.entries, slots),
         )
         if rows > len(labels.key):
-            self.reindex(search.index.through)
+            self.reindex(search.trie.through)
 
     def reindex(self, through: Floats) -> None:
         search = self.search
-        index = new_index(len(search.parent), len(search.index.hashes) - 2)
+        index = new_index(len(search.parent), len(search.trie.hashes) - 2)
         index.through[: len(through)] = through
         refile(self.problem, search.labels, index, search.counts[EXPANDED])
-        self.search = search._replace(index=index)
+        self.search = search._replace(trie=index)
 
     def least(self, idle: bool) -> float:
         """The least reduced cost of the routes found that serve someone, or of those that don't."""
@@ -173,7 +175,9 @@ class Labeling:
         """The routes found that serve someone, or those that don't, the cheapest first."""
         search = self.search
         ending = search.ending[: search.counts[EXPANDED]]
-        found = np.flatnonzero((ending[:, 0] < np.inf) & (search.labels.idle[: len(ending)] == idle))
+        found = np.flatnonzero(
+            (ending[:, 0] < np.inf) & (search.labels.idle[: len(ending)] == idle)
+        )
         for label in found[np.argsort(ending[found, 0], kind="stable")].tolist():
             yield self.route(label, [int(search.depot[label])], *ending[label].tolist())
 

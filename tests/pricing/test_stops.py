@@ -68,7 +68,9 @@ def errands(seed):
         ]
         + [Node(id=id, x=2, y=2, latest=500) for id in range(8, 16)],
         requests=[Request(pickup=r, dropoff=r + 4, max_ride=500) for r in range(4)],
-        vehicles=[Vehicle(origin=id, seats=2, battery=None, fixed_cost=1000) for id in range(8, 12)],
+        vehicles=[
+            Vehicle(origin=id, seats=2, battery=None, fixed_cost=1000) for id in range(8, 12)
+        ],
         depots=range(12, 16),
         ride_weight=0,
     )

@@ -72,6 +72,7 @@ def errands(seed):
             Vehicle(origin=id, seats=2, battery=None, fixed_cost=1000) for id in range(8, 12)
         ],
         depots=range(12, 16),
+        discharge=0,
         ride_weight=0,
     )
 

@@ -51,6 +51,12 @@ def new_offers(plan: Plan, dice: Bits) -> Offers:
     return Offers(request, vehicle, pickup, dropoff, extra, firm, nodes, idle, scanned, dice)
 
 
+@inlined
+def none() -> int:
+    """The index -1. Given the literal, numba would compile each callee again for that value."""
+    return int(np.int64(-1))
+
+
 @pasted
 def spliced(world: World, nodes: Ints, request: int, pickup: int, dropoff: int, out: Ints) -> Ints:
     """`nodes` with a request's two stops after these positions, written into `out`."""
@@ -242,7 +248,7 @@ def cheapest_offer(
     With `crowding` at 1, the cost of the offer's route counts too.
     """
     while True:
-        best, least = -1, np.inf
+        best, least = none(), np.inf
         offers.scanned[0] += count >> 3
         for index in range(count):
             key = offers.extra[index]

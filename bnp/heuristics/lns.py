@@ -27,14 +27,18 @@ from bnp.master.record import Record
 from bnp.pricing.budget import Budget
 from bnp.pricing.tables import all_penalties, groups, leaders
 
-_HOT, _COLD = 0.3, 0.02  # In typical drives.
+_HOT, _HOT_FOR_LONG, _COLD = 0.3, 0.3, 0.02  # In typical drives.
+_MOST_DOUBLINGS = 6
 _CYCLE_PER_REQUEST = 50
 _BITTERNESS = (0.003, 0.0005, 0.02)
 _MOST_REMOVED = 11
+_MOST_REMOVED_WITHOUT_STATIONS = 18
 _TIE_BREAK = 1e-3
 _LONGEST_FILED = 100
 _ARCHIVE_SLOTS = 2**14
 _MOST_REQUESTS_TO_RECOMBINE = 300
+_EFFORT_UNIT = 0.75
+_EFFORT_PER_ENTRY = 15  # Of the set-partitioning LP.
 _EFFORT_PER_SLICE = 200_000.0
 
 
@@ -42,11 +46,13 @@ _EFFORT_PER_SLICE = 200_000.0
 class _Cooling:
     length: float  # In iterations.
     progress: float  # From 0, which is hot, to 1.
+    linear: bool = False  # That stays warm for longer than a geometric one does.
 
-
-def _length(number: int) -> int:
-    """The cycles of the cooling with this number: 1, 2, 1, 4, 1, 2, 1, 8 and so on."""
-    return number & -number or 1
+    def heat(self, ahead: float = 0.0) -> float:
+        progress = min(self.progress + ahead, 1.0)
+        if self.linear:
+            return _HOT_FOR_LONG + (_COLD - _HOT_FOR_LONG) * progress
+        return float(_HOT * (_COLD / _HOT) ** progress)
 
 
 class Lns:
@@ -78,7 +84,9 @@ class Lns:
             quotes=np.zeros((MOST_WAITING, fleet)),
             grudge=np.zeros(count),
             bitterness=_BITTERNESS[0],
-            most_removed=_MOST_REMOVED,
+            most_removed=_MOST_REMOVED
+            if len(world.from_station)
+            else _MOST_REMOVED_WITHOUT_STATIONS,
         )
         self.seed, self.frugal = seed, frugal
         self._frugal_twin: Lns | None = None
@@ -90,7 +98,8 @@ class Lns:
 
     @property
     def effort(self) -> float:
-        return float(self.shop.score[EFFORT])
+        """Counted work, at about four million a second."""
+        return _EFFORT_UNIT * float(self.shop.score[EFFORT])
 
     @property
     def _obsolete(self) -> bool:
@@ -140,10 +149,13 @@ class Lns:
     def _reheat(self, run: float) -> None:
         """Begin a cooling from the best plan. Short ones find most optima, long ones the rest."""
         go_on_from(self.world, self.shop, self.shop.best)
-        if self.recombines and not self.frugal:
-            self._coolings += bool(self.record.routes)
-            run = self.cycle * _length(self._coolings)
-        self._cooling = _Cooling(run, 0.0)
+        if not self.recombines or self.frugal:
+            self._cooling = _Cooling(run, 0.0)
+            return
+        self._coolings += 1
+        turn, short = divmod(self._coolings, 2)  # In cycles: 1, 2, 1, 4, 1, 8 and so on.
+        cycles = 1 if short else 2 ** min(turn, _MOST_DOUBLINGS)
+        self._cooling = _Cooling(cycles * self.cycle, 0.0, linear=not short)
 
     def _seek_any_plan(self, iterations: float, ends: float) -> None:
         if self._frugal_twin is None:
@@ -152,10 +164,10 @@ class Lns:
         twin.kit.grudge[:] /= 2
         turn = twin.iterations // (4 * self.cycle) % len(_BITTERNESS)
         twin.kit = twin.kit._replace(bitterness=_BITTERNESS[turn])
-        done, effort = twin.iterations, twin.effort
+        done, effort = twin.iterations, twin.shop.score[EFFORT]
         twin.run(iterations, ends - self.budget.elapsed)
         self.iterations += twin.iterations - done
-        self.shop.score[EFFORT] += twin.effort - effort
+        self.shop.score[EFFORT] += twin.shop.score[EFFORT] - effort
 
     def _shrink(self, fleet: FleetSearch, iterations: float, ends: float) -> None:
         """Empty vehicles, in a share of these iterations, for as long as that succeeds and pays."""
@@ -179,8 +191,7 @@ class Lns:
             rest, now = 1 - cooling.progress, self.budget.elapsed
             pace = max(1 / cooling.length, rest / left)
             count = int(min(last - self.iterations, round(rest / pace) or 1 if pace else math.inf))
-            heat = self.world.typical * _HOT * (_COLD / _HOT) ** cooling.progress
-            factor = (_COLD / _HOT) ** pace
+            heat, factor = self.world.typical * cooling.heat(), cooling.heat(pace) / cooling.heat()
             count = iterate(self.world, self.shop, self.kit, count, _EFFORT_PER_SLICE, heat, factor)
             timed = rest * (self.budget.elapsed - now) / max(ends - now, 1e-9)
             cooling.progress += max(count * pace + 1e-12, timed)
@@ -207,6 +218,7 @@ class Lns:
             for cost, use in zip(archive.routes.cost[filed].tolist(), uses, strict=True)
         ]
         cutoff = math.inf if faults else cost - all_penalties(tables)
+        self.shop.score[EFFORT] += _EFFORT_PER_ENTRY * sum(map(len, uses))
         chosen = best_partition(rows, uses, costs, cutoff, self.budget)
         if chosen is not None:
             idle = {tables.first_origin + team[0]: iter(team) for team in self.teams}

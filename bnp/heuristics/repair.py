@@ -3,7 +3,7 @@
 import numpy as np
 
 from bnp.heuristics.dice import below, shuffle
-from bnp.heuristics.insertion import Wish, cheapest_offer, find_offers, spell_out
+from bnp.heuristics.insertion import Wish, cheapest_offer, find_offers, none, spell_out
 from bnp.heuristics.plan import copy_into
 from bnp.heuristics.workshop import Workshop, change, try_route
 from bnp.heuristics.world import World
@@ -23,7 +23,7 @@ def insert(world: World, shop: Workshop, request: int, blink: float, most: float
     plan, offers, best = shop.plan, shop.offers, shop.nodes[1]
     wish = Wish(most, blink, np.bool_(False))
     count = find_offers(world, plan, request, shop.vehicles, offers, wish)
-    chosen, length, cost, crowding = -1, 0, 0.0, 0.0
+    chosen, length, cost, crowding = none(), 0, 0.0, 0.0
     for tries in range(_MOST_TRIES):
         if tries == _MOST_TRIES // 2 and chosen < 0:
             crowding = 1.0  # The cheap offers come from vehicles with no time left to charge.

@@ -83,7 +83,7 @@ def try_route(world: World, shop: Workshop, vehicle: int, nodes: Ints, limit: fl
     claim(world, shop.plan, vehicle, -1)
     cost = place(world, shop.plan, vehicle, nodes, shop.placer, limit)
     claim(world, shop.plan, vehicle, 1)
-    shop.score[EFFORT] += len(nodes)
+    shop.score[EFFORT] += 12 + len(nodes) * (1.5 if world.tables.ride_weight else 0.5)
     return cost
 
 

@@ -2,6 +2,7 @@ import itertools
 import math
 import random
 
+import attrs
 import numpy as np
 import pytest
 from hypothesis import given
@@ -17,6 +18,7 @@ from bnp.heuristics.ruin_and_recreate import iterate
 from bnp.heuristics.station_insertion import new_repairer
 from bnp.heuristics.workshop import COST, change, new_workshop
 from bnp.heuristics.world import survey
+from bnp.instances.features import OF_FLEETS
 from bnp.master.record import Record
 from bnp.pricing.budget import Budget
 from bnp.testing.reference import every_route
@@ -59,7 +61,11 @@ def assert_equals_full_evaluation(instance, world, shop):
     """The stored costs, loads on shared places and assignments, against the LP and a recount."""
     plan, used, served, total = shop.plan, np.zeros_like(world.room), {}, 0
     weighted = instance.replace(
-        driving_weight=world.tables.driving_weight, ride_weight=world.tables.ride_weight
+        vehicles=[
+            attrs.evolve(v, fixed_cost=v.fixed_cost * world.tables.scale) for v in instance.vehicles
+        ],
+        driving_weight=world.tables.driving_weight,
+        ride_weight=world.tables.ride_weight,
     )
     for vehicle, length in enumerate(plan.routes.length):
         stops = plan.routes.stops[vehicle, :length]
@@ -124,7 +130,12 @@ def test_each_insertion_changes_the_cost_as_a_full_evaluation_does(instance, see
         assert_equals_full_evaluation(instance, world, shop)
 
 
-@given(testing.instances(max_requests=6, max_vehicles=3), SEEDS)
+@given(
+    testing.richer_instances(
+        testing.instances(max_requests=6, max_vehicles=3), sometimes=[*OF_FLEETS]
+    ),
+    SEEDS,
+)
 def test_each_lns_iteration_changes_the_cost_as_a_full_evaluation_does(instance, seed):
     lns = Lns(Record(instance), Budget(), seed)
     for _ in range(12):

@@ -39,8 +39,8 @@ class FleetSearch:
     @property
     def share(self) -> float:
         """How much of the iterations it deserves: less as it fails, and as it fails by more."""
-        missing = max(min(self.fewest_absent, 16) - 1, 1) if self.failures else 1
-        return 0.6 / (1 + self.failures * missing / _PATIENCE)
+        missing = min(max(self.fewest_absent, 1), 6)
+        return 0.6 / (1 + self.failures * missing**2 / (6 * _PATIENCE))
 
     def aim_below(self, routes: Routes) -> bool:
         """Prepare to beat the fixed costs of these routes; false if there is no hope of that."""
@@ -76,5 +76,6 @@ class FleetSearch:
                 self.world, self.shop, self.kit, count, _EFFORT_PER_SLICE, heat, 1.0
             )
             self.fewest_absent = min(self.fewest_absent, self.shop.score[FAULTS])
-        self.failures += 1  # A success that pays sets a new rival, and clears them.
+        # A success that pays sets a new rival, which clears them. One that does not is worst.
+        self.failures += 1 if self.shop.score[FAULTS] else 4 * _PATIENCE
         return not self.shop.score[FAULTS]

@@ -41,7 +41,7 @@ class Wish(NamedTuple):
 
     most: float = np.inf  # None that is sure to add more.
     blink: float = 0.0  # The chance that one is overlooked.
-    by_vehicle: bool = True  # Whether each vehicle's best is wanted, or only the best of all.
+    by_vehicle: bool | np.bool_ = True  # Whether each vehicle's best is wanted, or only the best.
 
 
 def new_offers(plan: Plan, dice: Bits) -> Offers:

@@ -27,8 +27,10 @@ from bnp.master.record import Record
 from bnp.pricing.budget import Budget
 from bnp.pricing.tables import all_penalties, groups, leaders
 
-_HOT, _HOT_FOR_LONG, _COLD = 0.3, 0.3, 0.02  # In typical drives.
+_HOT, _HOT_FOR_LONG, _COLD = 0.3, 0.4, 0.02  # In typical drives.
 _MOST_DOUBLINGS = 6
+_PATIENCE_WITH_STATIONS = 4
+_WORTHWHILE = 0.1  # The least gain of a short cooling, in typical drives, that earns another.
 _CYCLE_PER_REQUEST = 50
 _BITTERNESS = (0.003, 0.0005, 0.02)
 _MOST_REMOVED = 11
@@ -37,8 +39,8 @@ _TIE_BREAK = 1e-3
 _LONGEST_FILED = 100
 _ARCHIVE_SLOTS = 2**14
 _MOST_REQUESTS_TO_RECOMBINE = 300
-_EFFORT_UNIT = 0.75
-_EFFORT_PER_ENTRY = 15  # Of the set-partitioning LP.
+_EFFORT_UNIT = 0.5
+_EFFORT_PER_ENTRY = 25  # Of the set-partitioning LP.
 _EFFORT_PER_SLICE = 200_000.0
 
 
@@ -47,6 +49,7 @@ class _Cooling:
     length: float  # In iterations.
     progress: float  # From 0, which is hot, to 1.
     linear: bool = False  # That stays warm for longer than a geometric one does.
+    rival: float = math.inf  # The best cost when it began.
 
     def heat(self, ahead: float = 0.0) -> float:
         progress = min(self.progress + ahead, 1.0)
@@ -92,7 +95,9 @@ class Lns:
         self._frugal_twin: Lns | None = None
         pays = not frugal and any(vehicle.fixed_cost for vehicle in instance.vehicles)
         self._fleet = FleetSearch(world, self.kit, seed) if pays else None
-        self._cooling, self._coolings = _Cooling(math.inf, 1.0), 0
+        self._cooling = _Cooling(math.inf, 1.0)
+        self._futile = self._doublings = 0  # Short coolings that failed in a row, and long ones.
+        self._recombining_paid = True  # Last time. If not, it waits for a long cooling.
         self.cycle, self.iterations = _CYCLE_PER_REQUEST * (len(instance.requests) + 1), 0
         self._construct()
 
@@ -140,7 +145,8 @@ class Lns:
                 self._cool(
                     min(self.cycle, left), math.inf if iterations == self.cycle else left, ends
                 )
-                if self.recombines and self._cooling.progress >= 1:
+                worthwhile = self._cooling.linear or self._recombining_paid
+                if self.recombines and self._cooling.progress >= 1 and worthwhile:
                     self._recombine()
                 self.exchange.report()
         finally:
@@ -152,10 +158,15 @@ class Lns:
         if not self.recombines or self.frugal:
             self._cooling = _Cooling(run, 0.0)
             return
-        self._coolings += 1
-        turn, short = divmod(self._coolings, 2)  # In cycles: 1, 2, 1, 4, 1, 8 and so on.
-        cycles = 1 if short else 2 ** min(turn, _MOST_DOUBLINGS)
-        self._cooling = _Cooling(cycles * self.cycle, 0.0, linear=not short)
+        cost = float(self.shop.score[BEST_COST])
+        improved = cost < self._cooling.rival - _WORTHWHILE * self.world.typical
+        self._futile = 0 if improved or self._cooling.linear else self._futile + 1
+        # Choosing stations makes routes differ more, so there short coolings pay for longer.
+        if self._futile < (_PATIENCE_WITH_STATIONS if len(self.world.from_station) else 1):
+            self._cooling = _Cooling(self.cycle, 0.0, rival=cost)
+        else:
+            self._doublings = min(self._doublings + 1, _MOST_DOUBLINGS)
+            self._cooling = _Cooling(2**self._doublings * self.cycle, 0.0, linear=True)
 
     def _seek_any_plan(self, iterations: float, ends: float) -> None:
         if self._frugal_twin is None:
@@ -220,6 +231,7 @@ class Lns:
         cutoff = math.inf if faults else cost - all_penalties(tables)
         self.shop.score[EFFORT] += _EFFORT_PER_ENTRY * sum(map(len, uses))
         chosen = best_partition(rows, uses, costs, cutoff, self.budget)
+        self._recombining_paid = bool(chosen is not None or faults or len(world.from_station))
         if chosen is not None:
             idle = {tables.first_origin + team[0]: iter(team) for team in self.teams}
             by_vehicle = {next(idle[paths[index][0]]): paths[index] for index in chosen}

@@ -43,7 +43,7 @@ def insert(world: World, shop: Workshop, request: int, blink: float, most: float
 
 @helper
 def arrange(world: World, shop: Workshop, requests: Ints, keys: Floats, grudge: Floats) -> None:
-    """Order requests at random, by time either way, or with the longest or hardest first."""
+    """Order requests at random, by time either way, or longest, hardest or tightest first."""
     shuffle(shop.dice, requests)
     rule, tables = below(shop.dice, 8), world.tables
     for k in range(len(requests) if rule < 5 and len(requests) <= len(keys) else 0):

@@ -7,9 +7,11 @@ tested. The queue holds (label, arc) pairs, and a label is stored only once it i
 
 from typing import NamedTuple
 
+import numpy as np
+
 from bnp.pricing.charge_bounds import ChargeBounds, charge_bound
 from bnp.pricing.compiled import TOLERANCE, Floats, Ints, inlined, kernel
-from bnp.pricing.duration import START
+from bnp.pricing.duration import START, is_limited
 from bnp.pricing.graph import state_at, step_of
 from bnp.pricing.heap import pop, push
 from bnp.pricing.labels import Labels, Roads, extend_label, label_dominates, lead
@@ -23,6 +25,16 @@ LABELS, QUEUED, FOUND, MOVES, WORK = range(5)
 FINISHED, PAUSED, FULL = range(3)
 
 
+class DeadlineBounds(NamedTuple):
+    """Completion bounds for routes that must be over by a given time."""
+
+    deadlines: Floats  # Rising.
+    bounds: Floats  # By deadline and state.
+
+
+NO_DEADLINES = DeadlineBounds(np.zeros(0), np.zeros((0, 0)))
+
+
 class Guide(NamedTuple):
     """What steers the search."""
 
@@ -34,6 +46,7 @@ class Guide(NamedTuple):
     wanted: int
     coarseness: float  # Above zero, dominance is sloppy by this share of the battery.
     rejected: Prefixes = NO_PREFIXES
+    by_deadline: DeadlineBounds = NO_DEADLINES
 
 
 class Search(NamedTuple):
@@ -53,6 +66,14 @@ class Search(NamedTuple):
     counts: Ints
 
 
+@inlined
+def _deadline_bound(by_deadline: DeadlineBounds, state: int, over_by: float) -> float:
+    for row in range(len(by_deadline.deadlines)):
+        if by_deadline.deadlines[row] >= over_by + 4 * TOLERANCE:
+            return by_deadline.bounds[row, state]
+    return -np.inf
+
+
 @kernel
 def expand(roads: Roads, guide: Guide, search: Search, label: int) -> None:
     """Queue the extensions of a stored label that could still end below the threshold."""
@@ -66,7 +87,11 @@ def expand(roads: Roads, guide: Guide, search: Search, label: int) -> None:
         search.counts[WORK] += 4
         if extend_label(roads, labels, label, arc, trial):
             head, profile = labels.vertex[trial], labels.profile[trial]
-            rest = guide.bounds[state_at(roads.vertices, head, profile[READY])]
+            state = state_at(roads.vertices, head, profile[READY])
+            rest = guide.bounds[state]
+            if is_limited(roads.shuttle):
+                over_by = labels.duration[trial, START] + roads.shuttle.max_duration
+                rest = max(rest, _deadline_bound(guide.by_deadline, state, over_by))
             if len(guide.charge_bounds.plain):
                 rest = max(rest, charge_bound(roads, guide.charge_bounds, head, profile))
             key = labels.cost[trial] + rest

@@ -19,8 +19,10 @@ from bnp.pricing.labeling import (
     FULL,
     LABELS,
     MOVES,
+    NO_DEADLINES,
     QUEUED,
     WORK,
+    DeadlineBounds,
     Guide,
     Search,
     bound_arcs,
@@ -39,6 +41,7 @@ ArcPath = tuple[int, ...]
 
 _SLICE = 2_000_000
 _ENDLESS = 2**62
+_DEADLINES = 24
 
 
 @frozen
@@ -60,6 +63,17 @@ def completion_bounds(network: Network, costs: Floats) -> Floats:
     return bounds.ravel()
 
 
+def deadline_bounds(network: Network, costs: Floats) -> DeadlineBounds:
+    """For a range of deadlines, the completion bounds over the arcs that can be over by then."""
+    arcs, tables = network.arcs, network.tables
+    over = np.maximum(network.vertices.opens[arcs.tail], arcs.steps[:, 0]) + arcs.steps[:, 2]
+    first = min(tables.earliest[s.origin] + s.max_duration for s in network.groundwork.fleet)
+    last = over[arcs.fragment >= 0].max(initial=first)
+    deadlines = np.linspace(first, last, _DEADLINES + 1)[1:]
+    rows = [completion_bounds(network, np.where(over <= end, costs, np.inf)) for end in deadlines]
+    return DeadlineBounds(deadlines, np.array(rows))
+
+
 class Pricing:
     """A network under one set of arc costs. Drives between stations must not cost below zero."""
 
@@ -77,11 +91,14 @@ class Pricing:
         )
         self.bounds = completion_bounds(network, costs)
         self.charge_bounds = dict.fromkeys(self.kinds, NO_CHARGE_BOUNDS)
+        self.by_deadline = NO_DEADLINES
         self.promise = np.zeros(len(costs))
         weigh_arcs(self.roads, self.bounds, self.promise)
 
     def sharpen(self) -> None:
-        """Compute bounds that know the battery, at about `sharpening_work`, if they fit."""
+        """Find bounds that know battery and duration, at about `sharpening_work`, if they fit."""
+        if self.limited:
+            self.by_deadline = deadline_bounds(self.network, self.roads.costs)
         if 16 * LEVELS * len(self.bounds) * len(self.kinds) < self.budget.memory:
             for kind, origins in self.kinds.items():
                 self.budget.check()
@@ -164,6 +181,7 @@ class Pricing:
                 wanted,
                 coarseness,
                 NO_PREFIXES if record else network.rejected.prefixes,
+                self.by_deadline,
             )
             rows = len(origins) + 1024
             slots = int(sum(np.diff(network.first_out)[origins])) + 8192

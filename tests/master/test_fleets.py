@@ -9,7 +9,9 @@ from hypothesis import given, settings
 import bnp
 from bnp import pricing, testing
 from bnp.instances.features import OF_FLEETS
+from bnp.pricing.budget import Budget
 from bnp.pricing.network import build_network
+from bnp.pricing.search import Pricing
 from bnp.testing.reference import every_route
 
 LIMIT = "a limit on route duration"
@@ -69,6 +71,15 @@ def test_dominance_survives_extension(case):
 @given(testing.priced_networks(limited(max_requests=2)))
 def test_pricing_equals_brute_force(case):
     testing.check_pricing(case)
+
+
+@share(3)
+@given(testing.priced_networks(limited(max_requests=4)))
+def test_bounds_by_deadline_lose_no_cheapest_route(case):
+    costs = pricing.reduced_costs(case.network, case.duals)
+    plain, sharp = (Pricing(case.network, costs, Budget()) for _ in range(2))
+    sharp.sharpen()
+    assert sharp.cheapest(math.inf).least == pytest.approx(plain.cheapest(math.inf).least, abs=1e-6)
 
 
 def test_a_route_that_only_the_fast_rate_would_keep_short_is_rejected():

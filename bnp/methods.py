@@ -26,8 +26,8 @@ _LARGE = 300  # Requests. Beyond this a proof is unlikely, so the plan comes fir
 _HEURISTIC_SHARE_OF_TIME = 0.6
 _SECONDS_FOR_PROBES = 12.0
 _WORK_BEFORE_FIRST_PLAN = 10_000_000
-_STALLED_GAP = 0.02
-_LONGEST_PAUSE_WHILE_STALLED = 2.5
+_STALLED_GAP, _STALLED_WORK = 0.02, 100_000_000
+_LONGEST_PAUSE_WHILE_STALLED = 5
 _WORK_PER_EFFORT = 8  # They then take about the same time.
 
 
@@ -43,6 +43,7 @@ class _Companion:
         self._lns: Lns | None = None
         self.due = _WORK_BEFORE_FIRST_PLAN
         self.futile = 0
+        self._effort_of_best = 1.0
 
     @property
     def lns(self) -> "Lns":
@@ -65,8 +66,12 @@ class _Companion:
         lns.run(lns.cycle)
         self.futile = 0 if record.objective < objective else min(self.futile + 1, 8)
         pause = 2 + self.futile * (2 if record.routes else 0.25)
-        if (relative_gap(record.objective, record.bound) or 0) > _STALLED_GAP:
-            pause = min(pause, _LONGEST_PAUSE_WHILE_STALLED)
+        if not self.futile:
+            self._effort_of_best = lns.effort + 1
+        gap = relative_gap(record.objective, record.bound) or 0
+        if gap > _STALLED_GAP and self.budget.work > _STALLED_WORK:
+            # Up to half of the work, for as long as its plans keep improving.
+            pause = min(pause, lns.effort / self._effort_of_best, _LONGEST_PAUSE_WHILE_STALLED)
         self.due = self.budget.work + int(pause * _WORK_PER_EFFORT * (lns.effort - effort))
 
 

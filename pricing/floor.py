@@ -84,6 +84,8 @@ def quick_bound(instance: Instance, budget: Budget) -> float:
     certain = not any(r.optional or r.other_pickups or r.other_dropoffs for r in instance.requests)
     if certain and (not euclidean or len(instance.requests) <= _MOST_REQUESTS_FOR_NEIGHBOURS):
         bound = max(bound, rides + _nearest_neighbours(instance, budget))
+    if not all(request.optional for request in instance.requests):
+        bound += min(vehicle.fixed_cost for vehicle in instance.vehicles)
     return bound
 
 

@@ -22,13 +22,14 @@ from bnp.pricing.floor import shortcut_gains
 _SLACK = 0.1  # The share of the gap that column generation may leave,
 _LEAST_SLACK, _MOST_SLACK = 1e-3, 2e-3  # within these shares of the cost.
 _ROUGH_SLACK = 0.02
+_ROUGH_ATTEMPTS = 2  # At exact pricing, for only some of the requests.
 _WIDENING = 3
 _CHEAP = 1_000_000
 _SLOW = 40  # In beams.
 _TINY = 1e-6
 _CUT_ROUNDS = 3
 _TRIAL_SHARE, _TRIAL_WORK, _TRIAL_BEAMS = 0.7, 15_000_000, 60
-_POWER = 5  # Of the number of requests, with which the work of exact pricing is taken to grow.
+_POWER = 7  # Of the number of requests, with which the work of exact pricing is taken to grow.
 _FAR_ALONG_A_RAY = 8.0
 
 
@@ -119,9 +120,9 @@ class Ladder:
             if (below := self._with_only(size))._try_exact_pricing():
                 break
         while size < count and self.bound < self.record.cutoff:
-            below._raise_bound()
+            below._raise_bound(_ROUGH_ATTEMPTS)
             work = below._exact_work
-            growth = (max(4 * work, 2 * _TRIAL_WORK) / max(work, 1)) ** (1 / _POWER)
+            growth = (max(5 * work, 4 * _TRIAL_WORK) / max(work, 1)) ** (1 / _POWER)
             grown = math.ceil(size * growth)
             grown = count if grown > 0.92 * count else grown
             self._exact_work, size = work * (grown / size) ** _POWER, grown
@@ -177,20 +178,19 @@ class Ladder:
         assert certificate is not None
         self._exact_work, part.columns = certificate.work, part.columns + columns
 
-    def _raise_bound(self) -> None:
-        """Beams get about as much work as exact pricing, which they make worth more."""
-        generation, began = self.generation, self.budget.work
-        while True:
+    def _raise_bound(self, attempts: float = math.inf) -> None:
+        """Beams widen before exact pricing for as long as they are far quicker than that."""
+        while attempts:
             self._solve()
             if self._is_near():
                 return
-            beam_work, width = self.pricer.last_work, _WIDENING * generation.width
-            early = max(self.budget.work - began, _SLOW * beam_work) < 2 * self._exact_work
+            beam_work, width = self.pricer.last_work, _WIDENING * self.generation.width
+            early = _SLOW * beam_work < 2 * self._exact_work
             if not (early and width and self.pricer.fits(width)):
                 self._certify()
                 if self._is_near():
                     return
-                began = self.budget.work
+                attempts -= 1
             self._widen(beam_work)
 
     def tighten(self) -> None:

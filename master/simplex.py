@@ -26,9 +26,18 @@ def new_lp(lower: Iterable[float], upper: Iterable[float]) -> LP:
 
 def solve_lp(lp: LP, budget: Budget, dual: bool) -> float:
     """The optimal value of an LP that has one."""
+    failed = False
     for attempt in range(_MOST_SLICES):
         budget.check()
-        value = lp.solve(dual=dual)
+        try:
+            value = lp.solve(dual=dual)
+        except Exception as error:  # PySCIPOpt has no narrower class for a failure of the solver.
+            if not str(error).startswith("SCIP:"):
+                raise
+            if failed:
+                break
+            failed, dual = True, not dual
+            continue
         if lp.isOptimal():
             return value
         if lp.getNIterations() < _PIVOTS_PER_SLICE or attempt % 10 == 9:

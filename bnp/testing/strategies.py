@@ -150,7 +150,9 @@ def hub_instances(draw: st.DrawFn, source: st.SearchStrategy[Instance] | None = 
         first, ends = requests[members[0]], rng.sample(["pickup", "dropoff"], 2)
         hub, away = (row[getattr(first, end)] for end in ends)
         opens = rng.randint(10, 30)
-        nodes[hub] = attrs.evolve(nodes[hub], earliest=opens, latest=opens + rng.choice([0, 4, 12]))
+        nodes[hub] = attrs.evolve(
+            nodes[hub], earliest=opens, latest=opens + rng.choice([0, 4, 12, 34])
+        )
         longest = rng.choice([10, 14, 20, 40])
         for member in members:
             near, far = (row[getattr(requests[member], end)] for end in ends)

@@ -64,9 +64,8 @@ class FlowGeneration(ColumnGeneration):
         self.budget.spend(len(self.graph.head) // 10 + 100_000)
         return found, cycles[:count]
 
-    def _price(self, network: Network, lp: BoxedLP, duals: Floats) -> Priced:
+    def _search(self, network: Network, lp: BoxedLP, duals: Floats) -> Priced:
         """Negative cycles if there are any, or else the cheapest path through each vertex."""
-        self.record.statistics["pricing_rounds"] += 1
         found, states = self._distances(self._costs(lp.part, duals, lp.weight), NEGATIVE)
         least = -math.inf
         if not len(states):

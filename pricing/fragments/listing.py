@@ -94,8 +94,16 @@ def _bound_completions(labeling: Labeling, below: float) -> None:
 
 @inlined
 def _may_name(tables: Tables, hubs: Hubs, before: Ints, stop: int) -> bool:
-    """No request twice, and identical trips only in the order of their numbers."""
-    request = hubs.named[stop]
+    """No request twice, and identical trips only in the order of their numbers.
+
+    Nor do more board at a hub than there are, which keeps a fragment within two stops a request.
+    """
+    request, group = hubs.named[stop], hubs.group[stop]
+    if request < 0 and stop < tables.requests:
+        left = hubs.first_member[group + 1] - hubs.first_member[group]
+        for earlier in before:
+            left -= earlier == stop
+        return left > 0
     for earlier in before[: len(before) * (request >= 0)]:
         other = hubs.named[earlier]
         if other >= 0 and (

@@ -12,8 +12,12 @@ from hypothesis import strategies as st
 import bnp
 from bnp import testing
 from bnp.instances.generators import days
-from bnp.master import driver
+from bnp.master import driver, simplex
 from bnp.master.routes import ladder, shortlists
+from bnp.master.routes.pricing import stop_pricer
+from bnp.pricing.budget import Budget
+from bnp.pricing.fragments.listing import list_fragments
+from bnp.pricing.network import prepare
 
 HUBS = testing.hub_instances(testing.instances(max_requests=6, max_vehicles=3))
 
@@ -94,3 +98,32 @@ def test_days_with_hubs_are_proven_at_the_best_plans_known(shared, name, optimum
     instance = bnp.read(shared / "instances" / "days" / f"{name}.txt").replace(station_visits=None)
     result = bnp.solve(instance)
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, abs=1e-4))
+
+
+def test_a_fragment_boards_no_more_at_an_open_hub_than_there_are():
+    """Three riders leave a hub that never closes, so a vehicle could come back for ever."""
+    homes = [bnp.Node(id=3 + k, x=1 + k, y=k % 2) for k in range(3)]
+    instance = bnp.Instance(
+        nodes=[bnp.Node(id=id, x=0, y=0) for id in (0, 1, 2, 6, 7)] + homes,
+        requests=[bnp.Request(pickup=r, dropoff=3 + r) for r in range(3)],
+        vehicles=[bnp.Vehicle(origin=6, seats=3, battery=None)],
+        depots=[7],
+        discharge=0,
+    )
+    budget = Budget(seconds=600)
+    work = prepare(instance, budget)
+    pricer = stop_pricer(instance, work, budget)
+    certificate, _ = pricer.certify((), np.zeros(len(pricer.pool.rows.lower)), 1.0, math.inf, ())
+    found, margin = list_fragments(work, certificate.searches, certificate.least, 1e3, 1000, 1e9)
+    assert margin == 1e3
+    served = {frozenset(found.path(k).tolist()) for k in range(found.size)}
+    assert sorted(map(len, served)) == [2, 2, 2, 4, 4, 4, 6]
+
+
+def test_a_failure_of_the_lp_solver_ends_a_run_by_numerics(monkeypatch):
+    class Failing(simplex.LP):
+        def solve(self, dual):
+            raise Exception("SCIP: error in LP solver!")
+
+    monkeypatch.setattr(simplex, "LP", Failing)
+    assert bnp.bound(bnp.read("example:town")).statistics.stopped_by == "numerics"

@@ -26,7 +26,7 @@ _LARGE = 300  # Requests. Beyond this a proof is unlikely, so the plan comes fir
 _HEURISTIC_SHARE_OF_TIME = 0.6
 _SECONDS_FOR_PROBES = 12.0
 _WORK_BEFORE_FIRST_PLAN = 10_000_000
-_STALLED_GAP, _STALLED_WORK = 0.02, 100_000_000
+_STALLED_GAP, _STALLED_WORK = 0.02, 450_000_000
 _LONGEST_PAUSE_WHILE_STALLED = 5
 _WORK_PER_EFFORT = 8  # They then take about the same time.
 
@@ -133,7 +133,7 @@ def _auto(record: Record, budget: Budget, settings: Settings) -> None:
 def _btsff(record: Record, budget: Budget, settings: Settings, exact: bool = True) -> None:
     from bnp.master.btsff.solve import solve_btsff
 
-    def search(pool: Pool, root: Subproblem, scouting: bool) -> None:
+    def search(pool: Pool, root: Subproblem) -> None:
         solve_btsff(pool, root, record, budget, settings, exact)
 
     if exact:
@@ -169,7 +169,7 @@ def _flow_bound(record: Record, budget: Budget, settings: Settings) -> None:
 
 
 def _root_bound(record: Record, budget: Budget, settings: Settings) -> None:
-    def search(pool: Pool, root: Subproblem, scouting: bool) -> None:
+    def search(pool: Pool, root: Subproblem) -> None:
         generation = ColumnGeneration(pool, record, budget)
         generation.solve(root, on_bound=lambda: record.prove(root.bound, "root"))
         record.prove(root.bound, "root")

@@ -28,8 +28,8 @@ def _add_relaxator(tree: Tree, settings: Settings) -> None:
 def branch_and_price(record: Record, budget: Budget, settings: Settings) -> None:
     """Work on the record until it is proven, or raise `Stopped`."""
 
-    def search(pool: Pool, root: Subproblem, scouting: bool) -> None:
-        tree = Tree(ColumnGeneration(pool, record, budget), root, scouting)
+    def search(pool: Pool, root: Subproblem) -> None:
+        tree = Tree(ColumnGeneration(pool, record, budget), root)
         model, timing = tree.model, SCIP_HEURTIMING.AFTERLPLOOP
         try:
             model.includePricer(RoutePricer(tree), "routes", "labeling over fragments")

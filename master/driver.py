@@ -19,9 +19,7 @@ _FEW_FRAGMENTS = 40_000
 _LISTING_WORK = 20_000_000
 _EAGERNESS_FOR_FLOW = 10
 
-Search = Callable[[Pool, Subproblem, bool], None]
-"""Works on a root. The flag says that it is scouting: it may stop at the record's ceiling."""
-
+Search = Callable[[Pool, Subproblem], None]
 Root = Callable[[Network], tuple[Pool, Subproblem]]
 
 
@@ -39,7 +37,7 @@ def root_of(network: Network, record: Record, budget: Budget) -> tuple[Pool, Sub
 
 
 def _search_over(
-    work: Groundwork, root: Root, record: Record, budget: Budget, search: Search, scouting: bool
+    work: Groundwork, root: Root, record: Record, budget: Budget, search: Search
 ) -> None:
     record.statistics.update(fragments=work.enumerated, fragments_kept=work.fragments.size)
     refinement = 0
@@ -47,7 +45,7 @@ def _search_over(
         try:
             pool, part = root(connect(work, budget, refinement))
             record.phase = "root"
-            return search(pool, part, scouting)
+            return search(pool, part)
         except TooCoarse:
             refinement = 2 * refinement + 1
 
@@ -62,13 +60,14 @@ def _drive(record: Record, budget: Budget, search: Search, by_routes: bool, eage
     limits = min(most, eagerness * _FEW_FRAGMENTS), eagerness * _LISTING_WORK
     every = enumerate_fragments(work.tables, work.shortest, work.fleet, budget, *limits)
     if every is not None:
-        _search_over(work.with_fragments(every), flow_root, record, budget, search, scouting=False)
+        _search_over(work.with_fragments(every), flow_root, record, budget, search)
         return
     from bnp.master.routes.shortlists import shortlists  # Its kernels take a while to load.
 
     for listed in shortlists(work, record, budget, most):
         root = listed.root if by_routes else flow_root
-        _search_over(listed.work, root, record, budget, search, listed.scouting)
+        with listed.limits(budget):
+            _search_over(listed.work, root, record, budget, search)
 
 
 def drive(

@@ -10,8 +10,6 @@ from bnp.master.columns import Column
 from bnp.master.stabilisation import ColumnGeneration
 from bnp.master.subproblem import Subproblem
 
-_SCOUTING_NODES = 5
-
 
 class Tree:
     """SCIP's set-partitioning model, and the subproblem behind each of its open nodes.
@@ -20,11 +18,8 @@ class Tree:
     cutoff remove a node. So no proof rests on how SCIP reads a callback's result.
     """
 
-    def __init__(
-        self, generation: ColumnGeneration, root: Subproblem, scouting: bool = False
-    ) -> None:
-        """One that is `scouting` soon stops once its bound is at the record's ceiling."""
-        self.generation, self.root, self.scouting = generation, root, scouting
+    def __init__(self, generation: ColumnGeneration, root: Subproblem) -> None:
+        self.generation, self.root = generation, root
         self.open = {1: root}  # By SCIP's node number.
         self.errors: list[BaseException] = []
         self.variables: dict[Column, Any] = {}
@@ -51,8 +46,6 @@ class Tree:
         """Tell the record the global bound, and SCIP the cutoff."""
         record = self.generation.record
         record.prove(self.bound(), "branch-and-price")
-        if self.scouting and self.bound() >= record.ceiling:
-            self.model.setParam("limits/nodes", _SCOUTING_NODES)
         # A little above ours, so that SCIP's rounding cannot drop a node that we hold open.
         if (limit := record.cutoff + record.tolerance / 2) < self.limit:
             self.limit = limit

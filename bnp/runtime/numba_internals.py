@@ -27,7 +27,10 @@ class _Cache:
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
         data = self.load(signature, repr(context.codegen().magic_tuple()))
-        return None if data is None else CompileResult._rebuild(context, *pickle.loads(data))
+        try:
+            return None if data is None else CompileResult._rebuild(context, *pickle.loads(data))
+        except (ImportError, AttributeError):  # The same code was once kept in another module.
+            return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
         # Such code holds addresses that are good in this process only.

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import closing
 
 from bnp.studies.cluster import on_cluster
@@ -10,12 +10,16 @@ from bnp.studies.jobs import Job, Outcome
 from bnp.studies.journal import Journal
 from bnp.studies.worker import close_idle_processes, run_job
 
+_PATIENCE = 0.2  # Seconds.
+
 
 def _locally(jobs: Sequence[Job], workers: int) -> Generator[Outcome, None, None]:
     cancelled, pool = threading.Event(), ThreadPoolExecutor(workers)
     try:
-        for future in as_completed([pool.submit(run_job, job, cancelled.is_set) for job in jobs]):
-            yield future.result()
+        running = {pool.submit(run_job, job, cancelled.is_set) for job in jobs}
+        while running:  # A signal that reaches another thread does not end an endless wait.
+            done, running = wait(running, _PATIENCE, FIRST_COMPLETED)
+            yield from (future.result() for future in done)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
         cancelled.set()

@@ -18,12 +18,12 @@ from bnp.pricing.compiled import Floats
 from bnp.pricing.cuts import Cut, coefficients, cut_table
 from bnp.pricing.floor import shortcut_gains
 from bnp.pricing.fragment_set import COST
-from bnp.pricing.fragments.labels import deliverable, extend, lead, next_stops, riders
-from bnp.pricing.fragments.listing import list_fragments
-from bnp.pricing.fragments.search import Labeling
 from bnp.pricing.network import prepare
 from bnp.pricing.route import renumber
 from bnp.pricing.schedule import scratch, summarise
+from bnp.pricing.stops.labels import deliverable, extend, lead, next_stops, riders
+from bnp.pricing.stops.listing import list_fragments
+from bnp.pricing.stops.search import Labeling
 from bnp.pricing.tables import is_station
 from bnp.testing.laws import MARGIN, require
 from bnp.testing.reference import every_route

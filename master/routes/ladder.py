@@ -174,9 +174,12 @@ class Ladder:
         duals, weight = (part.duals, 1.0) if part.ray is None else (part.ray, 0.0)
         if weight and self.idle[0] and part.bound >= self.record.cutoff and self.generation.width:
             duals = _FAR_ALONG_A_RAY * duals  # Where what the beam missed counts for less.
-        certificate, columns = self.generation.certify(duals, weight, math.inf)
-        assert certificate is not None
-        self._exact_work, part.columns = certificate.work, part.columns + columns
+        # If it is slower than it seemed, it had better wait for a wider beam.
+        first = self.generation.width == FIRST_WIDTH
+        patience = 2 * self._exact_work + _CHEAP if first else math.inf
+        certificate, columns = self.generation.certify(duals, weight, patience)
+        self._exact_work = certificate.work if certificate else 2 * patience
+        part.columns = part.columns + columns
 
     def _raise_bound(self, attempts: float = math.inf) -> None:
         """Beams widen before exact pricing for as long as they are far quicker than that."""
@@ -190,8 +193,23 @@ class Ladder:
                 self._certify()
                 if self._is_near():
                     return
-                attempts -= 1
+                attempts -= self.generation.width != FIRST_WIDTH
             self._widen(beam_work)
+
+    def _add_cuts(self) -> None:
+        part, pool, generation = self.part, self.pool, self.generation
+        if generation.width > _WIDENING * FIRST_WIDTH:
+            generation.width //= _WIDENING
+        for done in range(1, _CUT_ROUNDS + 1):
+            solved = part.solution and part.bound < self.record.cutoff
+            if not (cuts := violated_cuts(part, pool.work.tables, pool.arcs) if solved else []):
+                return
+            part.renew_cuts(cuts)
+            if done < _CUT_ROUNDS:
+                began = self.budget.work
+                self._solve()
+                if generation.width and self.budget.work - began > 3 * self._exact_work:
+                    self._certify()
 
     def tighten(self) -> None:
         """Bring in the batteries if the LP's routes would drain them, or else cuts; climb on."""
@@ -203,11 +221,5 @@ class Ladder:
             part.columns = [c for c in part.columns if pool.true_cost(pool.nodes(c)) < math.inf]
             pool.forget()
         else:
-            for done in range(_CUT_ROUNDS):
-                if done:
-                    self._solve()
-                solved = part.solution and part.bound < self.record.cutoff
-                if not (cuts := violated_cuts(part, pool.work.tables, pool.arcs) if solved else []):
-                    break
-                part.renew_cuts(cuts)
+            self._add_cuts()
         self._raise_bound()

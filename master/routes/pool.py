@@ -9,11 +9,11 @@ from bnp.instances.solution import Route
 from bnp.master.columns import Column
 from bnp.pricing.compiled import Floats, Ints
 from bnp.pricing.fragment_set import words_for
-from bnp.pricing.fragments.hubs import Hubs
 from bnp.pricing.graph import Arcs
 from bnp.pricing.network import Groundwork
 from bnp.pricing.route import renumber, route_cost, schedule, trace
 from bnp.pricing.rows import Rows
+from bnp.pricing.stops.hubs import Hubs
 from bnp.pricing.tables import all_penalties, groups, place_key, sites
 
 _FAR = 1e3

@@ -15,17 +15,18 @@ from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import Floats, Ints
 from bnp.pricing.cuts import Cut, cut_table, penalise
 from bnp.pricing.floor import shortcut_gains
-from bnp.pricing.fragments.grafts import grafts
-from bnp.pricing.fragments.graph import StopGraph, stop_graph, without_batteries, without_requests
-from bnp.pricing.fragments.hubs import find_hubs
-from bnp.pricing.fragments.labeling import NO_BEAM
-from bnp.pricing.fragments.labels import StopProblem
-from bnp.pricing.fragments.search import Labeling, beam, beam_cells
 from bnp.pricing.network import Groundwork
+from bnp.pricing.stops.grafts import grafts
+from bnp.pricing.stops.graph import StopGraph, stop_graph, without_batteries, without_requests
+from bnp.pricing.stops.hubs import find_hubs
+from bnp.pricing.stops.labeling import NO_BEAM
+from bnp.pricing.stops.labels import StopProblem
+from bnp.pricing.stops.search import Labeling, beam, beam_cells
 from bnp.pricing.tables import Shuttle, groups, leaders
 
 _ROUTES_PER_ROUND = 20
 _LEARNING_WIDTH = 8
+_NEGATIVE = -1e-3
 _MOST_PLACES_IN_A_BEAM = 10_000_000
 
 
@@ -131,15 +132,19 @@ class StopPricer:
     def _harvest(
         self, searches: Sequence[Labeling], in_use: Sequence[Column]
     ) -> tuple[list[Column], bool]:
-        """The best elementary routes, with grafts, and whether one with a cycle beat them all."""
+        """The best elementary routes, with grafts, and whether one with a cycle was far better."""
         columns, cycles, paths = [], False, list(map(self.pool.nodes, in_use))
         for search in searches:
+            earlier = cycles
             cycles |= search.cycling and self._cycles(search.path(search.size - 1), learn=True)
-            kept = 0
+            kept, least = 0, search.least(idle=False)
             for route in itertools.islice(search.routes(idle=False), 5 * _ROUTES_PER_ROUND):
                 if search.beam.exact and self._cycles(route.nodes, learn=kept < 3):
                     cycles |= not kept
                     continue
+                # Until the duals are right for the elementary routes, a cycle is a small loss.
+                if not (kept or search.cycling) and 2 * route.reduced_cost < least < _NEGATIVE:
+                    cycles = earlier
                 columns.append(self.pool.column(route.nodes, route.cost))
                 if (kept := kept + 1) == _ROUTES_PER_ROUND:
                     break

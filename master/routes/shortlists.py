@@ -8,7 +8,7 @@ the next list is longer.
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import attrs
 import numpy as np
@@ -21,13 +21,38 @@ from bnp.master.routes.pricing import Certificate, StopPricer, stop_pricer
 from bnp.master.subproblem import Subproblem
 from bnp.pricing.budget import Budget, Stopped
 from bnp.pricing.floor import fewest_vehicles
-from bnp.pricing.fragments.listing import list_fragments
 from bnp.pricing.network import Groundwork, Network
 from bnp.pricing.rows import master_rows
+from bnp.pricing.stops.listing import list_fragments
 
 _FIRST_LIST = 5_000
 _GROWTH = 3
+_SCOUTING_ROUNDS = 300
 _WORK_PER_FRAGMENT = 4000
+
+
+class _Scouted(Exception):
+    """A search has had its chance to find a plan."""
+
+
+class _Replanned(Exception):
+    """The best plan now has another number of vehicles."""
+
+
+@contextlib.contextmanager
+def _watching(budget: Budget, watch: Callable[[], None]) -> Iterator[None]:
+    """Call `watch` whenever work is counted, after the heuristic has had its turn."""
+    companion = budget.on_work
+
+    def both() -> None:
+        companion()
+        watch()
+
+    budget.on_work = both
+    try:
+        yield
+    finally:
+        budget.on_work = companion
 
 
 @frozen
@@ -36,6 +61,20 @@ class Shortlist:
     scouting: bool  # Whether some are missing, and a longer list will follow.
     ladder: Ladder
     certificate: Certificate
+
+    @contextlib.contextmanager
+    def limits(self, budget: Budget) -> Iterator[None]:
+        """Past the ceiling a search can only find plans. While scouting, it soon stops trying."""
+        record = self.ladder.record
+        last = record.statistics["pricing_rounds"] + _SCOUTING_ROUNDS
+
+        def watch() -> None:
+            past = self.scouting and record.reached >= record.ceiling
+            if past and record.statistics["pricing_rounds"] > last:
+                raise _Scouted
+
+        with contextlib.suppress(_Scouted), _watching(budget, watch):
+            yield
 
     def root(self, network: Network) -> tuple[Pool, Subproblem]:
         """The root over these fragments, with the certified duals, cuts and bound."""
@@ -62,10 +101,6 @@ class Shortlist:
             cuts=certificate.cuts,
         )
         return Pool(network, attrs.evolve(rows, lower=lower, upper=upper)), root
-
-
-class _Replanned(Exception):
-    """The best plan now has another number of vehicles."""
 
 
 class _Fleets:
@@ -102,20 +137,17 @@ class _Fleets:
     @contextlib.contextmanager
     def watched(self) -> Iterator[None]:
         """Publish each new bound at once, and give up if the best plan changes its fleet."""
-        companion = self.budget.on_work
 
         def watch() -> None:
             self.publish()
-            companion()
             if self._split() != self.split:
                 raise _Replanned
 
-        self.budget.on_work = watch
         try:
-            watch()
-            yield
+            with _watching(self.budget, watch):
+                watch()
+                yield
         finally:
-            self.budget.on_work = companion
             self.publish()
 
 

@@ -4,7 +4,7 @@ import random
 from collections import Counter
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pyscipopt import Model
 
@@ -94,6 +94,19 @@ def wild_flow(graph, rng):
     return flow
 
 
+def two_lanes():
+    """Each vehicle has the charge for its own lane, but not for a rider's detour by the other."""
+    corners = [(0, 0), (0, 3), (4, 0), (4, 3)] * 2
+    return bnp.Instance(
+        nodes=[bnp.Node(id=id, x=x, y=y, latest=99) for id, (x, y) in enumerate(corners)],
+        requests=[bnp.Request(pickup=r, dropoff=r + 2) for r in range(2)],
+        vehicles=[bnp.Vehicle(origin=id, seats=2, battery=7) for id in (4, 5)],
+        depots=[6, 7],
+        discharge=1,
+        station_visits=1,
+    )
+
+
 def test_no_cut_removes_a_feasible_plan():
     families = SEPARATORS | {"pairing": set_cuts.pairing, "seats": set_cuts.rounded_capacity}
     tried = Counter()
@@ -105,6 +118,7 @@ def test_no_cut_removes_a_feasible_plan():
             | testing.instances(max_requests=3).map(lambda i: i.replace(discharge=2))
         )
     )
+    @example(two_lanes())
     def law(instance):
         graph, rng = Graph(instance, 1.0, Budget()), random.Random(0)
         if not (plans := all_plans(instance, graph)):

@@ -16,8 +16,8 @@ from bnp.master import driver, simplex
 from bnp.master.routes import ladder, shortlists
 from bnp.master.routes.pricing import stop_pricer
 from bnp.pricing.budget import Budget
-from bnp.pricing.fragments.listing import list_fragments
 from bnp.pricing.network import prepare
+from bnp.pricing.stops.listing import list_fragments
 
 HUBS = testing.hub_instances(testing.instances(max_requests=6, max_vehicles=3))
 

@@ -12,8 +12,8 @@ from bnp import testing
 from bnp.instances.parts import Node, Request, Vehicle
 from bnp.pricing.budget import Budget
 from bnp.pricing.floor import fewest_vehicles
-from bnp.pricing.fragments import labels
 from bnp.pricing.network import prepare
+from bnp.pricing.stops import labels
 
 SEEDS = st.integers(0, 2**16)
 

@@ -8,9 +8,9 @@ from attrs import define, frozen
 
 from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import Floats, grown, kernel
-from bnp.pricing.fragments.hubs import name_stops
-from bnp.pricing.fragments.index import new_index
-from bnp.pricing.fragments.labeling import (
+from bnp.pricing.stops.hubs import name_stops
+from bnp.pricing.stops.index import new_index
+from bnp.pricing.stops.labeling import (
     CYCLING,
     EXPANDED,
     FINISHED,
@@ -24,7 +24,7 @@ from bnp.pricing.fragments.labeling import (
     refile,
     run,
 )
-from bnp.pricing.fragments.labels import (
+from bnp.pricing.stops.labels import (
     BY_RIDER,
     StopLabels,
     StopProblem,
@@ -146,7 +146,10 @@ class Labeling:
             length * column[0].nbytes for length, column in zip(lengths, labels, strict=True)
         )
         # The labels of the last certificate are still in memory.
-        self.budget.reserve(2 * (size + 120 * rows + 16 * slots), f"over {self.size:,} labels")
+        self.budget.reserve(
+            2 * (size + 120 * rows + 16 * slots),
+            "the labels that price routes without a list of fragments",
+        )
         self.search = search._replace(
             labels=StopLabels(*map(grown, labels, lengths)),
             parent=grown(search.parent, rows),

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.pricing.compiled import TIE, Bits, Floats, Ints, helper, inlined
-from bnp.pricing.fragments.labels import StopLabels, StopProblem, lead
+from bnp.pricing.stops.labels import StopLabels, StopProblem, lead
 
 LEAST_BELOW, NEWEST = range(2)
 """The columns of `Index.slots`."""

@@ -15,17 +15,18 @@ import numpy as np
 from bnp.pricing.compiled import Floats, Ints, inlined, kernel
 from bnp.pricing.enumeration import with_room, write_fragment, written
 from bnp.pricing.fragment_set import REDUCED_COST, Fragments, no_fragments, undominated
-from bnp.pricing.fragments.hubs import Hubs, name_stops
-from bnp.pricing.fragments.index import best_bound
-from bnp.pricing.fragments.labeling import EXTENSION_WORK, LABELS, WORK, StopSearch
-from bnp.pricing.fragments.labels import StopProblem, deliverable, extend, next_stops, riders
-from bnp.pricing.fragments.search import SLICE, Labeling
 from bnp.pricing.network import Groundwork
 from bnp.pricing.schedule import Scratch, scratch
+from bnp.pricing.stops.hubs import Hubs, name_stops
+from bnp.pricing.stops.index import best_bound
+from bnp.pricing.stops.labeling import EXTENSION_WORK, LABELS, WORK, StopSearch
+from bnp.pricing.stops.labels import StopProblem, deliverable, extend, next_stops, riders
+from bnp.pricing.stops.search import SLICE, Labeling
 from bnp.pricing.tables import Tables, leaders
 
 _START, _DEPTH, _COUNT = range(3)
 _PASSES = 2
+_FIRST_MARGIN, _FIRST_GROWTH = 0.25, 4.0
 _HUGE = 1e7
 
 
@@ -221,15 +222,21 @@ def list_fragments(
     """
     for labeling in labelings:
         _bound_completions(labeling, least + gap)
-    fragments, margin, trial, cost = no_fragments(work.tables.requests), 0.0, min(gap, 1.0), 0
+    fragments, margin, trial, cost = (
+        no_fragments(work.tables.requests),
+        0.0,
+        min(gap, _FIRST_MARGIN),
+        0,
+    )
     while (listed := _below(work, labelings, least + trial, most, 4 * patience)) is not None:
         fragments, below, spent = listed
         if trial == gap or below < least + trial:
             return fragments, trial if below == least + trial else below - least
-        rate = math.log(max(spent / cost, 1.1)) / (trial - margin) if cost else 0.0
-        reach = math.log(patience / (spent + 1)) / rate if rate else math.inf
+        growth = max(spent / cost, 1.1) if cost else _FIRST_GROWTH
+        rate = math.log(growth) / (trial - margin)
+        reach = math.log(patience / (spent + 1)) / rate
         # The whole gap is worth some more patience.
-        whole = trial > _HUGE or gap - trial <= min(trial, reach + 1 / rate if rate else trial)
+        whole = trial > _HUGE or gap - trial <= min(trial, reach + 1 / rate)
         margin, cost, trial = trial, spent + 1, gap if whole else trial + min(reach, trial)
         if trial < min(1.05 * margin, gap):
             break

@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.pricing.compiled import TOLERANCE, Floats, Ints, helper, inlined, kernel
-from bnp.pricing.fragments.index import Index, file_label, is_dominated
-from bnp.pricing.fragments.labels import (
+from bnp.pricing.heap import pop, push
+from bnp.pricing.profile import READY, most_charge
+from bnp.pricing.stops.index import Index, file_label, is_dominated
+from bnp.pricing.stops.labels import (
     StopLabels,
     StopProblem,
     deliverable,
@@ -17,8 +19,6 @@ from bnp.pricing.fragments.labels import (
     next_stops,
     riders,
 )
-from bnp.pricing.heap import pop, push
-from bnp.pricing.profile import READY, most_charge
 
 LABELS, EXPANDED, QUEUED, WORK = range(4)
 """The entries of `StopSearch.counts`."""

@@ -11,8 +11,8 @@ import numpy as np
 
 from bnp.pricing.compiled import TIE, TOLERANCE, Bits, Floats, Ints, helper, inlined
 from bnp.pricing.cuts import Penalties, total
-from bnp.pricing.fragments.graph import CLOSES, MAX_RIDE, OPENS, SHORTCUT, StopGraph
 from bnp.pricing.profile import READY, SPARE, Step, advance, covers, empty_drive, set_out
+from bnp.pricing.stops.graph import CLOSES, MAX_RIDE, OPENS, SHORTCUT, StopGraph
 from bnp.pricing.tables import Shuttle, energy
 from bnp.runtime.bits import trailing_zeros
 

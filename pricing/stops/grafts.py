@@ -9,10 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from bnp.pricing.compiled import Floats, Ints, helper, kernel
-from bnp.pricing.fragments.index import best_bound
-from bnp.pricing.fragments.labeling import EXTENSION_WORK, LABELS, StopSearch
-from bnp.pricing.fragments.labels import StopProblem, extend, riders
-from bnp.pricing.fragments.search import Labeling, StopRoute
+from bnp.pricing.stops.index import best_bound
+from bnp.pricing.stops.labeling import EXTENSION_WORK, LABELS, StopSearch
+from bnp.pricing.stops.labels import StopProblem, extend, riders
+from bnp.pricing.stops.search import Labeling, StopRoute
 
 _LEAST_GAIN = 1e-6
 _CUTS_PER_ROUTE = 2

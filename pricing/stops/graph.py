@@ -10,7 +10,7 @@ import numpy as np
 
 from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import TIE, TOLERANCE, Floats, Ints
-from bnp.pricing.fragments.hubs import Hubs
+from bnp.pricing.stops.hubs import Hubs
 from bnp.pricing.tables import ENDLESS, Tables
 
 OPENS, CLOSES, MAX_RIDE, SHORTCUT = range(4)

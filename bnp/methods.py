@@ -27,8 +27,8 @@ _HEURISTIC_SHARE_OF_TIME = 0.6
 _SECONDS_FOR_PROBES = 12.0
 _WORK_BEFORE_FIRST_PLAN = 10_000_000
 _STALLED_GAP, _STALLED_WORK = 0.02, 450_000_000
-_LONGEST_PAUSE_WHILE_STALLED = 5
-_WORK_PER_EFFORT = 8  # They then take about the same time.
+_LONGEST_PAUSE_WHILE_STALLED = 3
+_WORK_PER_EFFORT = 16  # They then take about the same time.
 
 
 class _Companion:
@@ -70,8 +70,8 @@ class _Companion:
             self._effort_of_best = lns.effort + 1
         gap = relative_gap(record.objective, record.bound) or 0
         if gap > _STALLED_GAP and self.budget.work > _STALLED_WORK:
-            # Up to half of the work, for as long as its plans keep improving.
-            pause = min(pause, lns.effort / self._effort_of_best, _LONGEST_PAUSE_WHILE_STALLED)
+            # Over half of the work, for as long as its plans keep improving.
+            pause = min(pause, lns.effort / self._effort_of_best / 2, _LONGEST_PAUSE_WHILE_STALLED)
         self.due = self.budget.work + int(pause * _WORK_PER_EFFORT * (lns.effort - effort))
 
 

@@ -26,7 +26,7 @@ _LARGE = 300  # Requests. Beyond this a proof is unlikely, so the plan comes fir
 _HEURISTIC_SHARE_OF_TIME = 0.6
 _SECONDS_FOR_PROBES = 12.0
 _WORK_BEFORE_FIRST_PLAN = 10_000_000
-_STALLED_GAP, _STALLED_WORK = 0.02, 450_000_000
+_STALLED_GAP, _STALLED_WORK = 0.2, 450_000_000
 _LONGEST_PAUSE_WHILE_STALLED = 3
 _WORK_PER_EFFORT = 16  # They then take about the same time.
 

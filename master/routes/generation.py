@@ -151,11 +151,12 @@ class StopGeneration(Stabilised):
         self, duals: Floats, weight: float, work: float, in_use: Sequence[Column] = ()
     ) -> tuple[Certificate | None, list[Column]]:
         """Price exactly, unless that takes over `work`, and raise `bound` by what that shows."""
-        certificate, columns = self.pricer.certify(self.part.cuts, duals, weight, work, in_use)
-        if certificate is not None:
+
+        def note(certificate: Certificate) -> None:
             worth = self.part.worth(certificate.duals)
             if not weight:
                 self.bound = math.inf if worth > 1e-6 else self.bound
             elif worth > self.bound:
                 self.bound, self.certificate = worth, certificate
-        return certificate, columns
+
+        return self.pricer.certify(self.part.cuts, duals, weight, work, in_use, note)

@@ -150,7 +150,12 @@ class Ladder:
 
     def _solve(self) -> None:
         generation, part = self.generation, self.part
-        generation.solve(self._slack(generation.width), self._plan())
+        slack = self._slack(generation.width)
+        if generation.width > FIRST_WIDTH and not part.cuts and not self.idle[0]:
+            # Nor is it worth following far, while exact pricing still takes much off its estimate.
+            loss = min(part.bound, self.record.cutoff) - generation.bound
+            slack = min(max(slack, _SLACK * loss), self._slack(FIRST_WIDTH))
+        generation.solve(slack, self._plan())
         whole = part.whole_routes() if part.solution and self.pricer.complete else None
         if whole and (plan := self.pool.plan(whole)):
             self.record.offer(plan, "branch-and-price")
@@ -176,23 +181,26 @@ class Ladder:
             duals = _FAR_ALONG_A_RAY * duals  # Where what the beam missed counts for less.
         # If it is slower than it seemed, it had better wait for a wider beam.
         first = self.generation.width == FIRST_WIDTH
+        in_use = [] if first else list(part.solution or ())
         patience = 2 * self._exact_work + _CHEAP if first else math.inf
-        certificate, columns = self.generation.certify(duals, weight, patience)
+        certificate, columns = self.generation.certify(duals, weight, patience, in_use)
         self._exact_work = certificate.work if certificate else 2 * patience
         part.columns = part.columns + columns
 
     def _raise_bound(self, attempts: float = math.inf) -> None:
-        """Beams widen before exact pricing for as long as they are far quicker than that."""
+        """Beams get about as much work as exact pricing, which they make worth more."""
+        began = self.budget.work
         while attempts:
             self._solve()
             if self._is_near():
                 return
             beam_work, width = self.pricer.last_work, _WIDENING * self.generation.width
-            early = _SLOW * beam_work < 2 * self._exact_work
+            early = max(self.budget.work - began, _SLOW * beam_work) < 2 * self._exact_work
             if not (early and width and self.pricer.fits(width)):
                 self._certify()
                 if self._is_near():
                     return
+                began = self.budget.work
                 attempts -= self.generation.width != FIRST_WIDTH
             self._widen(beam_work)
 

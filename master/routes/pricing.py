@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import attrs
 import numpy as np
@@ -181,6 +181,7 @@ class StopPricer:
         weight: float,
         work: float,
         in_use: Sequence[Column],
+        on_certificate: Callable[[Certificate], None] = lambda _: None,
     ) -> tuple[Certificate | None, list[Column]]:
         """Price exactly, with no certificate if that takes over `work`.
 
@@ -200,6 +201,7 @@ class StopPricer:
                 used, idle = (min(s.least(flag) for s in searches) for flag in (False, True))
                 shifted = self.pool.shifted(duals, used, idle)
                 certificate = Certificate(shifted, cuts, searches, used, spent)
+                on_certificate(certificate)
             work -= spent
             cycles &= work > spent
         return certificate, list(dict.fromkeys(columns))

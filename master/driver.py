@@ -56,6 +56,9 @@ def _drive(record: Record, budget: Budget, search: Search, by_routes: bool, eage
 
     record.phase = "fragments"
     work = prepare(record.instance, budget, record.scale)
+    if len(work.tables.ids) - work.tables.first_depot < len(work.fleet):
+        record.prove(math.inf, "quick")  # Even an idle vehicle needs a place to end.
+        return
     most = int(min(budget.memory / 2 / BYTES_PER_FRAGMENT, 2**40))
     limits = min(most, eagerness * _FEW_FRAGMENTS), eagerness * _LISTING_WORK
     every = enumerate_fragments(work.tables, work.shortest, work.fleet, budget, *limits)

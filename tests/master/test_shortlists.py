@@ -127,3 +127,10 @@ def test_a_failure_of_the_lp_solver_ends_a_run_by_numerics(monkeypatch):
 
     monkeypatch.setattr(simplex, "LP", Failing)
     assert bnp.bound(bnp.read("example:town")).statistics.stopped_by == "numerics"
+
+
+def test_too_few_depots_are_found_out_before_any_pricing():
+    instance = day("school", 1, 20)
+    result = bnp.solve(instance.replace(depots=instance.depots[:1]))
+    assert (result.status, result.statistics.pricing_rounds) == ("infeasible", 0)
+    assert "depot" in result.message

@@ -8,6 +8,7 @@ from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import TOLERANCE, Ints
 from bnp.pricing.network import Groundwork
 from bnp.pricing.tables import leaders
+from bnp.pricing.windows import shortest_paths
 
 _CELLS_PER_SLICE = 2_000_000
 _MOST_REQUESTS_FOR_NEIGHBOURS = 1500
@@ -32,12 +33,8 @@ def _by_shortcuts(instance: Instance, budget: Budget) -> float:
     if not nothing_driven(instance) or len(stops) > _MOST_STOPS_FOR_SHORTCUTS:
         return nothing_driven(instance)
     direct, row = instance.travel_matrix(stops, stops), {node: k for k, node in enumerate(stops)}
-    shortest = direct.copy()
-    for via, node in enumerate(stops):
-        budget.check()
-        onward = instance.node(node).service + shortest[via]
-        np.minimum(shortest, shortest[:, via, None] + onward, out=shortest)
-    gains = direct - shortest
+    services = np.array([instance.node(node).service for node in stops], float)
+    gains = direct - shortest_paths(direct, services, budget)
     return -instance.ride_weight * sum(
         max(float(gains[row[a], row[b]]) for a in r.pickups for b in r.dropoffs)
         for r in instance.requests

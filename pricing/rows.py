@@ -1,5 +1,6 @@
 """The rows of the route master, each a count of arcs, and the arc costs that their duals give."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -65,6 +66,31 @@ def _count(starts: Ints, rows: Ints, ids: Ints, counts: Floats) -> None:
             counts[rows[entry]] += 1
 
 
+def assemble_rows(
+    table: Sequence[tuple[Ints, float, float]],
+    arcs: int,
+    requests: int,
+    origins: int,
+    depots: int,
+    stations: int,
+) -> Rows:
+    """From each row's arcs and limits, the number of arcs, and how many rows each sort has."""
+    members, lower, upper = zip(*table, strict=True)
+    entries = np.concatenate(members)
+    order = np.argsort(entries, kind="stable")
+    first_depot = requests + origins
+    first_station = first_depot + depots
+    return Rows(
+        lower=np.array(lower, float),
+        upper=np.array(upper, float),
+        starts=np.searchsorted(entries[order], np.arange(arcs + 1)),
+        rows=np.repeat(np.arange(len(table)), [len(m) for m in members])[order],
+        origins=slice(requests, first_depot),
+        depots=slice(first_depot, first_station),
+        stations=slice(first_station, first_station + stations),
+    )
+
+
 def master_rows(network: Network, station_visits: int | None) -> Rows:
     """The rows over a complete network."""
     tables, vertices, arcs = network.tables, network.vertices, network.arcs
@@ -95,17 +121,6 @@ def master_rows(network: Network, station_visits: int | None) -> Rows:
         row(to_depot & (vertices.source[arcs.tail] >= 2 * count)),  # Idle vehicles.
         row(arcs.fragment >= 0),
     ]
-    members, lower, upper = zip(*table, strict=True)
-    entries = np.concatenate(members)
-    order = np.argsort(entries, kind="stable")
-    first_depot = count + len(network.origins)
-    first_station = first_depot + len(network.depots)
-    return Rows(
-        lower=np.array(lower, float),
-        upper=np.array(upper, float),
-        starts=np.searchsorted(entries[order], np.arange(len(arcs.id) + 1)),
-        rows=np.repeat(np.arange(len(table)), [len(m) for m in members])[order],
-        origins=slice(count, first_depot),
-        depots=slice(first_depot, first_station),
-        stations=slice(first_station, first_station + len(stations)),
+    return assemble_rows(
+        table, len(arcs.id), count, len(network.origins), len(network.depots), len(stations)
     )

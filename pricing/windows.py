@@ -7,20 +7,28 @@ from bnp.pricing.compiled import TOLERANCE, Floats
 from bnp.pricing.tables import Tables
 
 
+def shortest_paths(legs: Floats, stays: Floats, budget: Budget, counted: bool = False) -> Floats:
+    """The least sums of legs by way of the first nodes, each of which adds its entry of `stays`.
+
+    Work that is `counted` gives the heuristic its turns.
+    """
+    shortest = legs.copy()
+    for via, stay in enumerate(stays):
+        budget.check()
+        if counted:
+            budget.spend(shortest.size // 25)
+        np.minimum(shortest, shortest[:, via, None] + (stay + shortest[via]), out=shortest)
+    return shortest
+
+
 def shortest_times(tables: Tables, budget: Budget) -> Floats:
     """The least time from leaving one node to reaching another, by any detour.
 
     A matrix may break the triangle inequality, so only these times are safe to prune with.
     """
-    shortest = tables.travel_times.copy()
-    np.fill_diagonal(shortest, 0.0)
-    for via in range(tables.first_origin):
-        budget.check()
-        budget.spend(shortest.size // 25)
-        np.minimum(
-            shortest, shortest[:, via, None] + (tables.service[via] + shortest[via]), out=shortest
-        )
-    return shortest
+    times = tables.travel_times.copy()
+    np.fill_diagonal(times, 0.0)
+    return shortest_paths(times, tables.service[: tables.first_origin], budget, counted=True)
 
 
 def tighten(tables: Tables, shortest: Floats) -> Tables:

@@ -70,9 +70,8 @@ class Ladder:
         cost, rewards = shares[requests].sum() / 2, np.maximum(tables.penalty, 0.0)
         if len(columns) == len(pool.work.fleet):
             cost = max(sum(column.cost for column in columns) - self.pricer.offset, 0.0)
-        if self.idle[
-            0
-        ]:  # With fewer vehicles than the plan has, all turns on whether they suffice.
+        if self.idle[0]:
+            # With fewer vehicles than the plan has, all turns on whether they suffice.
             cost = max(cost, self.record.objective * self.record.scale)
         else:
             shares, cost = 0.15 * shares, max(cost - self.fixed, 0.0)

@@ -12,7 +12,7 @@ from bnp.pricing.fragment_set import words_for
 from bnp.pricing.graph import Arcs
 from bnp.pricing.network import Groundwork
 from bnp.pricing.route import renumber, route_cost, schedule, trace
-from bnp.pricing.rows import Rows
+from bnp.pricing.rows import Rows, assemble_rows
 from bnp.pricing.stops.hubs import Hubs
 from bnp.pricing.tables import all_penalties, groups, place_key, sites
 
@@ -68,19 +68,8 @@ class StopPool:
         table += [(np.array(yard), -np.inf, len(yard)) for yard in self.yards]
         table += [(np.flatnonzero(alike == site), -np.inf, visits) for site in sites(tables)]
         table += [(np.array([self.idle]), 0, len(self.work.fleet))]
-        members, lower, upper = zip(*table, strict=True)
-        entries = np.concatenate(members)
-        order = np.argsort(entries, kind="stable")
-        first_depot = count + len(self.teams)
-        first_station = first_depot + len(self.yards)
-        return Rows(
-            lower=np.array(lower, float),
-            upper=np.array(upper, float),
-            starts=np.searchsorted(entries[order], np.arange(self.idle + 2)),
-            rows=np.repeat(np.arange(len(table)), [len(m) for m in members])[order],
-            origins=slice(count, first_depot),
-            depots=slice(first_depot, first_station),
-            stations=slice(first_station, len(table) - 1),
+        return assemble_rows(
+            table, self.idle + 1, count, len(self.teams), len(self.yards), len(sites(tables))
         )
 
     @property

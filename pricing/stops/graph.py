@@ -12,6 +12,7 @@ from bnp.pricing.budget import Budget
 from bnp.pricing.compiled import TIE, TOLERANCE, Floats, Ints
 from bnp.pricing.stops.hubs import Hubs
 from bnp.pricing.tables import ENDLESS, Tables
+from bnp.pricing.windows import shortest_paths
 
 OPENS, CLOSES, MAX_RIDE, SHORTCUT = range(4)
 """The columns of `StopGraph.dropoff`."""
@@ -29,14 +30,6 @@ class StopGraph(NamedTuple):
     soonest: Floats  # Beside `pickups`: the least time until it can begin.
     stations: Ints  # Those worth a visit.
     depots: Ints  # One node for each group of identical ones.
-
-
-def _closure(matrix: Floats, stops: int, budget: Budget) -> Floats:
-    least = matrix.copy()
-    for via in range(stops):
-        budget.check()
-        np.minimum(least, least[:, via, None] + least[via], out=least)
-    return least
 
 
 def _shortcut(times: Floats, customers: int, via: int) -> float:
@@ -74,9 +67,10 @@ def stop_graph(
     soonest = np.maximum(shortest[:, starts], idle)
     order = np.argsort(soonest, axis=1, kind="stable")
     kept = np.take_along_axis(in_time, order, axis=1)
-    least_driving = times if metric else _closure(times, tables.first_origin, budget)
+    no_stays = np.zeros(tables.first_origin)
+    least_driving = times if metric else shortest_paths(times, no_stays, budget)
     energy = (
-        _closure(tables.energy_use, tables.first_origin, budget)
+        shortest_paths(tables.energy_use, no_stays, budget)
         if len(tables.energy_use)
         else tables.discharge * least_driving
     )

@@ -6,11 +6,12 @@ The names in `__all__`, here and in `bnp.plots`, `bnp.pricing`, `bnp.studies` an
 are the public API.
 """
 
-from bnp.api import bound, solve, write_model
-from bnp.fixed_route import ChargingPlan, charge
-from bnp.fleet_size import fewest_vehicles
+from bnp.api.fixed_route import ChargingPlan, charge
+from bnp.api.fleet_size import fewest_vehicles
+from bnp.api.solving import bound, solve, write_model
+from bnp.api.storage import read, read_frvcp, read_solution, write, write_solution
 from bnp.instances.adjust import adjust
-from bnp.instances.checker import Verdict, check
+from bnp.instances.checker.verdict import Verdict, check
 from bnp.instances.errors import InputError, InputWarning
 from bnp.instances.generators.scattered import generate
 from bnp.instances.generators.scenarios import generate_buses, generate_mobility
@@ -22,7 +23,6 @@ from bnp.reports.geojson import write_geojson
 from bnp.reports.report import write_report
 from bnp.reports.sheets import write_sheets
 from bnp.reports.spreadsheets import write_stops, write_xlsx
-from bnp.storage import read, read_frvcp, read_solution, write, write_solution
 
 __all__ = [
     "Builder",

@@ -10,6 +10,21 @@ from bnp.instances.fields import as_tuple
 
 _MOST_SHOWN = 60
 
+CUT_FAMILIES = (
+    "order",
+    "subtour",
+    "capacity",
+    "tournament",
+    "fork",
+    "reachability",
+    "ride-time",
+    "battery",
+    "walls",
+    "charging-windows",
+    "charging-visits",
+)
+"""The names that `Settings.cuts` may hold."""
+
 
 class Status(StrEnum):
     """What is known about an instance."""

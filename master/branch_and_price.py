@@ -2,18 +2,18 @@
 
 from pyscipopt import SCIP_HEURTIMING
 
+from bnp.instances.record import Record
 from bnp.instances.solution import Settings
-from bnp.master.branching import ColumnFixer, RouteBranching
-from bnp.master.columns import Pool
-from bnp.master.diving import Diver
-from bnp.master.driver import drive
-from bnp.master.enforcement import RouteEnforcer
-from bnp.master.pricer import RoutePricer
-from bnp.master.record import Record
-from bnp.master.stabilisation import ColumnGeneration
-from bnp.master.subproblem import Subproblem
-from bnp.master.tree import Tree
-from bnp.pricing.budget import Budget
+from bnp.master.core.branching import ColumnFixer, RouteBranching
+from bnp.master.core.diving import Diver
+from bnp.master.core.enforcement import RouteEnforcer
+from bnp.master.core.generation import ColumnGeneration
+from bnp.master.core.pricer import RoutePricer
+from bnp.master.core.subproblem import Subproblem
+from bnp.master.core.tree import Tree
+from bnp.master.roots import search_roots
+from bnp.master.routes.columns import Pool
+from bnp.runtime.budget import Budget
 
 
 def _add_relaxator(tree: Tree, settings: Settings) -> None:
@@ -56,4 +56,4 @@ def branch_and_price(record: Record, budget: Budget, settings: Settings) -> None
         if tree.errors:
             raise tree.errors[0]
 
-    drive(record, budget, search, exact=True, by_routes=True)
+    search_roots(record, budget, search, exact=True, by_routes=True)

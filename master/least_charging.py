@@ -10,9 +10,9 @@ from typing import Any
 from pyscipopt import Model, quicksum
 
 from bnp.instances.model import Instance
-from bnp.master.curve import add_visit
-from bnp.pricing.charging import Leg
-from bnp.pricing.tables import ENDLESS, Shuttle, Tables, energy, horizon, sites
+from bnp.master.mobility.curve import add_visit
+from bnp.pricing.routes.charging import Leg
+from bnp.pricing.tables import ENDLESS, Tables, VehicleData, energy, horizon, sites
 
 _TOLL = 1e-6  # On each visit, so that none is made for nothing.
 
@@ -24,7 +24,7 @@ class LeastCharging:
         self,
         instance: Instance,
         tables: Tables,
-        shuttle: Shuttle,
+        shuttle: VehicleData,
         legs: list[Leg],
         depots: list[int],
         slots: int,

@@ -19,7 +19,7 @@ from bnp.pricing.interface import (
     reduced_costs,
 )
 from bnp.pricing.network import Network, build_network
-from bnp.pricing.route import schedule_route
+from bnp.pricing.routes.evaluation import schedule_route
 
 __all__ = [
     "Arc",

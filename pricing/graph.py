@@ -7,8 +7,8 @@ A label at a pickup is about to begin service, and at any other vertex about to 
 
 from typing import NamedTuple
 
-from bnp.pricing.compiled import Bits, Floats, Ints, inlined
-from bnp.pricing.profile import Step
+from bnp.pricing.routes.profile import Step
+from bnp.runtime.compiled import Bits, Floats, Ints, inlined
 
 BUCKETS = 12
 """Each vertex's span of ready times is cut into this many. A state is a vertex and a bucket."""
@@ -32,7 +32,7 @@ class Arcs(NamedTuple):
     cost: Floats
     steps: Floats  # Rows as in `Step`.
     seats: Ints  # The seats it needs.
-    barred: Ints  # The bits of the cabins that it does not fit.
+    barred: Ints  # The bits of the seat layouts that it does not fit.
     fragment: Ints  # -1 for an empty drive.
     requests: Bits
 

@@ -8,22 +8,22 @@ from attrs import field, frozen
 
 from bnp.instances.errors import InputError
 from bnp.instances.fields import as_tuple
-from bnp.pricing.budget import Budget
-from bnp.pricing.compiled import Floats, kernel
-from bnp.pricing.duration import is_limited, start_duration
 from bnp.pricing.graph import state_at
-from bnp.pricing.labels import (
+from bnp.pricing.labels.rules import (
     Labels,
-    Roads,
+    PricedNetwork,
     extend_label,
     label_dominates,
     label_table,
     start_label,
 )
+from bnp.pricing.labels.search import Pricing, completion_bounds
 from bnp.pricing.network import Network
+from bnp.pricing.routes.duration import is_limited, start_duration
 from bnp.pricing.rows import master_rows
-from bnp.pricing.search import Pricing, completion_bounds
 from bnp.pricing.tables import sites
+from bnp.runtime.budget import Budget
+from bnp.runtime.compiled import Floats, kernel
 
 _extend_label = kernel(extend_label)
 _label_dominates = kernel(label_dominates)
@@ -129,13 +129,13 @@ def reduced_costs(network: Network, duals: Mapping[int, float]) -> Floats:
     return rows.arc_costs(network, values)
 
 
-def _roads(network: Network, vehicle: int, costs: Floats | None) -> Roads:
-    return Roads(
+def _priced_network(network: Network, vehicle: int, costs: Floats | None) -> PricedNetwork:
+    return PricedNetwork(
         network.tables,
         network.vertices,
         network.arcs,
         _arc_costs(network, costs),
-        network.groundwork.fleet[vehicle],
+        network.preprocessed.fleet[vehicle],
     )
 
 
@@ -154,7 +154,7 @@ def _table(network: Network, *labels: Label) -> Labels:
         table.profile[row] = label.ready, label.charge, *label.spare
         if label.duration:
             table.duration[row] = label.duration
-        elif is_limited(shuttle := network.groundwork.fleet[label.vehicle]):
+        elif is_limited(shuttle := network.preprocessed.fleet[label.vehicle]):
             start_duration(network.tables, shuttle, table.profile[row], table.duration[row])
         for request in label.closed:
             table.closed[row, request >> 6] |= np.uint64(1 << (request & 63))
@@ -164,7 +164,7 @@ def _table(network: Network, *labels: Label) -> Labels:
 def _label(network: Network, table: Labels, row: int, vehicle: int) -> Label:
     ready, charge, *spare = table.profile[row].tolist()
     bits = np.unpackbits(table.closed[row].view(np.uint8), bitorder="little")
-    limited = is_limited(network.groundwork.fleet[vehicle])
+    limited = is_limited(network.preprocessed.fleet[vehicle])
     return Label(
         vehicle=vehicle,
         vertex=int(table.vertex[row]),
@@ -179,11 +179,13 @@ def _label(network: Network, table: Labels, row: int, vehicle: int) -> Label:
 
 def first_label(network: Network, vehicle: int) -> Label:
     """The label of a vehicle at its origin."""
-    origin = next((v for v, team in network.origins.items() if vehicle in team), None)
+    origin = next(
+        (v for v, vehicle_group in network.origins.items() if vehicle in vehicle_group), None
+    )
     if origin is None:
         raise InputError(f"there is no vehicle {vehicle}; they count from 0")
     table = _table(network)
-    start_label(_roads(network, vehicle, None), origin, table, 0)
+    start_label(_priced_network(network, vehicle, None), origin, table, 0)
     return _label(network, table, 0, vehicle)
 
 
@@ -192,7 +194,7 @@ def extend(network: Network, label: Label, arc: Arc, costs: Floats | None = None
     if not (0 <= arc.index < len(network.arcs.id) and network.arcs.tail[arc.index] == label.vertex):
         raise InputError(f"arc {arc.index} does not leave vertex {label.vertex}")
     table = _table(network, label)
-    feasible = _extend_label(_roads(network, label.vehicle, costs), table, 0, arc.index, 1)
+    feasible = _extend_label(_priced_network(network, label.vehicle, costs), table, 0, arc.index, 1)
     return _label(network, table, 1, label.vehicle) if feasible else None
 
 
@@ -203,10 +205,10 @@ def is_complete(network: Network, label: Label) -> bool:
 
 def dominates(network: Network, a: Label, b: Label) -> bool:
     """Whether `a` can complete every route that `b` can, at no more cost."""
-    kinds = {network.groundwork.fleet[label.vehicle].kind for label in (a, b)}
+    kinds = {network.preprocessed.fleet[label.vehicle].kind for label in (a, b)}
     if a.vertex != b.vertex or len(kinds) > 1:
         return False
-    return _label_dominates(_roads(network, a.vehicle, None), _table(network, a, b), 0, 1)
+    return _label_dominates(_priced_network(network, a.vehicle, None), _table(network, a, b), 0, 1)
 
 
 def completion_bound(network: Network, label: Label, costs: Floats | None = None) -> float:

@@ -15,11 +15,11 @@ from attrs import frozen
 from bnp.instances.errors import InputError
 from bnp.instances.features import OF_MOBILITY, features
 from bnp.instances.model import Instance
-from bnp.pricing.budget import Budget
-from bnp.pricing.compiled import TOLERANCE, Floats, Ints, Mask, kernel
-from bnp.pricing.completion import Edges, state_edges
-from bnp.pricing.enumeration import enumerate_fragments
-from bnp.pricing.fragment_set import (
+from bnp.pricing.graph import BUCKETS, Arcs, Vertices
+from bnp.pricing.labels.completion import Edges, state_edges
+from bnp.pricing.labels.rejected import RejectedRoutes
+from bnp.pricing.listing.enumeration import enumerate_fragments
+from bnp.pricing.listing.fragment_set import (
     BARRED,
     COST,
     EARLIEST,
@@ -30,12 +30,10 @@ from bnp.pricing.fragment_set import (
     undominated,
     words_for,
 )
-from bnp.pricing.graph import BUCKETS, Arcs, Vertices
-from bnp.pricing.profile import empty_drive
-from bnp.pricing.rejected import RejectedRoutes
+from bnp.pricing.routes.profile import empty_drive
 from bnp.pricing.tables import (
-    Shuttle,
     Tables,
+    VehicleData,
     all_penalties,
     groups,
     leaders,
@@ -44,6 +42,8 @@ from bnp.pricing.tables import (
     tabulate,
 )
 from bnp.pricing.windows import shortest_times, tighten
+from bnp.runtime.budget import Budget
+from bnp.runtime.compiled import TOLERANCE, Floats, Ints, Mask, kernel
 
 _BYTES_PER_DRIVE = 400
 _NOT_BY_NODE_ID = (
@@ -56,22 +56,22 @@ _NOT_BY_NODE_ID = (
 
 
 @frozen(eq=False)
-class Groundwork:
+class Preprocessed:
     """What every network of an instance is built from."""
 
     tables: Tables  # With tightened windows.
     shortest: Floats
-    fleet: list[Shuttle]
+    fleet: list[VehicleData]
     fragments: Fragments
     enumerated: int = 0  # Their count before dominance.
 
-    def listing(self, budget: Budget) -> "Groundwork":
+    def listing(self, budget: Budget) -> "Preprocessed":
         """The same, with all undominated fragments."""
         found = enumerate_fragments(self.tables, self.shortest, self.fleet, budget)
         assert found is not None
         return self.with_fragments(found)
 
-    def with_fragments(self, found: Fragments) -> "Groundwork":
+    def with_fragments(self, found: Fragments) -> "Preprocessed":
         kept = undominated(found, leaders(self.tables))
         return attrs.evolve(self, fragments=kept, enumerated=found.size)
 
@@ -80,7 +80,7 @@ class Groundwork:
 class Network:
     """The graph whose feasible paths from an origin to a depot are the routes."""
 
-    groundwork: Groundwork
+    preprocessed: Preprocessed
     vertices: Vertices
     arcs: Arcs
     edges: Edges
@@ -91,7 +91,7 @@ class Network:
 
     @property
     def tables(self) -> Tables:
-        return self.groundwork.tables
+        return self.preprocessed.tables
 
     @cached_property
     def first_out(self) -> Ints:
@@ -101,7 +101,7 @@ class Network:
     @cached_property
     def _successions(self) -> tuple[Ints, Ints, Ints]:
         """Each arc with each pair of consecutive vertices that it completes, stations aside."""
-        arcs, source, fragments = self.arcs, self.vertices.source, self.groundwork.fragments
+        arcs, source, fragments = self.arcs, self.vertices.source, self.preprocessed.fragments
         drives = np.flatnonzero((arcs.fragment < 0) & (source[arcs.head] == arcs.head))
         carriers = np.flatnonzero(arcs.fragment >= 0)
         starts, legs = (
@@ -127,9 +127,9 @@ class Network:
         arcs, before, after = self._successions
         return [(arcs[rows], before[rows]) for rows in _rows_by(after, len(self.vertices.node))]
 
-    def shuttle(self, origin: int) -> Shuttle:
+    def shuttle(self, origin: int) -> VehicleData:
         """A vehicle that starts at this origin vertex."""
-        return self.groundwork.fleet[self.origins[origin][0]]
+        return self.preprocessed.fleet[self.origins[origin][0]]
 
     def restrict(self, keep: Mask) -> "Network":
         """The network of the arcs that `keep` marks."""
@@ -143,7 +143,7 @@ class Network:
             if not stops:
                 stops.append(int(self.vertices.node[self.arcs.tail[arc]]))
             if self.arcs.fragment[arc] >= 0:
-                stops += self.groundwork.fragments.path(self.arcs.fragment[arc])[1:].tolist()
+                stops += self.preprocessed.fragments.path(self.arcs.fragment[arc])[1:].tolist()
             else:
                 stops.append(int(self.vertices.node[self.arcs.head[arc]]))
         return stops
@@ -167,13 +167,13 @@ def reserve_drives(instance: Instance, budget: Budget) -> None:
     )
 
 
-def prepare(instance: Instance, budget: Budget, scale: float = 1.0) -> Groundwork:
-    """Groundwork with no fragments yet, and all costs multiplied by `scale`."""
+def prepare(instance: Instance, budget: Budget, scale: float = 1.0) -> Preprocessed:
+    """The preprocessed instance with no fragments yet, and all costs multiplied by `scale`."""
     reserve_drives(instance, budget)
     tables = tabulate(instance, scale, dense=True)
     shortest = shortest_times(tables, budget)
     tables, fleet = tighten(tables, shortest), shuttles(instance, tables)
-    return Groundwork(tables, shortest, fleet, no_fragments(tables.requests))
+    return Preprocessed(tables, shortest, fleet, no_fragments(tables.requests))
 
 
 @kernel
@@ -188,7 +188,7 @@ def _pairs(tails: Ints, heads: Ints) -> Ints:
     return np.stack(np.broadcast_arrays(tails[..., :, None], heads[..., None, :])).reshape(2, -1)
 
 
-def _vertices(work: Groundwork, node: Ints, source: Ints, copies: Ints) -> Vertices:
+def _vertices(work: Preprocessed, node: Ints, source: Ints, copies: Ints) -> Vertices:
     tables, count = work.tables, work.tables.requests
     stay = np.where(node < count, 0.0, tables.service[node])
     opens = tables.earliest[node] + stay
@@ -211,7 +211,7 @@ def _vertices(work: Groundwork, node: Ints, source: Ints, copies: Ints) -> Verti
     return Vertices(node, source, copies, opens, per_minute, unreachable.reshape(times.size, -1))
 
 
-def _arcs(work: Groundwork, vertices: Vertices, drives: Ints) -> Arcs:
+def _arcs(work: Preprocessed, vertices: Vertices, drives: Ints) -> Arcs:
     tables, fragments, node = work.tables, work.fragments, vertices.node
     steps = np.zeros((drives.shape[1], 4))
     _time_drives(tables, node[drives[0]], node[drives[1]], steps)
@@ -251,7 +251,7 @@ def _arcs(work: Groundwork, vertices: Vertices, drives: Ints) -> Arcs:
     return arcs.take(np.argsort(arcs.tail, kind="stable"))._replace(id=arcs.id)
 
 
-def connect(work: Groundwork, budget: Budget, refinement: int = 0) -> Network:
+def connect(work: Preprocessed, budget: Budget, refinement: int = 0) -> Network:
     """The network over the fragments.
 
     Every refinement has the same routes. At 0, identical vehicles share a vertex, and a station
@@ -259,17 +259,21 @@ def connect(work: Groundwork, budget: Budget, refinement: int = 0) -> Network:
     first `refinement` places of a chain, which lets branching tell more routes apart.
     """
     tables, fleet, count = work.tables, work.fleet, work.tables.requests
-    teams = groups(
+    vehicle_groups = groups(
         (s if refinement else s._replace(origin=0), place_key(tables, s.origin)) for s in fleet
     )
     depot_nodes = np.arange(tables.first_depot, len(tables.ids))
-    yards = [
+    depot_groups = [
         depot_nodes[g].tolist() for g in groups(place_key(tables, d) for d in depot_nodes.tolist())
     ]
-    origins = 2 * count + np.arange(len(teams))
-    depots = 2 * count + len(teams) + np.arange(len(yards))
+    origins = 2 * count + np.arange(len(vehicle_groups))
+    depots = 2 * count + len(vehicle_groups) + np.arange(len(depot_groups))
     named = np.array(
-        [*range(2 * count), *(fleet[t[0]].origin for t in teams), *(y[0] for y in yards)]
+        [
+            *range(2 * count),
+            *(fleet[t[0]].origin for t in vehicle_groups),
+            *(y[0] for y in depot_groups),
+        ]
     )
     sources = np.append(np.arange(count, 2 * count), origins)
     targets = np.append(np.arange(count), depots)
@@ -281,7 +285,7 @@ def connect(work: Groundwork, budget: Budget, refinement: int = 0) -> Network:
     )
     stops = len(named) + np.arange(np.prod(shape)).reshape(shape)
     copies = np.ones(len(named) + stops.size, np.int64)
-    copies[2 * count : len(named)] = [len(group) for group in teams + yards]
+    copies[2 * count : len(named)] = [len(group) for group in vehicle_groups + depot_groups]
     vertices = _vertices(
         work,
         node=np.append(named, np.broadcast_to(stations, shape)),
@@ -302,12 +306,12 @@ def connect(work: Groundwork, budget: Budget, refinement: int = 0) -> Network:
     # A chain gains from returning to a station only if a faster one lies between the visits.
     passed_once[stops[:, -1]] &= len(set(tables.rate_rank[stations])) <= 1
     return Network(
-        groundwork=work,
+        preprocessed=work,
         vertices=vertices,
         arcs=arcs,
         edges=state_edges(vertices, arcs, budget),
-        origins=dict(zip(origins.tolist(), teams, strict=True)),
-        depots=dict(zip(depots.tolist(), yards, strict=True)),
+        origins=dict(zip(origins.tolist(), vehicle_groups, strict=True)),
+        depots=dict(zip(depots.tolist(), depot_groups, strict=True)),
         passed_once=passed_once,
     )
 

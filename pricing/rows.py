@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from attrs import frozen
 
-from bnp.pricing.compiled import Floats, Ints, Mask, kernel
 from bnp.pricing.network import Network
 from bnp.pricing.tables import sites
+from bnp.runtime.compiled import Floats, Ints, Mask, kernel
 
 
 @frozen(eq=False)
@@ -112,8 +112,11 @@ def master_rows(network: Network, station_visits: int | None) -> Rows:
 
     table = [
         *(row(serves(request), 1 if required[request] else -np.inf, 1) for request in range(count)),
-        *(row(arcs.tail == v, len(team), len(team)) for v, team in network.origins.items()),
-        *(row(arcs.head == v, upper=len(yard)) for v, yard in network.depots.items()),
+        *(
+            row(arcs.tail == v, len(vehicle_group), len(vehicle_group))
+            for v, vehicle_group in network.origins.items()
+        ),
+        *(row(arcs.head == v, upper=len(depot_group)) for v, depot_group in network.depots.items()),
         *(row(reached == station, upper=limit) for station in stations),
         *(row(into_chain & (reached == station)) for station in stations),
         row(into_chain),

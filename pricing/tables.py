@@ -19,12 +19,12 @@ from bnp.instances.errors import InputError
 from bnp.instances.fields import LARGEST
 from bnp.instances.model import Instance
 from bnp.instances.parts import Node, Station
-from bnp.pricing.compiled import Floats, Ints, inlined
+from bnp.runtime.compiled import Floats, Ints, inlined
 
 NOWHERE = -1
 ENDLESS = 10 * LARGEST
 _MOST_NODES_IN_A_MATRIX = 2500
-_MOST_CABINS = 52  # Their bits must fit a float.
+_MOST_SEAT_LAYOUTS = 52  # Their bits must fit a float.
 
 
 class Tables(NamedTuple):
@@ -54,12 +54,12 @@ class Tables(NamedTuple):
     first_alike: Ints  # By node: the first that stands for the same request or station.
     penalty: Floats  # Per request: the cost of rejecting it; negative if that is not allowed.
     cargo: Floats  # By customer: the change in equipment, and in discharge. Empty if always zero.
-    cabins: Floats  # Rows of seats, places and seats per equipment. Empty without equipment.
+    seat_layouts: Floats  # Rows of seats, places and seats per equipment. Empty without equipment.
     curves: Floats  # By station; see `_curves`. Empty where all rates are constant.
     scale: float = 1.0  # What the instance's costs were multiplied by.
 
 
-class Shuttle(NamedTuple):
+class VehicleData(NamedTuple):
     """One vehicle, for the kernels. Its charges count from the `reserve` that it must keep."""
 
     origin: int
@@ -69,7 +69,7 @@ class Shuttle(NamedTuple):
     final_charge: float
     reserve: float = 0.0
     latest: float = math.inf
-    cabin: int = 0  # The bit of its row in `Tables.cabins`.
+    seat_layout: int = 0  # The bit of its row in `Tables.seat_layouts`.
     fixed_cost: float = 0.0  # Scaled, like all costs.
     max_duration: float = math.inf  # Infinite too where the limit cannot bind.
     electric: bool = True  # If not, it uses no energy, visits no station and `battery` is infinite.
@@ -104,15 +104,15 @@ def _curves(stations: list[tuple[Station, int]], rates: list[float]) -> Floats:
     return curves
 
 
-def _cabins(instance: Instance) -> list[tuple[float, float, float]]:
+def _seat_layouts(instance: Instance) -> list[tuple[float, float, float]]:
     if not any(request.equipment for request in instance.requests):
         return []
-    cabins = {(v.seats, v.equipment_places, v.seats_per_equipment) for v in instance.vehicles}
-    if len(cabins) > _MOST_CABINS:
+    seat_layouts = {(v.seats, v.equipment_places, v.seats_per_equipment) for v in instance.vehicles}
+    if len(seat_layouts) > _MOST_SEAT_LAYOUTS:
         raise InputError(
-            f"the vehicles have over {_MOST_CABINS} different layouts of seats and equipment"
+            f"the vehicles have over {_MOST_SEAT_LAYOUTS} different layouts of seats and equipment"
         )
-    return sorted(cabins)
+    return sorted(seat_layouts)
 
 
 def tabulate(instance: Instance, scale: float = 1.0, dense: bool = False) -> Tables:
@@ -186,7 +186,7 @@ def tabulate(instance: Instance, scale: float = 1.0, dense: bool = False) -> Tab
             float,
         ),
         cargo=np.vstack([cargo, -cargo]) if cargo.any() else empty,
-        cabins=np.array(_cabins(instance), float).reshape(-1, 3),
+        seat_layouts=np.array(_seat_layouts(instance), float).reshape(-1, 3),
         curves=_curves(stations, rates) if any(s.tapers for s in charging) else empty,
         scale=float(scale),
     )
@@ -249,9 +249,9 @@ def _end_without_charging(instance: Instance, tables: Tables) -> float:
     return float(max(arrives.max(), tables.earliest[depots].max(initial=-LARGEST)))
 
 
-def shuttles(instance: Instance, tables: Tables) -> list[Shuttle]:
+def shuttles(instance: Instance, tables: Tables) -> list[VehicleData]:
     """The vehicles of an instance, in its order."""
-    cabins, fleet = _cabins(instance), []
+    seat_layouts, fleet = _seat_layouts(instance), []
     closes = float(tables.latest[tables.first_depot :].max(initial=-LARGEST))
     limited = any(v.max_duration is not None for v in instance.vehicles)
     unplugged = _end_without_charging(instance, tables) if limited else math.inf
@@ -266,7 +266,7 @@ def shuttles(instance: Instance, tables: Tables) -> list[Shuttle]:
         limit = math.inf if v.max_duration is None else float(v.max_duration)
         binds = over - limit > tables.earliest[origin]
         fleet.append(
-            Shuttle(
+            VehicleData(
                 origin=origin,
                 seats=int(v.seats),
                 battery=float(v.capacity - reserve) if electric else math.inf,
@@ -274,7 +274,7 @@ def shuttles(instance: Instance, tables: Tables) -> list[Shuttle]:
                 final_charge=float(max(final - reserve, 0)),
                 reserve=reserve,
                 latest=latest,
-                cabin=1 << cabins.index(layout) if cabins else 0,
+                seat_layout=1 << seat_layouts.index(layout) if seat_layouts else 0,
                 fixed_cost=float(v.fixed_cost * tables.scale),
                 max_duration=limit if binds else math.inf,
                 electric=electric,
@@ -285,7 +285,7 @@ def shuttles(instance: Instance, tables: Tables) -> list[Shuttle]:
 
 
 def horizon(
-    tables: Tables, fleet: list[Shuttle], visits: int, station_service: float = 0.0
+    tables: Tables, fleet: list[VehicleData], visits: int, station_service: float = 0.0
 ) -> float:
     """A time by which some best plan is over, if no station has more than `visits`.
 

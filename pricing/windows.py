@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bnp.pricing.budget import Budget
-from bnp.pricing.compiled import TOLERANCE, Floats
 from bnp.pricing.tables import Tables
+from bnp.runtime.budget import Budget
+from bnp.runtime.compiled import TOLERANCE, Floats
 
 
 def shortest_paths(legs: Floats, stays: Floats, budget: Budget, counted: bool = False) -> Floats:

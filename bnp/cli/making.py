@@ -9,7 +9,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from bnp.api import write_model
+from bnp.api.solving import write_model
+from bnp.api.storage import write
 from bnp.cli.options import Cuts, Exit, InstanceFile, Rules, Seed, require_output, visit_limit
 from bnp.instances.adjust import adjust
 from bnp.instances.errors import InputError
@@ -18,8 +19,7 @@ from bnp.instances.formats import instance_json
 from bnp.instances.formats.text import format_instance
 from bnp.instances.generators import days, scattered, scenarios
 from bnp.instances.model import Instance
-from bnp.options import EXPORTED
-from bnp.storage import write
+from bnp.methods.options import EXPORTED
 
 
 def init(

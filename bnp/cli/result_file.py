@@ -5,12 +5,12 @@ import os
 import sys
 from pathlib import Path
 
+from bnp.api.storage import write_solution
 from bnp.instances.errors import InputError
-from bnp.instances.files import read_bytes, read_text, write_bytes
 from bnp.instances.formats import foreign
+from bnp.instances.formats.files import read_bytes, read_text, write_bytes
 from bnp.instances.formats.solution_json import parse_result
 from bnp.instances.solution import Result, Status
-from bnp.storage import write_solution
 
 
 def _plan_in(path: Path) -> Result | None:

@@ -7,8 +7,10 @@ from typing import Annotated
 
 from typer import Option
 
-import bnp.api
-from bnp import fixed_route
+import bnp.api.solving
+from bnp.api import fixed_route
+from bnp.api.storage import read_frvcp, read_solution
+from bnp.cli.display import bound_text, live_line, plan_text
 from bnp.cli.options import (
     BatteryStep,
     Cuts,
@@ -27,15 +29,13 @@ from bnp.cli.options import (
 )
 from bnp.cli.result_file import ResultFile
 from bnp.cli.stopping import stop_requests
-from bnp.display import bound_text, live_line, plan_text
 from bnp.instances.errors import InputError
-from bnp.instances.files import read_text, write_text
+from bnp.instances.formats.files import read_text, write_text
 from bnp.instances.formats.frvcp import is_frvcp
 from bnp.instances.formats.solution_json import format_result
 from bnp.instances.named.sheets import WORKBOOKS
 from bnp.instances.solution import Result, Status
-from bnp.options import BOUND_METHODS, METHODS
-from bnp.storage import read_frvcp, read_solution
+from bnp.methods.options import BOUND_METHODS, METHODS
 
 _EXITS = {Status.INFEASIBLE: Exit.INFEASIBLE, Status.UNKNOWN: Exit.NO_SOLUTION}
 
@@ -85,7 +85,7 @@ def solve(
     if gap > 1:
         raise InputError(f"--gap takes a share; for {gap:g}% write {gap / 100:g}")
     run = partial(
-        bnp.api.solve,
+        bnp.api.solving.solve,
         instance,
         method=method,
         time_limit=time_limit,
@@ -122,7 +122,7 @@ def bound(
     instance = rules.load(instance_file)
     require_output(out, instance_file)
     run = partial(
-        bnp.api.bound,
+        bnp.api.solving.bound,
         instance,
         method=method,
         time_step=time_step,

@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from bnp.api.storage import read_solution
 from bnp.cli.options import Exit, InstanceFile, Rules, SolutionFile, require_output
-from bnp.instances import checker
+from bnp.instances.checker.verdict import check as check_plan
 from bnp.instances.errors import InputError
 from bnp.instances.model import Instance
 from bnp.instances.solution import Result, Status
@@ -14,7 +15,6 @@ from bnp.reports.geojson import require_degrees, write_geojson
 from bnp.reports.report import write_report
 from bnp.reports.sheets import write_sheets
 from bnp.reports.spreadsheets import write_stops, write_xlsx
-from bnp.storage import read_solution
 
 
 def _other_rules(instance: Instance, result: Result) -> list[str]:
@@ -36,7 +36,7 @@ def check(instance_file: InstanceFile, solution: SolutionFile, rules: Rules) -> 
     """Check a plan against every rule, independently of the solver."""
     instance = rules.load(instance_file)
     result = read_solution(solution, instance)
-    verdict = checker.check(instance, result)
+    verdict = check_plan(instance, result)
     if verdict.feasible:
         print(f"feasible, objective {verdict.objective:.4f}")
         return Exit.DONE
@@ -93,7 +93,7 @@ def report(
         except InputError as error:
             raise InputError(f"{solution}: {error}") from None
         print(f"wrote {path}")
-    if not (verdict := checker.check(instance, result)):
+    if not (verdict := check_plan(instance, result)):
         print(
             "\n".join(
                 [

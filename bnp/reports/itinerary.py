@@ -4,13 +4,14 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from bnp.instances.checker import Visit, check, replayed
+from bnp.instances.checker.verdict import Visit, check, replayed
 from bnp.instances.clock import format_clock
 from bnp.instances.details import Notes
 from bnp.instances.fields import LARGEST
 from bnp.instances.model import Instance
-from bnp.instances.naming import place_name, request_name, totals, vehicle_name
+from bnp.instances.naming import place_name, request_name, vehicle_name
 from bnp.instances.solution import Result
+from bnp.reports.texts import totals
 
 
 def count(number: int, noun: str) -> str:

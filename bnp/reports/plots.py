@@ -13,7 +13,7 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator, PercentFormatter
 
-from bnp.instances.checker import Visit, replayed
+from bnp.instances.checker.verdict import Visit, replayed
 from bnp.instances.clock import format_clock
 from bnp.instances.fields import LARGEST
 from bnp.instances.model import Instance

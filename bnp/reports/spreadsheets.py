@@ -7,11 +7,11 @@ from typing import Any
 
 from bnp.instances.clock import format_clock
 from bnp.instances.details import Notes
-from bnp.instances.files import FilePath
+from bnp.instances.formats.files import FilePath
+from bnp.instances.formats.spreadsheet import Percent, Rows, write_csv, write_workbook
 from bnp.instances.model import Instance
 from bnp.instances.naming import place_name, vehicle_name
 from bnp.instances.solution import Result
-from bnp.instances.spreadsheet import Percent, Rows, write_csv, write_workbook
 from bnp.reports.itinerary import Call, Itinerary, Trip
 
 

@@ -12,10 +12,10 @@ import time
 from collections.abc import Callable
 from typing import IO, Any
 
-from bnp.api import bound, solve
-from bnp.fleet_size import fewest_vehicles
+from bnp.api.fleet_size import fewest_vehicles
+from bnp.api.solving import bound, solve
 from bnp.instances.adjust import adjust
-from bnp.instances.checker import check
+from bnp.instances.checker.verdict import check
 from bnp.instances.errors import InputError
 from bnp.instances.model import Instance
 from bnp.instances.solution import Result

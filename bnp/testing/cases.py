@@ -9,7 +9,7 @@ from attrs import field, frozen
 from bnp import pricing
 from bnp.instances.model import Instance
 from bnp.pricing import Arc, Label, Network
-from bnp.pricing.compiled import Floats
+from bnp.runtime.compiled import Floats
 
 Extension = Callable[[Network, Label, Arc, Floats | None], Label | None]
 Dominance = Callable[[Network, Label, Label], bool]

@@ -23,9 +23,9 @@ def _each(part: str, **options: Callable[[Any], list[Any]]) -> _Change:
         shared = rng.random() if rng.random() < 0.3 else None
         items = []
         for item in getattr(instance, part):
-            dice = rng if shared is None else random.Random(shared)
+            source = rng if shared is None else random.Random(shared)
             items.append(
-                attrs.evolve(item, **{k: dice.choice(f(item)) for k, f in options.items()})
+                attrs.evolve(item, **{k: source.choice(f(item)) for k, f in options.items()})
             )
         return instance.replace(**{part: items})
 

@@ -11,20 +11,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from bnp.instances.model import Instance
-from bnp.master.routes.pool import StopPool
-from bnp.master.routes.pricing import StopPricer, stop_pricer
-from bnp.pricing.budget import Budget
-from bnp.pricing.compiled import Floats
-from bnp.pricing.cuts import Cut, coefficients, cut_table
-from bnp.pricing.floor import shortcut_gains
-from bnp.pricing.fragment_set import COST
+from bnp.master.stops.pool import StopPool
+from bnp.master.stops.pricing import StopPricer, stop_pricer
+from bnp.pricing.labels.cuts import Cut, coefficients, cut_table
+from bnp.pricing.listing.fragment_set import COST
 from bnp.pricing.network import prepare
-from bnp.pricing.route import renumber
-from bnp.pricing.schedule import scratch, summarise
+from bnp.pricing.quick_bounds import shortcut_gains
+from bnp.pricing.routes.evaluation import renumber
+from bnp.pricing.routes.schedule import scratch, summarise
 from bnp.pricing.stops.labels import deliverable, extend, lead, next_stops, riders
 from bnp.pricing.stops.listing import list_fragments
 from bnp.pricing.stops.search import Labeling
 from bnp.pricing.tables import is_station
+from bnp.runtime.budget import Budget
+from bnp.runtime.compiled import Floats
 from bnp.testing.laws import MARGIN, require
 from bnp.testing.reference import every_route
 

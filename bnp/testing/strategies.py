@@ -16,7 +16,7 @@ from bnp import pricing
 from bnp.instances.model import Instance
 from bnp.instances.parts import Node, Request, Station, Vehicle
 from bnp.pricing import Arc, Label
-from bnp.pricing.compiled import Floats
+from bnp.runtime.compiled import Floats
 from bnp.testing.cases import Chain, PricedNetwork, Rivals, reachable_labels
 
 _DAY = 64
@@ -181,9 +181,12 @@ def priced_networks(
     duals = {r.pickup: rng.randint(-8, 80) / 4 for r in instance.requests}
     duals |= {s.node: -rng.choice([0, 0, 1, 6, 20]) / 4 for s in instance.stations}
     for group in (*network.origins.values(), *network.depots.values()):
-        is_team = any(group is team for team in network.origins.values())
-        ids = [int(network.tables.ids[k + is_team * network.tables.first_origin]) for k in group]
-        duals |= dict.fromkeys(ids, rng.randint(-20, 20 * is_team) / 4)
+        is_vehicle_group = any(group is vehicle_group for vehicle_group in network.origins.values())
+        ids = [
+            int(network.tables.ids[k + is_vehicle_group * network.tables.first_origin])
+            for k in group
+        ]
+        duals |= dict.fromkeys(ids, rng.randint(-20, 20 * is_vehicle_group) / 4)
     share = draw(st.sampled_from([0, 0, 0.1, 0.3]))
     forbidden = frozenset(a for a in range(len(network.arcs.id)) if rng.random() < share)
     return PricedNetwork(instance=instance, network=network, duals=duals, forbidden=forbidden)

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from bnp.instances.errors import InputError
 from bnp.instances.fields import LARGEST
-from bnp.instances.files import NUMBER
+from bnp.instances.formats.files import NUMBER
 
 WRAPPED_FROM = 60  # Characters.
 

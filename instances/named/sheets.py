@@ -6,7 +6,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from bnp.instances.errors import InputError, warn
-from bnp.instances.files import read_text
+from bnp.instances.formats.files import read_text
 from bnp.instances.formats.json_text import load_json
 from bnp.instances.model import Instance
 from bnp.instances.named.assembly import assemble

@@ -5,7 +5,7 @@ from itertools import islice
 from typing import Any
 
 from bnp.instances.errors import InputError, warn
-from bnp.instances.files import NUMBER
+from bnp.instances.formats.files import NUMBER
 from bnp.instances.model import MOST_NODES
 from bnp.instances.named.columns import SETTINGS, TABLES, Column, Kind
 from bnp.instances.named.draft import Draft

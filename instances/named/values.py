@@ -11,7 +11,7 @@ from typing import Any, cast
 from bnp.instances.clock import format_clock
 from bnp.instances.errors import InputError
 from bnp.instances.fields import LARGEST
-from bnp.instances.files import NUMBER
+from bnp.instances.formats.files import NUMBER
 from bnp.instances.named.columns import Kind
 from bnp.instances.named.times import parse_date, parse_duration, parse_time
 from bnp.instances.named.words import BLANKS, NO, SECONDS_IN, YES

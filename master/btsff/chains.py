@@ -6,12 +6,12 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 from attrs import frozen
 
-from bnp.pricing.compiled import Floats, Ints, kernel
 from bnp.pricing.graph import Arcs, step_of
 from bnp.pricing.network import Network
-from bnp.pricing.profile import CHARGE, READY, SPARE, advance
+from bnp.pricing.routes.profile import CHARGE, READY, SPARE, advance
 from bnp.pricing.rows import Rows
-from bnp.pricing.tables import Shuttle, Tables
+from bnp.pricing.tables import Tables, VehicleData
+from bnp.runtime.compiled import Floats, Ints, kernel
 
 
 @frozen
@@ -27,7 +27,7 @@ class Inequality:
 
 @kernel
 def _follow(
-    tables: Tables, arcs: Arcs, node: Ints, shuttle: Shuttle, chain: Ints, profile: Floats
+    tables: Tables, arcs: Arcs, node: Ints, shuttle: VehicleData, chain: Ints, profile: Floats
 ) -> int:
     """How many arcs of a chain the vehicle gets through."""
     for done, arc in enumerate(chain):
@@ -44,7 +44,9 @@ class Judge:
 
     def __init__(self, network: Network, present: Collection[int]) -> None:
         self.network = network
-        self.kinds = list({shuttle.kind: shuttle for shuttle in network.groundwork.fleet}.values())
+        self.kinds = list(
+            {shuttle.kind: shuttle for shuttle in network.preprocessed.fleet}.values()
+        )
         self.into = defaultdict(list)
         for arc in present:
             self.into[int(network.arcs.head[arc])].append(arc)
@@ -70,8 +72,8 @@ class Judge:
                 )
             )
         routes = []
-        for origin, team in network.origins.items():
-            for _ in team:
+        for origin, vehicle_group in network.origins.items():
+            for _ in vehicle_group:
                 route, vertex = [], origin
                 while out[vertex]:
                     route.append(out[vertex].pop())
@@ -115,7 +117,7 @@ class Judge:
         Where several visits can share a vertex, using an arc out of it implies the chain's arc in
         only if no other arc into it is used.
         """
-        network, fleet = self.network, len(self.network.groundwork.fleet)
+        network, fleet = self.network, len(self.network.preprocessed.fleet)
         coefficients: dict[int, float] = defaultdict(float)
         named = 0
         for position, arc in enumerate(chain):

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from bnp.instances.errors import InputError
 from bnp.master.btsff.grid import Grid, Steps, arrivals, kind_of, lay_grid, level_of
-from bnp.pricing.budget import GIGABYTE, Budget
-from bnp.pricing.compiled import Ints, grown, inlined, kernel
-from bnp.pricing.completion import WAIT, number_components
+from bnp.pricing.labels.completion import WAIT, number_components
 from bnp.pricing.network import Network
+from bnp.runtime.budget import GIGABYTE, Budget
+from bnp.runtime.compiled import Ints, grown, inlined, kernel
 
 Small = NDArray[np.int32]
 

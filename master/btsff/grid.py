@@ -17,10 +17,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.instances.model import Instance
-from bnp.pricing.compiled import TOLERANCE, Floats, Ints, inlined
 from bnp.pricing.graph import Arcs, Vertices, step_of
 from bnp.pricing.network import Network
-from bnp.pricing.tables import Shuttle, Tables, is_station
+from bnp.pricing.tables import Tables, VehicleData, is_station
+from bnp.runtime.compiled import TOLERANCE, Floats, Ints, inlined
 
 # Values within half a tolerance of the grid snap to it; limits forgive what that can add up to.
 _MARGIN = 50 * TOLERANCE
@@ -54,7 +54,7 @@ def energy_per_minute(instance: Instance) -> float:
     return instance.discharge or 1.0
 
 
-def kind_of(shuttle: Shuttle) -> tuple[float, float, float]:
+def kind_of(shuttle: VehicleData) -> tuple[float, float, float]:
     """A vehicle's row of `Grid.kinds`."""
     return shuttle.seats, shuttle.battery, shuttle.final_charge
 
@@ -71,7 +71,7 @@ def _times_on_grid(network: Network, step: float) -> bool:
 
 def _charges_on_grid(network: Network, steps: Steps) -> bool:
     """With one rate that adds one level per cell, scheduling is a totally unimodular LP."""
-    charges = np.array([shuttle[2:5] for shuttle in network.groundwork.fleet])
+    charges = np.array([shuttle[2:5] for shuttle in network.preprocessed.fleet])
     return all(
         abs(rate * steps.time - steps.energy) < 1e-12 for rate in network.tables.rates
     ) and _on_grid(np.append(network.arcs.steps[:, 3], charges), steps.energy)
@@ -91,7 +91,7 @@ def _shifts(network: Network, step: float) -> Floats:
 def lay_grid(network: Network, steps: Steps) -> Grid:
     tables, vertices = network.tables, network.vertices
     node, source = vertices.node, vertices.source
-    kinds = np.array(list(dict.fromkeys(kind_of(s) for s in network.groundwork.fleet)), float)
+    kinds = np.array(list(dict.fromkeys(kind_of(s) for s in network.preprocessed.fleet)), float)
     at_station = source != np.arange(len(node))
     span = np.where(node < 2 * tables.requests, (tables.latest - tables.earliest)[node], 0.0)
     span = np.maximum(span[source], 0.0)

@@ -4,11 +4,11 @@ from typing import Any
 
 from pyscipopt import SCIP_RESULT, Conshdlr, quicksum
 
+from bnp.instances.record import Record
 from bnp.master.btsff.chains import Judge
 from bnp.master.btsff.model import FlowModel
-from bnp.master.columns import Pool
-from bnp.master.plugins import TooCoarse, guarded
-from bnp.master.record import Record
+from bnp.master.core.plugins import TooCoarse, guarded
+from bnp.master.routes.columns import Pool
 
 
 class TrueSchedules(Conshdlr):

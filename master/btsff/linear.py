@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from bnp.master.boxed import BoxedLP
+from bnp.instances.record import Record
 from bnp.master.btsff.expansion import Expanded
 from bnp.master.btsff.paths import (
     Distances,
@@ -18,14 +18,14 @@ from bnp.master.btsff.paths import (
     sweep_backward,
     sweep_forward,
 )
-from bnp.master.columns import Pool
-from bnp.master.record import Record
-from bnp.master.stabilisation import NEGATIVE, ColumnGeneration
-from bnp.master.subproblem import Subproblem
-from bnp.pricing.budget import Budget
-from bnp.pricing.compiled import Floats, Ints
+from bnp.master.core.generation import NEGATIVE, ColumnGeneration
+from bnp.master.core.restricted import BoxedLP
+from bnp.master.core.subproblem import Subproblem
+from bnp.master.routes.columns import Pool
+from bnp.pricing.labels.search import Priced
 from bnp.pricing.network import Network
-from bnp.pricing.search import Priced
+from bnp.runtime.budget import Budget
+from bnp.runtime.compiled import Floats, Ints
 
 _PATHS_PER_ROUND = 60
 _TOLL = 2e-8  # On each fragment, so that rounding cannot make a cycle in the LP look negative.

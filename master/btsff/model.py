@@ -8,10 +8,10 @@ from attrs import frozen
 from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
 from bnp.master.btsff.expansion import Expanded
-from bnp.master.columns import Pool
-from bnp.pricing.budget import Budget
-from bnp.pricing.compiled import Ints
-from bnp.pricing.completion import WAIT
+from bnp.master.routes.columns import Pool
+from bnp.pricing.labels.completion import WAIT
+from bnp.runtime.budget import Budget
+from bnp.runtime.compiled import Ints
 
 _BYTES_PER_VARIABLE = 6000
 
@@ -81,7 +81,7 @@ def flow_model(pool: Pool, graph: Expanded, edges: Ints, budget: Budget) -> Flow
     budget.check()
 
     uses, in_row, into_stop = {}, defaultdict(list), defaultdict(list)
-    fleet, vertices = len(network.groundwork.fleet), network.vertices
+    fleet, vertices = len(network.preprocessed.fleet), network.vertices
     for arc in sorted(of_arc.keys() - {WAIT}):
         head = network.arcs.head[arc]
         once = network.passed_once[network.arcs.tail[arc]] or network.passed_once[head]

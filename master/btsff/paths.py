@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.master.btsff.expansion import Expanded
-from bnp.pricing.compiled import TIE, Floats, Ints, Mask, inlined, kernel
+from bnp.runtime.compiled import TIE, Floats, Ints, Mask, inlined, kernel
 
 _SWEEPS_BETWEEN_LOOKS = 4
 

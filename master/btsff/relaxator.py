@@ -9,8 +9,8 @@ from pyscipopt.scip import Relax
 
 from bnp.master.btsff.expansion import Expanded
 from bnp.master.btsff.linear import FlowGeneration
-from bnp.master.plugins import guarded
-from bnp.master.tree import Tree
+from bnp.master.core.plugins import guarded
+from bnp.master.core.tree import Tree
 
 
 class BtsffRelaxator(Relax):

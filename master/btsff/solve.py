@@ -6,21 +6,21 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
+from bnp.instances.record import Record
 from bnp.instances.solution import Settings
 from bnp.master.btsff.expansion import Expanded, expand, fitting_grid, require_fit
 from bnp.master.btsff.grid import Steps, energy_per_minute
 from bnp.master.btsff.lazy import TrueSchedules
 from bnp.master.btsff.linear import FlowGeneration
 from bnp.master.btsff.model import flow_model
-from bnp.master.columns import Pool
-from bnp.master.record import Record
-from bnp.master.stabilisation import ColumnGeneration
-from bnp.master.submodel import prove_by
-from bnp.master.subproblem import Subproblem
-from bnp.master.tightening import Tightener
-from bnp.pricing.budget import Budget
-from bnp.pricing.compiled import Ints
+from bnp.master.core.generation import ColumnGeneration
+from bnp.master.core.submodel import prove_by
+from bnp.master.core.subproblem import Subproblem
+from bnp.master.routes.columns import Pool
+from bnp.master.routes.tightening import Tightener
 from bnp.pricing.network import Network
+from bnp.runtime.budget import Budget
+from bnp.runtime.compiled import Ints
 
 _DEFAULT_BYTES = 400e6
 _FIRST_MARGIN = 5e-4
@@ -42,7 +42,7 @@ def expanded_network(
 ) -> Expanded:
     """The network at the steps of the settings; where they give none, at steps that suit."""
     tables, per_minute = network.tables, energy_per_minute(record.instance)
-    minutes = max(shuttle.battery for shuttle in network.groundwork.fleet) / per_minute
+    minutes = max(shuttle.battery for shuttle in network.preprocessed.fleet) / per_minute
     windows = (tables.latest - tables.earliest)[: 2 * tables.requests]
     window = max(float(np.median(windows)) if len(windows) else 0.0, 1.0)
     arcs, opens = network.arcs, network.vertices.opens

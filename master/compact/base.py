@@ -62,10 +62,10 @@ class ArcModel:
         for v in graph.inner:
             self.require(self.entering(v) == quicksum(self.out[v].values()))
             self.require(self.entering(v) == 1 if v in graph.customers else self.entering(v) <= 1)
-        for origin, team in graph.origins.items():
-            self.require(quicksum(self.out[origin].values()) == len(team))
-        for depot, yard in graph.depots.items():
-            self.require(self.entering(depot) <= len(yard))
+        for origin, vehicle_group in graph.origins.items():
+            self.require(quicksum(self.out[origin].values()) == len(vehicle_group))
+        for depot, depot_group in graph.depots.items():
+            self.require(self.entering(depot) <= len(depot_group))
         for first, second in self.successive_copies:  # They are used in order.
             self.require(self.entering(first) >= self.entering(second))
 

@@ -9,7 +9,7 @@ from pyscipopt import quicksum
 
 from bnp.master.compact.base import ArcModel, Move
 from bnp.master.compact.graph import MARGIN, Graph
-from bnp.pricing.budget import Budget
+from bnp.runtime.budget import Budget
 
 Event = tuple[int, frozenset[int]]
 Step = tuple[Event, Event]

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from bnp.instances.model import Instance
-from bnp.pricing.budget import Budget
-from bnp.pricing.compiled import Floats, Mask
-from bnp.pricing.route import route_cost, trace
-from bnp.pricing.tables import Shuttle, groups, horizon, legs, place_key, shuttles, tabulate
+from bnp.pricing.routes.evaluation import route_cost, trace
+from bnp.pricing.tables import VehicleData, groups, horizon, legs, place_key, shuttles, tabulate
 from bnp.pricing.windows import shortest_times, tighten
+from bnp.runtime.budget import Budget
+from bnp.runtime.compiled import Floats, Mask
 
 Arc = tuple[int, int]
 MARGIN = 1e-6
@@ -42,19 +42,21 @@ class Graph:
         shortest = shortest_times(tables, budget)
         self.tables = tables = tighten(tables, shortest)
         self.fleet, self.count = shuttles(instance, tables), tables.requests
-        teams = groups((s[1:], place_key(tables, s.origin)) for s in self.fleet)
+        vehicle_groups = groups((s[1:], place_key(tables, s.origin)) for s in self.fleet)
         depots = range(tables.first_depot, len(tables.ids))
-        yards = [[depots[k] for k in g] for g in groups(place_key(tables, d) for d in depots)]
+        depot_groups = [
+            [depots[k] for k in g] for g in groups(place_key(tables, d) for d in depots)
+        ]
         sites = np.repeat(range(2 * self.count, tables.first_origin), self.copies).tolist()
-        starts = [self.fleet[team[0]].origin for team in teams]
+        starts = [self.fleet[vehicle_group[0]].origin for vehicle_group in vehicle_groups]
         self.node = node = np.array(
-            [*range(2 * self.count), *sites, *starts, *(y[0] for y in yards)]
+            [*range(2 * self.count), *sites, *starts, *(y[0] for y in depot_groups)]
         )
         self.customers = range(2 * self.count)
         self.stations = range(2 * self.count, 2 * self.count + len(sites))
         self.inner = range(self.stations.stop)
-        self.origins = dict(enumerate(teams, self.stations.stop))
-        self.depots = dict(enumerate(yards, self.stations.stop + len(teams)))
+        self.origins = dict(enumerate(vehicle_groups, self.stations.stop))
+        self.depots = dict(enumerate(depot_groups, self.stations.stop + len(vehicle_groups)))
 
         self.time, self.short = (m[np.ix_(node, node)] for m in (tables.travel_times, shortest))
         self.energy = legs(instance, tables, node, node, of_energy=True)
@@ -73,7 +75,7 @@ class Graph:
         self.precedes, self.adjacent, self.through = self._pairs(budget)
         self.arcs = self._arcs()
 
-    def shuttle(self, origin: int) -> Shuttle:
+    def shuttle(self, origin: int) -> VehicleData:
         return self.fleet[self.origins[origin][0]]
 
     def _set_windows(self) -> None:

@@ -6,15 +6,15 @@ from typing import Any
 
 from pyscipopt import SCIP_RESULT, Conshdlr, quicksum
 
+from bnp.instances.record import Record
 from bnp.instances.solution import Route
 from bnp.master.compact import path_cuts, set_cuts
 from bnp.master.compact.base import ArcModel
 from bnp.master.compact.graph import Arc
 from bnp.master.compact.listed import Inequality
 from bnp.master.compact.support import Support
-from bnp.master.plugins import guarded
-from bnp.master.record import Record
-from bnp.pricing.route import schedule
+from bnp.master.core.plugins import guarded
+from bnp.pricing.routes.evaluation import schedule
 
 Separator = Callable[[Support], Iterator[Inequality]]
 
@@ -79,8 +79,8 @@ class TrueRoutes(Conshdlr):
         )
         return (
             all((v in graph.customers) <= out[v] == into[v] <= 1 for v in graph.inner)
-            and all(out[o] == len(team) for o, team in graph.origins.items())
-            and all(into[f] <= len(yard) for f, yard in graph.depots.items())
+            and all(out[o] == len(vehicle_group) for o, vehicle_group in graph.origins.items())
+            and all(into[f] <= len(depot_group) for f, depot_group in graph.depots.items())
         )
 
     def _judge(self, support: Support, claimed: float) -> list[Inequality]:
@@ -95,8 +95,8 @@ class TrueRoutes(Conshdlr):
         cuts = [*set_cuts.pairing(support), *self._cycles(support, {v for p in paths for v in p})]
         if cuts:
             return cuts
-        idle = {origin: iter(team) for origin, team in graph.origins.items()}
-        free = {depot: iter(yard) for depot, yard in graph.depots.items()}
+        idle = {origin: iter(vehicle_group) for origin, vehicle_group in graph.origins.items()}
+        free = {depot: iter(depot_group) for depot, depot_group in graph.depots.items()}
         routes: list[Route] = []
         for vertices in paths:
             shuttle = graph.fleet[next(idle[vertices[0]])]

@@ -77,7 +77,8 @@ def energy_balance(graph: Graph, arcs: Collection[Arc], per_visit: float) -> Ine
     # What an idle vehicle can spare helps no other.
     terms |= {(i, j): spare[i] for i, j in arcs if i in graph.origins and j in graph.depots}
     return Inequality(
-        terms, sum(spare[o] * len(team) for o, team in graph.origins.items()) + MARGIN
+        terms,
+        sum(spare[o] * len(vehicle_group) for o, vehicle_group in graph.origins.items()) + MARGIN,
     )
 
 

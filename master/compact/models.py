@@ -10,7 +10,7 @@ from bnp.master.compact.base import ArcModel, add_order
 from bnp.master.compact.events import event_model
 from bnp.master.compact.graph import Arc, Graph
 from bnp.master.compact.listed import LISTED, energy_balance
-from bnp.pricing.budget import Budget
+from bnp.runtime.budget import Budget
 
 
 def _add_vehicles(base: ArcModel, budget: Budget) -> dict[int, list[Any]]:
@@ -18,9 +18,9 @@ def _add_vehicles(base: ArcModel, budget: Budget) -> dict[int, list[Any]]:
     graph, comes = base.graph, {}
     budget.reserve(3000 * len(base.x) * len(graph.fleet), "the three-index model")
     uses: dict[Arc, list[Any]] = defaultdict(list)
-    for origin, team in graph.origins.items():
+    for origin, vehicle_group in graph.origins.items():
         visits: list[list[Any]] = [[] for _ in graph.inner]
-        for rank, vehicle in enumerate(team):
+        for rank, vehicle in enumerate(vehicle_group):
             budget.check()
             out: dict[int, list[Any]] = defaultdict(list)
             into: dict[int, list[Any]] = defaultdict(list)

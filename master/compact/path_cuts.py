@@ -7,7 +7,7 @@ from bnp.master.compact.graph import MARGIN, Arc, Graph
 from bnp.master.compact.listed import Inequality, wall_cut
 from bnp.master.compact.set_cuts import VIOLATED
 from bnp.master.compact.support import Support
-from bnp.pricing.compiled import Floats
+from bnp.runtime.compiled import Floats
 
 _LONGEST_FORK = 4
 

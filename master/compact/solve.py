@@ -3,15 +3,14 @@
 from pyscipopt import SCIP_PARAMSETTING, Model
 
 from bnp.instances.model import Instance
-from bnp.instances.solution import Settings
+from bnp.instances.record import Record
+from bnp.instances.scaling.precision import resolves_times
+from bnp.instances.solution import CUT_FAMILIES, Settings
 from bnp.master.compact.graph import Graph
 from bnp.master.compact.handler import TrueRoutes
 from bnp.master.compact.models import build
-from bnp.master.precision import resolves_times
-from bnp.master.record import Record
-from bnp.master.submodel import doubt_large_figures, prove_by
-from bnp.options import CUT_FAMILIES
-from bnp.pricing.budget import Budget, Stopped
+from bnp.master.core.submodel import doubt_large_figures, prove_by
+from bnp.runtime.budget import Budget, Stopped
 
 # With SCIP's defaults, rounds of cuts and strong branching take nearly all of the time.
 _TUNING = {

@@ -5,9 +5,9 @@ from itertools import product
 import numpy as np
 
 from bnp.instances.model import Instance
-from bnp.pricing.budget import Budget
 from bnp.pricing.tables import ENDLESS, groups, horizon, legs, place_key, shuttles, sites, tabulate
 from bnp.pricing.windows import shortest_times, tighten
+from bnp.runtime.budget import Budget
 
 Drive = tuple[int, int, int]
 """A vehicle, and the two vertices of an arc."""
@@ -27,17 +27,19 @@ class Layout:
         self.tables = tables = tabulate(instance, scale, dense=True)
         self.fleet, self.count = shuttles(instance, tables), tables.requests
         depots = range(tables.first_depot, len(tables.ids))
-        yards = [[depots[k] for k in g] for g in groups(place_key(tables, d) for d in depots)]
+        depot_groups = [
+            [depots[k] for k in g] for g in groups(place_key(tables, d) for d in depots)
+        ]
         inner = [*range(2 * self.count), *np.repeat(sites(tables), copies).tolist()]
         self.node = node = np.array(
-            [*inner, *(s.origin for s in self.fleet), *(y[0] for y in yards)]
+            [*inner, *(s.origin for s in self.fleet), *(y[0] for y in depot_groups)]
         )
         self.ids = tables.ids[node].tolist()
         self.inner, self.customers = range(len(inner)), range(2 * self.count)
         by_id = {station.node: station for station in instance.stations}
         self.stations = {v: by_id[self.ids[v]] for v in self.inner[2 * self.count :]}
         self.origins = range(len(inner), len(inner) + len(self.fleet))
-        self.depots = dict(enumerate(yards, self.origins.stop))
+        self.depots = dict(enumerate(depot_groups, self.origins.stop))
         owners = {id: r for r in instance.requests for id in (*r.pickups, *r.dropoffs)}
         self.request = [owners[self.ids[v]] for v in self.customers]
         self.soft = [v for v in self.customers if instance.node(self.ids[v]).soft]

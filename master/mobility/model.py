@@ -10,12 +10,12 @@ from pyscipopt import Model, quicksum
 
 from bnp.instances.solution import Route, Stop
 from bnp.master.compact.base import add_order
-from bnp.master.curve import add_visit
+from bnp.master.mobility.curve import add_visit
 from bnp.master.mobility.layout import Drive, Layout
 from bnp.master.mobility.workloads import Workload
-from bnp.pricing.budget import Budget
-from bnp.pricing.route import charging_minutes
+from bnp.pricing.routes.evaluation import charging_minutes
 from bnp.pricing.tables import NOWHERE, groups, leaders, place_key
+from bnp.runtime.budget import Budget
 
 _BYTES_PER_DRIVE = 30_000
 
@@ -115,8 +115,8 @@ class MobilityModel:
             (place_key(layout.tables, s.origin), attrs.evolve(car, origin=0, name=""))
             for s, car in zip(layout.fleet, cars, strict=True)
         )
-        for team in groups(keys):
-            for first, second in pairwise(team):
+        for vehicle_group in groups(keys):
+            for first, second in pairwise(vehicle_group):
                 for v in range(layout.count):
                     self.require(
                         self._visits(second, v)
@@ -297,7 +297,7 @@ class MobilityModel:
 
     def routes(self, solution: Any) -> Iterable[Route]:
         layout, following = self.layout, {(k, i): j for k, i, j in self.driven(solution)}
-        free = {depot: iter(yard) for depot, yard in layout.depots.items()}
+        free = {depot: iter(depot_group) for depot, depot_group in layout.depots.items()}
 
         def value(expression: Any) -> float:
             return float(self.model.getSolVal(solution, expression))

@@ -6,15 +6,15 @@ from itertools import pairwise
 
 from pyscipopt import SCIP_PARAMSETTING
 
-from bnp.instances.checker import check
+from bnp.instances.checker.verdict import check
+from bnp.instances.record import Record
 from bnp.instances.solution import Route
+from bnp.master.core.submodel import doubt_large_figures, optimise, prove_by
 from bnp.master.mobility.layout import Drive, Layout
 from bnp.master.mobility.model import MobilityModel
 from bnp.master.mobility.workloads import workloads
-from bnp.master.record import Record
-from bnp.master.submodel import doubt_large_figures, optimise, prove_by
-from bnp.pricing.budget import Budget, Stopped
 from bnp.pricing.tables import NOWHERE
+from bnp.runtime.budget import Budget, Stopped
 
 _NODES_FOR_A_SCHEDULE = 500
 
@@ -49,8 +49,8 @@ def _drives_along(layout: Layout, routes: Iterable[Route]) -> list[Drive]:
         vertices = [[v for v in (*served, *layout.stations) if layout.ids[v] == id] for id in ids]
         ends = [
             f
-            for f, yard in layout.depots.items()
-            if {NOWHERE, *ids[-1:]} & set(layout.tables.ids[yard])
+            for f, depot_group in layout.depots.items()
+            if {NOWHERE, *ids[-1:]} & set(layout.tables.ids[depot_group])
         ]
         for tails, heads in pairwise([[origin], *filter(None, vertices), ends]):
             drives += [(route.vehicle, i, j) for i in tails for j in heads]

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.master.mobility.layout import Drive, Layout
-from bnp.pricing.budget import Budget
-from bnp.pricing.compiled import Floats
 from bnp.pricing.tables import NOWHERE
+from bnp.runtime.budget import Budget
+from bnp.runtime.compiled import Floats
 
 # The columns of a label. At any time t from TIME on, the charge is at most CAP, and at most
 # CHARGE plus what t - TIME minutes of charging add. SERVED and ABOARD are sets of bits.

@@ -1,1 +1,1 @@
-"""The route master where routes are priced stop by stop."""
+"""The E-ADARP as a client of the core, with routes that are priced over listed fragments."""

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bnp.pricing.compiled import Floats, Ints, helper, kernel
 from bnp.pricing.stops.index import best_bound
 from bnp.pricing.stops.labeling import EXTENSION_WORK, LABELS, StopSearch
 from bnp.pricing.stops.labels import StopProblem, extend, riders
 from bnp.pricing.stops.search import Labeling, StopRoute
+from bnp.runtime.compiled import Floats, Ints, helper, kernel
 
 _LEAST_GAIN = 1e-6
 _CUTS_PER_ROUTE = 2

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.pricing.budget import Budget
-from bnp.pricing.compiled import TIE, TOLERANCE, Floats, Ints
 from bnp.pricing.stops.hubs import Hubs
 from bnp.pricing.tables import ENDLESS, Tables
 from bnp.pricing.windows import shortest_paths
+from bnp.runtime.budget import Budget
+from bnp.runtime.compiled import TIE, TOLERANCE, Floats, Ints
 
 OPENS, CLOSES, MAX_RIDE, SHORTCUT = range(4)
 """The columns of `StopGraph.dropoff`."""
@@ -42,10 +42,13 @@ def stop_graph(
 ) -> StopGraph:
     """`metric` says that the true times are known to keep the triangle inequality."""
     count, times = tables.requests, tables.travel_times
-    teams = np.split(hubs.members, hubs.first_member[1:-1]) if count else []
+    vehicle_groups = np.split(hubs.members, hubs.first_member[1:-1]) if count else []
     earliest, latest = tables.earliest.copy(), tables.latest.copy()
-    to_dropoff, dropoff = np.zeros((len(times), len(teams))), np.zeros((len(teams), 4))
-    for group, members in enumerate(teams):
+    to_dropoff, dropoff = (
+        np.zeros((len(times), len(vehicle_groups))),
+        np.zeros((len(vehicle_groups), 4)),
+    )
+    for group, members in enumerate(vehicle_groups):
         budget.check()
         ends = members + count
         shared = members if group < hubs.outbound else ends

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.instances.model import Instance
-from bnp.pricing.compiled import Ints, inlined
 from bnp.pricing.tables import Tables, groups
+from bnp.runtime.compiled import Ints, inlined
 
 _LEAST_TO_BOARD_UNNAMED = 3
 

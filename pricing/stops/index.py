@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.pricing.compiled import TIE, Bits, Floats, Ints, helper, inlined
 from bnp.pricing.stops.labels import StopLabels, StopProblem, lead
+from bnp.runtime.compiled import TIE, Bits, Floats, Ints, helper, inlined
 
 LEAST_BELOW, NEWEST = range(2)
 """The columns of `Index.slots`."""

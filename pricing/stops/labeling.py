@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.pricing.compiled import TOLERANCE, Floats, Ints, helper, inlined, kernel
-from bnp.pricing.heap import pop, push
-from bnp.pricing.profile import READY, most_charge
+from bnp.pricing.routes.profile import READY, most_charge
 from bnp.pricing.stops.index import Index, file_label, is_dominated
 from bnp.pricing.stops.labels import (
     StopLabels,
@@ -19,6 +17,8 @@ from bnp.pricing.stops.labels import (
     next_stops,
     riders,
 )
+from bnp.runtime.compiled import TOLERANCE, Floats, Ints, helper, inlined, kernel
+from bnp.runtime.heap import pop, push
 
 LABELS, EXPANDED, QUEUED, WORK = range(4)
 """The entries of `StopSearch.counts`."""

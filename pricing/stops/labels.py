@@ -9,19 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.pricing.compiled import TIE, TOLERANCE, Bits, Floats, Ints, helper, inlined
-from bnp.pricing.cuts import Penalties, total
-from bnp.pricing.profile import READY, SPARE, Step, advance, covers, empty_drive, set_out
+from bnp.pricing.labels.cuts import Penalties, total
+from bnp.pricing.routes.profile import READY, SPARE, Step, advance, covers, empty_drive, set_out
 from bnp.pricing.stops.graph import CLOSES, MAX_RIDE, OPENS, SHORTCUT, StopGraph
-from bnp.pricing.tables import Shuttle, energy
+from bnp.pricing.tables import VehicleData, energy
 from bnp.runtime.bits import trailing_zeros
+from bnp.runtime.compiled import TIE, TOLERANCE, Bits, Floats, Ints, helper, inlined
 
 
 class StopProblem(NamedTuple):
     """The graph, priced, for one kind of vehicle."""
 
     graph: StopGraph
-    shuttle: Shuttle
+    shuttle: VehicleData
     weight: float  # Of all costs; zero in Farkas pricing.
     credits: Floats  # By node: what a visit takes off the cost, such as a direct ride.
     duals: Floats  # By node.
@@ -71,7 +71,7 @@ def stop_labels(problem: StopProblem, rows: int, riders: int) -> StopLabels:
     )
 
 
-def start_label(problem: StopProblem, shuttle: Shuttle, labels: StopLabels, new: int) -> None:
+def start_label(problem: StopProblem, shuttle: VehicleData, labels: StopLabels, new: int) -> None:
     """Write the label of a vehicle at its origin into a row that was never used."""
     origin = shuttle.origin
     set_out(problem.graph.tables, shuttle, labels.profile[new])
@@ -111,10 +111,10 @@ def _cargo(graph: StopGraph, labels: StopLabels, label: int, column: int) -> flo
 
 @inlined
 def _has_room(problem: StopProblem, labels: StopLabels, label: int) -> bool:
-    cabins = problem.graph.tables.cabins
-    if len(cabins):
+    seat_layouts = problem.graph.tables.seat_layouts
+    if len(seat_layouts):
         equipment = _cargo(problem.graph, labels, label, 0)
-        seats, places, each = cabins[trailing_zeros(np.uint64(problem.shuttle.cabin))]
+        seats, places, each = seat_layouts[trailing_zeros(np.uint64(problem.shuttle.seat_layout))]
         return equipment <= places and labels.load[label] + equipment * each <= seats + 1e-9
     return True
 

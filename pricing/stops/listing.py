@@ -12,17 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.pricing.compiled import Floats, Ints, inlined, kernel
-from bnp.pricing.enumeration import with_room, write_fragment, written
-from bnp.pricing.fragment_set import REDUCED_COST, Fragments, no_fragments, undominated
-from bnp.pricing.network import Groundwork
-from bnp.pricing.schedule import Scratch, scratch
+from bnp.pricing.listing.enumeration import with_room, write_fragment, written
+from bnp.pricing.listing.fragment_set import REDUCED_COST, Fragments, no_fragments, undominated
+from bnp.pricing.network import Preprocessed
+from bnp.pricing.routes.schedule import Scratch, scratch
 from bnp.pricing.stops.hubs import Hubs, name_stops
 from bnp.pricing.stops.index import best_bound
 from bnp.pricing.stops.labeling import EXTENSION_WORK, LABELS, WORK, StopSearch
 from bnp.pricing.stops.labels import StopProblem, deliverable, extend, next_stops, riders
 from bnp.pricing.stops.search import SLICE, Labeling
 from bnp.pricing.tables import Tables, leaders
+from bnp.runtime.compiled import Floats, Ints, inlined, kernel
 
 _START, _DEPTH, _COUNT = range(3)
 _PASSES = 2
@@ -176,7 +176,7 @@ def _new_path(labeling: Labeling) -> _Path:
 
 
 def _below(
-    work: Groundwork, labelings: Sequence[Labeling], below: float, most: int, patience: float
+    work: Preprocessed, labelings: Sequence[Labeling], below: float, most: int, patience: float
 ) -> tuple[Fragments, float, int] | None:
     """The fragments, `below` as far as `most` lowers it, and the work; `None` if that is much."""
     tables, count, distinct, spent = work.tables, 0, 0, 0
@@ -208,7 +208,7 @@ def _below(
 
 
 def list_fragments(
-    work: Groundwork,
+    work: Preprocessed,
     labelings: Sequence[Labeling],
     least: float,
     gap: float,

@@ -6,8 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 from attrs import define, frozen
 
-from bnp.pricing.budget import Budget
-from bnp.pricing.compiled import Floats, grown, kernel
 from bnp.pricing.stops.hubs import name_stops
 from bnp.pricing.stops.index import new_index
 from bnp.pricing.stops.labeling import (
@@ -31,7 +29,9 @@ from bnp.pricing.stops.labels import (
     start_label,
     stop_labels,
 )
-from bnp.pricing.tables import Shuttle
+from bnp.pricing.tables import VehicleData
+from bnp.runtime.budget import Budget
+from bnp.runtime.compiled import Floats, grown, kernel
 
 SLICE = 2_000_000
 _MOST_RIDERS_IN_A_CELL = 12
@@ -90,7 +90,7 @@ class Labeling:
 
     @classmethod
     def start(
-        cls, problem: StopProblem, shuttles: list[Shuttle], budget: Budget, beam: Beam = NO_BEAM
+        cls, problem: StopProblem, shuttles: list[VehicleData], budget: Budget, beam: Beam = NO_BEAM
     ) -> "Labeling":
         tables = problem.graph.tables
         rows, most = len(shuttles) + 4096, min(problem.shuttle.seats, tables.requests)

@@ -7,10 +7,10 @@ import attrs
 import pytest
 
 import bnp
-from bnp.heuristics.lns import Lns
+from bnp.heuristics.lns.search import Lns
 from bnp.instances.parts import Node, Request, Vehicle
-from bnp.master.record import Record
-from bnp.pricing.budget import Budget
+from bnp.instances.record import Record
+from bnp.runtime.budget import Budget
 
 
 def day(trips, fleet, seats, **vehicle):

@@ -6,8 +6,8 @@ from hypothesis import given
 
 import bnp
 from bnp import testing
-from bnp.master.recombination import best_partition
-from bnp.pricing.budget import Budget
+from bnp.master.core.recombination import best_partition
+from bnp.runtime.budget import Budget
 
 HEURISTICS = ["lns", "annealing"]
 

@@ -10,11 +10,12 @@ from hypothesis import strategies as st
 
 import bnp
 from bnp import testing
-from bnp.master import decisions, driver
-from bnp.master.record import Record
-from bnp.master.stabilisation import ColumnGeneration
-from bnp.pricing.budget import Budget
+from bnp.instances.record import Record
+from bnp.master import roots
+from bnp.master.core.generation import ColumnGeneration
+from bnp.master.routes import decisions
 from bnp.pricing.network import connect, prepare
+from bnp.runtime.budget import Budget
 
 
 def assert_equals_brute_force(instance, max_stations):
@@ -96,7 +97,7 @@ def test_every_decision_keeps_the_best_plan_in_one_half_and_cuts_the_lp_solution
         optimum = bnp.solve(instance, explain=False).objective
         record, budget = Record(instance), Budget()
         network = connect(prepare(instance, budget, record.scale).listing(budget), budget)
-        pool, root = driver.root_of(network, record, budget)
+        pool, root = roots.root_of(network, record, budget)
         ColumnGeneration(pool, record, budget).solve(root)
         if optimum is None or root.solution is None:
             continue
@@ -122,7 +123,7 @@ def test_a_network_too_coarse_to_branch_on_is_refined(monkeypatch):
         levels.append(len(pool.network.origins))
         return real(part, pool) if levels[-1] > 1 else []
 
-    monkeypatch.setattr("bnp.master.selection.candidates", only_when_refined)
+    monkeypatch.setattr("bnp.master.core.selection.candidates", only_when_refined)
     result = bnp.solve(instance, explain=False)
     assert (levels[0], levels[-1]) == (1, len(instance.vehicles))
     assert (result.status, result.objective) == ("optimal", pytest.approx(expected))
@@ -135,7 +136,7 @@ def test_a_network_too_coarse_to_branch_on_is_refined(monkeypatch):
 def test_a_shortlist_of_fragments_gives_the_same_optimum(instance):
     expected = bnp.solve(instance, explain=False)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(driver, "_FEW_FRAGMENTS", 4)
+        patch.setattr(roots, "_FEW_FRAGMENTS", 4)
         result = bnp.solve(instance, explain=False)
     assert (result.status, result.objective) == (expected.status, pytest.approx(expected.objective))
     assert (result.statistics.root_bound or -math.inf) <= (
@@ -146,7 +147,7 @@ def test_a_shortlist_of_fragments_gives_the_same_optimum(instance):
 def test_a_shortlist_that_memory_cuts_short_proves_nothing_it_should_not(monkeypatch):
     instance = bnp.read("example:city")
     optimum = bnp.solve(instance, explain=False).objective
-    monkeypatch.setattr(driver, "BYTES_PER_FRAGMENT", 2**31 // 70)
+    monkeypatch.setattr(roots, "BYTES_PER_FRAGMENT", 2**31 // 70)
     result = bnp.solve(instance, method="branch-and-price")
     assert result.statistics.stopped_by == "memory"
     assert 0.9 * optimum < result.lower_bound < optimum

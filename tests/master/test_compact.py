@@ -10,15 +10,15 @@ from pyscipopt import Model
 
 import bnp
 from bnp import testing
+from bnp.instances.record import Record
 from bnp.master.compact import set_cuts
 from bnp.master.compact.graph import Graph
 from bnp.master.compact.handler import SEPARATORS, TrueRoutes
 from bnp.master.compact.listed import LISTED
 from bnp.master.compact.models import build
 from bnp.master.compact.support import Support
-from bnp.master.record import Record
-from bnp.options import COMPACT, CUT_FAMILIES
-from bnp.pricing.budget import Budget
+from bnp.methods.options import COMPACT, CUT_FAMILIES
+from bnp.runtime.budget import Budget
 from bnp.testing.reference import every_route
 
 fewer = settings(max_examples=settings().max_examples // 3)
@@ -34,7 +34,9 @@ def limited(source):
 def test_each_model_equals_branch_and_price(method, instance, cuts):
     expected = bnp.solve(instance, explain=False)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("bnp.copies.warm_up", lambda *_: None)  # The model must find the plan.
+        patch.setattr(
+            "bnp.methods.copies.warm_up", lambda *_: None
+        )  # The model must find the plan.
         result = bnp.solve(instance, method=method, cuts=cuts, explain=False)
     assert result.status == expected.status
     assert result.objective == pytest.approx(expected.objective, abs=1e-4)
@@ -64,7 +66,9 @@ def all_plans(instance, graph, most=400):
     for vertex, node in enumerate(graph.node.tolist()):
         for member in graph.depots.get(vertex, [node]):
             vertices.setdefault(int(graph.tables.ids[member]), []).append(vertex)
-    origin_of = {k: origin for origin, team in graph.origins.items() for k in team}
+    origin_of = {
+        k: origin for origin, vehicle_group in graph.origins.items() for k in vehicle_group
+    }
     routes = [
         [ids for ids, _ in every_route(instance, k, 2)] for k in range(len(instance.vehicles))
     ]

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 import bnp
 from bnp import pricing, testing
 from bnp.instances.features import OF_FLEETS
-from bnp.pricing.budget import Budget
+from bnp.pricing.labels.search import Pricing
 from bnp.pricing.network import build_network
-from bnp.pricing.search import Pricing
+from bnp.runtime.budget import Budget
 from bnp.testing.reference import every_route
 
 LIMIT = "a limit on route duration"

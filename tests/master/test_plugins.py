@@ -8,8 +8,8 @@ import pytest
 
 import bnp
 from bnp.instances.parts import Node, Request, Vehicle
-from bnp.master.enforcement import RouteEnforcer
-from bnp.master.pricer import RoutePricer
+from bnp.master.core.enforcement import RouteEnforcer
+from bnp.master.core.pricer import RoutePricer
 
 
 def day_of_ties(seed, count=6, fleet=3):
@@ -39,7 +39,7 @@ def day_of_ties(seed, count=6, fleet=3):
 @pytest.fixture
 def unaided(monkeypatch):
     """Without the LNS, whose plan would hide a node that was closed too soon."""
-    monkeypatch.setattr("bnp.methods._Companion.__call__", lambda _: None)
+    monkeypatch.setattr("bnp.methods.solvers._Companion.__call__", lambda _: None)
     return lambda instance: bnp.solve(instance, method="branch-and-price", explain=False)
 
 

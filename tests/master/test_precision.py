@@ -6,9 +6,9 @@ from pyscipopt import Model
 
 import bnp
 from bnp import Node, Request, Station, Vehicle, testing
-from bnp.master.submodel import optimise
+from bnp.master.core.submodel import optimise
 from bnp.pricing import schedule_route
-from bnp.pricing.budget import Budget
+from bnp.runtime.budget import Budget
 
 PLACES = [(0, 0), (1, 0), (8, 3), (2, 7), (9, 9), (4, 1), (6, 6), (0, 0)]
 BASE = bnp.Instance(

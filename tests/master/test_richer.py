@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import bnp
 from bnp import pricing, testing
 from bnp.instances.features import OF_FLEETS, OF_MOBILITY, OF_ROUTES, features
-from bnp.master import driver
+from bnp.master import roots
 from bnp.testing.reference import every_route
 
 TINY = testing.instances(max_requests=2)
@@ -62,7 +62,7 @@ def test_branch_and_price_with_mixed_features(instance):
 
 def unaided_milp(instance):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("bnp.copies.warm_up", lambda *_: None)
+        patch.setattr("bnp.methods.copies.warm_up", lambda *_: None)
         return bnp.solve(instance, method="mobility", explain=False)
 
 
@@ -103,7 +103,7 @@ def test_the_milp_equals_branch_and_price(instance):
 def test_a_shortlist_the_bounds_and_the_lns_agree_with_the_optimum(instance):
     expected = bnp.solve(instance, explain=False)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(driver, "_FEW_FRAGMENTS", 4)
+        patch.setattr(roots, "_FEW_FRAGMENTS", 4)
         short = bnp.solve(instance, explain=False)
     assert (short.status, short.objective) == (
         expected.status,

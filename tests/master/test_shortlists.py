@@ -12,12 +12,13 @@ from hypothesis import strategies as st
 import bnp
 from bnp import testing
 from bnp.instances.generators import days
-from bnp.master import driver, simplex
-from bnp.master.routes import ladder, shortlists
-from bnp.master.routes.pricing import stop_pricer
-from bnp.pricing.budget import Budget
+from bnp.master import roots
+from bnp.master.core import simplex
+from bnp.master.stops import ladder, shortlists
+from bnp.master.stops.pricing import stop_pricer
 from bnp.pricing.network import prepare
 from bnp.pricing.stops.listing import list_fragments
+from bnp.runtime.budget import Budget
 
 HUBS = testing.hub_instances(testing.instances(max_requests=6, max_vehicles=3))
 
@@ -41,13 +42,13 @@ DAYS = st.builds(
 def by_stops(first_list, few_requests_first, unaided):
     """Deny a run the list of all fragments. With no LNS to aid it, a wrong bound shows."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(driver, "_FEW_FRAGMENTS", 0)
+        patch.setattr(roots, "_FEW_FRAGMENTS", 0)
         patch.setattr(shortlists, "_FIRST_LIST", first_list)
         if few_requests_first:
             patch.setattr(ladder, "_TRIAL_WORK", 40)
             patch.setattr(ladder, "_TRIAL_BEAMS", 0)
         if unaided:
-            patch.setattr("bnp.methods._Companion.__call__", lambda _: None)
+            patch.setattr("bnp.methods.solvers._Companion.__call__", lambda _: None)
         yield
 
 

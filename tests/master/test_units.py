@@ -13,11 +13,11 @@ from hypothesis import strategies as st
 
 import bnp
 from bnp import Node, Request, Station, Vehicle, testing
-from bnp.heuristics.lns import Lns
+from bnp.heuristics.lns.search import Lns
 from bnp.instances.features import OF_FLEETS, OF_MOBILITY, OF_ROUTES, features
-from bnp.instances.rescaling import DIMENSIONS, rescale
-from bnp.master.precision import require_precision
-from bnp.options import COMPACT, supported
+from bnp.instances.scaling.precision import require_precision
+from bnp.instances.scaling.rescaling import DIMENSIONS, rescale
+from bnp.methods.options import COMPACT, supported
 from bnp.pricing import schedule_route
 from bnp.testing.strategies import seeded
 

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 import bnp
 from bnp import pricing, testing
-from bnp.pricing.budget import Budget
-from bnp.pricing.charge_bounds import charge_bound
-from bnp.pricing.cuts import Cut, coefficients, cut_table, penalise
-from bnp.pricing.search import Pricing
+from bnp.pricing.labels.charge_bounds import charge_bound
+from bnp.pricing.labels.cuts import Cut, coefficients, cut_table, penalise
+from bnp.pricing.labels.search import Pricing
+from bnp.runtime.budget import Budget
 
 SEEDS = st.integers(0, 2**32)
 LARGER = testing.instances(max_requests=5, max_stations=3)
@@ -57,11 +57,14 @@ def pairs_served(cut, fragments):
 def test_charge_bounds_never_exceed_a_true_completion(case):
     search = Pricing(case.network, case.costs, Budget())
     search.sharpen()
-    shuttle = case.network.groundwork.fleet[case.labels[0].vehicle]
-    roads, table = search.roads._replace(shuttle=shuttle), search.charge_bounds[shuttle.kind]
+    shuttle = case.network.preprocessed.fleet[case.labels[0].vehicle]
+    priced, table = (
+        search.priced_network._replace(shuttle=shuttle),
+        search.charge_bounds[shuttle.kind],
+    )
     for label in case.labels[:4]:
         profile = np.array([label.ready, label.charge, *label.spare])
-        bound = charge_bound(roads, table, label.vertex, profile)
+        bound = charge_bound(priced, table, label.vertex, profile)
         for end in testing.reachable_labels(case.network, label, case.costs, limit=150):
             if pricing.is_complete(case.network, end):
                 assert label.cost + bound <= end.cost + 1e-9

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import bnp
 from bnp import pricing, testing
-from bnp.pricing.schedule import scratch, summarise
+from bnp.pricing.routes.schedule import scratch, summarise
 from bnp.pricing.tables import tabulate
 
 

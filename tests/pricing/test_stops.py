@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 import bnp
 from bnp import testing
 from bnp.instances.parts import Node, Request, Vehicle
-from bnp.pricing.budget import Budget
-from bnp.pricing.floor import fewest_vehicles
 from bnp.pricing.network import prepare
+from bnp.pricing.quick_bounds import fewest_vehicles
 from bnp.pricing.stops import labels
+from bnp.runtime.budget import Budget
 
 SEEDS = st.integers(0, 2**16)
 

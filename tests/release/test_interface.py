@@ -15,7 +15,7 @@ import typer.main
 
 from bnp.cli import app
 from bnp.cli.options import Exit
-from bnp.options import BOUND_METHODS, CUT_FAMILIES, METHODS
+from bnp.methods.options import BOUND_METHODS, CUT_FAMILIES, METHODS
 
 MODULES = ("bnp", "bnp.plots", "bnp.pricing", "bnp.studies", "bnp.testing")
 RELEASED = Path(__file__).with_name("interface.json")

@@ -9,10 +9,10 @@ import numba
 import numpy as np
 import pytest
 
-from bnp.pricing.compiled import kernel
 from bnp.runtime.bits import trailing_zeros
+from bnp.runtime.compiled import kernel
 
-HEAD = "from bnp.pricing.compiled import inlined, kernel\n"
+HEAD = "from bnp.runtime.compiled import inlined, kernel\n"
 SOURCES = {
     "__init__.py": "",
     "limits.py": "LARGEST = 100\nSTEP = 1\n",

@@ -12,7 +12,7 @@ from bnp.cli import app
 from bnp.instances.features import OF_FLEETS, OF_MOBILITY, OF_ROUTES
 from bnp.instances.formats.instance_json import schema
 from bnp.instances.named.columns import SETTINGS, TABLES
-from bnp.options import CUT_FAMILIES, supported
+from bnp.methods.options import CUT_FAMILIES, supported
 
 ROOT = Path(__file__).parents[2]
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}

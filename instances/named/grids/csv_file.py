@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 
 from bnp.instances.errors import InputError
-from bnp.instances.files import read_text
+from bnp.instances.formats.files import read_text
 from bnp.instances.named.grids.grid import HEADER_WITHIN, Grid, Line, Score
 from bnp.instances.named.values import tidy
 

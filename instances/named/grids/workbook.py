@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from bnp.instances.errors import InputError
-from bnp.instances.files import read_bytes
+from bnp.instances.formats.files import read_bytes
 from bnp.instances.named.draft import Where
 from bnp.instances.named.grids.grid import Grid, Line, letters
 

@@ -1,0 +1,1 @@
+"""The functions that `bnp` exports for reading, solving and writing."""

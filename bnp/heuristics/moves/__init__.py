@@ -1,0 +1,1 @@
+"""A plan under change, and the moves on it that all heuristics share."""

@@ -1,0 +1,360 @@
+"""The cheapest stations and depot for a fixed order of customers.
+
+A best-first labeling search with the battery profiles of pricing. Its key is the cost so far plus
+the least cost of the rest, so it stops at the first label that reaches a depot, and usually tries
+only the few smallest detours. It is exact, chains of stations included, unless a scarce station
+may be visited more than once, several rates meet a limit on duration, or the search outgrows its
+table.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bnp.heuristics.moves.data import UNLIMITED, SearchData, least_drive, shuttle_of
+from bnp.heuristics.moves.plan import Plan, copy_into
+from bnp.pricing.routes.duration import (
+    DURATION_WIDTH,
+    extend_duration,
+    is_limited,
+    is_relaxed,
+    no_longer,
+    start_duration,
+)
+from bnp.pricing.routes.evaluation import fragment_end, route_cost
+from bnp.pricing.routes.profile import (
+    READY,
+    SPARE,
+    Step,
+    advance,
+    covers,
+    empty_drive,
+    most_charge,
+    set_out,
+)
+from bnp.pricing.routes.schedule import fits, summarise
+from bnp.pricing.tables import ENDLESS, VehicleData, energy, is_station, travel
+from bnp.runtime.compiled import TIE, TOLERANCE, Floats, Ints, inlined, kernel, pasted
+from bnp.runtime.heap import pop, push
+
+_LABELS = 2048
+_ONWARD = 0xFFFFFFFF
+
+
+class StationSearch(NamedTuple):
+    """Working arrays. Gap `g` is the empty drive before fragment `g`; the last leads to a depot."""
+
+    first: Ints  # By fragment: its first position.
+    steps: Floats
+    fragment_cost: Floats
+    deadline: Floats  # By gap: the latest start of its fragment that the later ones allow.
+    rest: Floats  # By gap: the least cost from the start of its fragment.
+    need: Floats  # By gap: a charge below which no stations can save the route.
+    cost: Floats  # This and the following are by label.
+    profile: Floats
+    duration: Floats
+    gap: Ints
+    node: Ints
+    parent: Ints
+    rival: Ints
+    scarce: Ints  # A bit for each station with a limit that it has visited.
+    newest: Ints  # By gap, and by station or -1.
+    keys: Floats
+    entries: Ints
+    stops: Ints  # The answer,
+    length: Ints  # and its length.
+
+
+def new_station_search(data: SearchData, plan: Plan) -> StationSearch:
+    width, stations = plan.routes.stops.shape[1], len(data.from_station)
+    slots = 8 * _LABELS + 2 * (stations + len(data.depot_groups))
+    return StationSearch._make(
+        [
+            np.zeros(width, np.int64),
+            np.zeros((width, 4)),
+            *np.zeros((4, width)),
+            np.zeros(_LABELS),
+            np.zeros((_LABELS, SPARE + len(data.tables.rates))),
+            np.zeros((_LABELS, DURATION_WIDTH)),
+            *np.zeros((5, _LABELS), np.int64),
+            np.zeros((width, stations + 1), np.int64),
+            np.zeros(slots),
+            np.zeros(slots, np.int64),
+            np.zeros(width, np.int64),
+            np.zeros(1, np.int64),
+        ]
+    )
+
+
+@inlined
+def _least_rest(
+    data: SearchData, plan: Plan, nodes: Ints, work: StationSearch, gap: int, start: int
+) -> float:
+    """A bound on the cost from leaving `start` in this gap."""
+    if work.first[gap] < len(nodes):
+        drive = least_drive(data, start, nodes[work.first[gap]])
+        return data.tables.driving_weight * drive + work.rest[gap]
+    least = np.inf
+    for depot_group in data.depot_groups:
+        if plan.free[depot_group] > 0:
+            least = min(least, data.tables.driving_weight * least_drive(data, start, depot_group))
+    return least
+
+
+@pasted
+def _lay_out(
+    data: SearchData, plan: Plan, shuttle: VehicleData, nodes: Ints, work: StationSearch
+) -> int:
+    """Summarise the fragments and count them; -1 if no stations could make them feasible."""
+    tables, count, first = data.tables, 0, 1
+    while first < len(nodes):
+        last = fragment_end(tables, nodes, first)
+        summary = summarise(tables, nodes[first : last + 1], plan.memo.work)
+        if not fits(summary, shuttle):
+            return -1
+        row = work.steps[count]
+        row[0], row[1], row[2], row[3] = summary.step
+        work.first[count], work.fragment_cost[count] = first, summary.cost
+        count, first = count + 1, last + 1
+    work.first[count] = len(nodes)
+    for gap in range(count - 1, -1, -1):
+        end, row = nodes[work.first[gap + 1] - 1], work.steps[gap]
+        work.rest[gap] = work.fragment_cost[gap] + _least_rest(
+            data, plan, nodes, work, gap + 1, end
+        )
+        work.deadline[gap] = row[1]
+        if gap + 1 < count:
+            leg = least_drive(data, end, nodes[work.first[gap + 1]])
+            work.deadline[gap] = min(row[1], work.deadline[gap + 1] - leg - row[2])
+        if work.deadline[gap] < row[0] - 2 * TOLERANCE:
+            return -1
+    return count
+
+
+@inlined
+def _need_before(
+    data: SearchData, plan: Plan, start: int, end: int, minutes: float, need: float
+) -> float:
+    """A bound on the charge to leave `start` with, to reach `end` in `minutes` with `need`."""
+    tables = data.tables
+    least = need + energy(tables, start, end)
+    rate = tables.rates[0] if len(tables.rates) else 0.0
+    discharge = 0.0 if len(tables.energy_use) else tables.discharge
+    for row in range(len(data.from_station)):
+        station = 2 * tables.requests + row
+        drive = travel(tables, start, station) + data.from_station[row, end]
+        if plan.free[tables.first_alike[station]] > 0 and drive <= minutes:
+            gained = np.inf if tables.swap_time >= 0 else rate * (minutes - drive)
+            least = min(
+                least, max(energy(tables, start, station), need + discharge * drive - gained)
+            )
+    return least
+
+
+@pasted
+def _set_needs(
+    data: SearchData, plan: Plan, shuttle: VehicleData, nodes: Ints, work: StationSearch, count: int
+) -> None:
+    """Fill in `need`, as if every gap had all its slack to itself."""
+    tables, need = data.tables, work.need
+    need[0] = tables.earliest[nodes[0]] + tables.service[nodes[0]]  # For now, the earliest times.
+    for gap in range(count):
+        leg = least_drive(data, nodes[work.first[gap] - 1], nodes[work.first[gap]])
+        need[gap + 1] = max(need[gap] + leg, work.steps[gap, 0]) + work.steps[gap, 2]
+    ready, need[count] = need[count] - 2 * TOLERANCE, np.inf
+    for depot_group in data.depot_groups:
+        if plan.free[depot_group] > 0:
+            minutes = min(tables.latest[depot_group], shuttle.latest) - ready
+            least = _need_before(data, plan, nodes[-1], depot_group, minutes, shuttle.final_charge)
+            need[count] = min(need[count], least)
+    for gap in range(count - 1, -1, -1):
+        after, minutes = need[gap + 1] + work.steps[gap, 3], work.deadline[gap] - need[gap]
+        start, end = nodes[work.first[gap] - 1], nodes[work.first[gap]]
+        if after > shuttle.battery + TOLERANCE:
+            after = 1e30
+        need[gap] = _need_before(data, plan, start, end, minutes + 2 * TOLERANCE, after)
+
+
+@inlined
+def _visits(data: SearchData, work: StationSearch, label: int, site: int) -> int:
+    count = 0
+    while label >= 0:
+        count += data.tables.first_alike[work.node[label]] == site
+        label = work.parent[label]
+    return count
+
+
+@pasted
+def _queue_moves(
+    data: SearchData,
+    plan: Plan,
+    nodes: Ints,
+    work: StationSearch,
+    label: int,
+    size: int,
+    limit: float,
+    electric: bool,
+) -> int:
+    tables, here, gap, spent = data.tables, work.node[label], work.gap[label], work.cost[label]
+    weight, final = tables.driving_weight, work.first[gap] == len(nodes)
+    slack = np.inf if final else work.deadline[gap] - work.profile[label, READY] + 2 * TOLERANCE
+    if final:
+        for depot_group in data.depot_groups:
+            leg = travel(tables, here, depot_group)
+            key = spent + weight * leg
+            if plan.free[depot_group] > 0 and leg < ENDLESS and key < limit:
+                push(work.keys, work.entries, size, key - TOLERANCE, label << 32 | depot_group)
+                size += 1
+    else:
+        leg = travel(tables, here, nodes[work.first[gap]])
+        key = spent + weight * leg + work.rest[gap]
+        if leg <= slack and key < limit:
+            # The small head start keeps a station that lies on the way from winning a tie.
+            push(work.keys, work.entries, size, key - TOLERANCE, label << 32 | _ONWARD)
+            size += 1
+    for station in range(2 * tables.requests, tables.first_origin if electric else 0):
+        site = tables.first_alike[station]
+        free, leg = plan.free[site], travel(tables, here, station)
+        if (
+            site == tables.first_alike[here]
+            or free <= 0
+            or (data.room[station] < UNLIMITED and _visits(data, work, label, site) >= free)
+        ):
+            continue
+        row = station - 2 * tables.requests
+        if not final and leg + data.from_station[row, nodes[work.first[gap]]] > slack:
+            continue
+        key = spent + weight * leg + _least_rest(data, plan, nodes, work, gap, station)
+        if key < limit:
+            push(work.keys, work.entries, size, key, label << 32 | station)
+            size += 1
+    return size
+
+
+@pasted
+def _take(
+    data: SearchData, vehicle: int, nodes: Ints, work: StationSearch, entry: int, new: int
+) -> bool:
+    """Write the label after a queued move, if the move is feasible."""
+    tables, shuttle, old, move = (
+        data.tables,
+        shuttle_of(data, vehicle),
+        entry >> 32,
+        entry & _ONWARD,
+    )
+    gap, here, after = work.gap[old], work.node[old], work.profile[new]
+    node = nodes[work.first[gap]] if move == _ONWARD else move
+    step, limited, duration = (
+        empty_drive(tables, here, node),
+        is_limited(shuttle),
+        work.duration[new],
+    )
+    if not advance(tables, shuttle, work.profile[old], step, node, after) or (
+        limited
+        and not extend_duration(tables, shuttle, work.duration[old], step, node, after, duration)
+    ):
+        return False
+    cost, scarce = (
+        work.cost[old] + tables.driving_weight * travel(tables, here, node),
+        work.scarce[old],
+    )
+    if move == _ONWARD:
+        row, node = work.steps[gap], nodes[work.first[gap + 1] - 1]
+        step = Step(row[0], row[1], row[2], row[3])
+        if not advance(tables, shuttle, after, step, node, after) or (
+            limited and not extend_duration(tables, shuttle, duration, step, node, after, duration)
+        ):
+            return False
+        cost, gap = cost + work.fragment_cost[gap], gap + 1
+        if shuttle.electric and most_charge(after) < work.need[gap] - 2 * TOLERANCE:
+            return False
+    elif data.room[node] < UNLIMITED:
+        scarce |= 1 << tables.first_alike[node] % 63
+    work.cost[new], work.gap[new], work.node[new] = cost, gap, node
+    work.parent[new], work.scarce[new] = old, scarce
+    return True
+
+
+@pasted
+def _settle(data: SearchData, work: StationSearch, new: int, limited: bool) -> bool:
+    """Store a label unless one at the same place dominates it."""
+    node, tables = work.node[new], data.tables
+    place = node - 2 * tables.requests if is_station(tables, node) else -1
+    rival = work.newest[work.gap[new], place]
+    while rival >= 0:
+        if (
+            work.cost[rival] <= work.cost[new] + TIE
+            and not work.scarce[rival] & ~work.scarce[new]
+            and covers(work.profile[rival], work.profile[new], tables.rates)
+            and (not limited or no_longer(work.duration[rival], work.duration[new]))
+        ):
+            return False
+        rival = work.rival[rival]
+    work.rival[new], work.newest[work.gap[new], place] = work.newest[work.gap[new], place], new
+    return True
+
+
+@pasted
+def _write_answer(data: SearchData, nodes: Ints, work: StationSearch, label: int) -> bool:
+    length, walk = len(nodes), label
+    while walk > 0:
+        length, walk = length + (work.node[walk] >= 2 * data.tables.requests), work.parent[walk]
+    if length > len(work.stops):
+        return False
+    work.length[0], work.stops[0] = length, nodes[0]
+    while label > 0:
+        if work.node[label] >= 2 * data.tables.requests:
+            length -= 1
+            work.stops[length] = work.node[label]
+        else:
+            fragment = nodes[work.first[work.gap[label] - 1] : work.first[work.gap[label]]]
+            length -= len(fragment)
+            copy_into(work.stops, length, fragment)
+        label = work.parent[label]
+    return True
+
+
+@kernel
+def place(
+    data: SearchData, plan: Plan, vehicle: int, nodes: Ints, work: StationSearch, limit: float
+) -> float:
+    """Complete an origin and its customers into `work.stops`, using only what `plan` has free.
+
+    Returns the cost, or infinity if there is no way under `limit`.
+    """
+    shuttle = shuttle_of(data, vehicle)
+    count = _lay_out(data, plan, shuttle, nodes, work)
+    if count < 0:
+        return np.inf
+    if shuttle.electric:
+        _set_needs(data, plan, shuttle, nodes, work, count)
+        if shuttle.initial_charge < work.need[0] - 2 * TOLERANCE:
+            return np.inf
+    for gap in range(count + 1):
+        for column in range(work.newest.shape[1]):
+            work.newest[gap, column] = -1
+    set_out(data.tables, shuttle, work.profile[0])
+    work.cost[0], work.gap[0], work.node[0], work.parent[0], work.scarce[0] = 0, 0, nodes[0], -1, 0
+    if is_limited(shuttle):
+        start_duration(data.tables, shuttle, work.profile[0], work.duration[0])
+    work.cost[0] += shuttle.fixed_cost if count else 0.0
+    size, label, new = 0, 0, 1
+    most = len(work.keys) - len(data.from_station) - len(data.depot_groups) - 1
+    while new < _LABELS and size < most:
+        if label >= 0:
+            size = _queue_moves(data, plan, nodes, work, label, size, limit, shuttle.electric)
+        if not size:
+            break
+        entry, size, label = pop(work.keys, work.entries, size), size - 1, -1
+        if not _take(data, vehicle, nodes, work, entry, new):
+            continue
+        if work.node[new] >= data.tables.first_depot:
+            if not _write_answer(data, nodes, work, new):
+                break
+            if not is_relaxed(data.tables, shuttle) or (
+                route_cost(data.tables, shuttle, work.stops[: work.length[0]], plan.memo) < np.inf
+            ):
+                return work.cost[new]
+        elif _settle(data, work, new, is_limited(shuttle)):
+            label, new = new, new + 1
+    return np.inf

@@ -1,0 +1,138 @@
+"""The methods that model each visit to a station by a copy of it: the compact ones and mobility."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+
+import attrs
+from pyscipopt import Model
+
+from bnp.heuristics.lns.search import Lns
+from bnp.instances.checker.verdict import check
+from bnp.instances.errors import InputError
+from bnp.instances.fields import LARGEST
+from bnp.instances.model import Instance
+from bnp.instances.record import Record
+from bnp.instances.solution import Route, Settings
+from bnp.master.compact import solve as compact
+from bnp.master.mobility.layout import Layout
+from bnp.master.mobility.model import MobilityModel
+from bnp.runtime.budget import Budget, Stopped
+
+_DEFAULT_COPIES = 2
+_MOST_COPIES_UNASKED = 10
+_MOST_COPIES_WITHOUT_PLAN = 4
+
+
+def with_copies(instance: Instance, wanted: int | None) -> Instance:
+    """The instance with no more visits per station than its model has copies."""
+    visits = instance.station_visits
+    if wanted is None:
+        wanted = (
+            visits if visits is not None and visits <= _MOST_COPIES_UNASKED else _DEFAULT_COPIES
+        )
+    charges = instance.stations and any(v.battery is not None for v in instance.vehicles)
+    if not charges or (visits is not None and visits <= wanted):
+        return instance
+    return instance.replace(station_visits=wanted)
+
+
+class _Restricted(Record):
+    """The record of a narrower problem. Its plans count for the whole, and its bounds do not."""
+
+    def __init__(self, instance: Instance, whole: Record) -> None:
+        super().__init__(instance)
+        self.whole, self.statistics = whole, whole.statistics
+        if whole.routes and check(instance, whole.routes):
+            self.offer(whole.routes, "start")
+
+    def offer(self, routes: Sequence[Route], method: str) -> None:
+        super().offer(routes, method)
+        self.whole.offer(routes, method)
+
+    def _credit(self, role: str, method: str) -> None:
+        """The statistics are the whole's, so only the whole names who found what."""
+
+
+def on_copies(
+    record: Record, settings: Settings, work: Callable[[Record], None], grow: bool = False
+) -> None:
+    """Run a method. If the copies allow fewer visits than the instance does, it proves nothing.
+
+    With `grow`, and no number asked for, copies are added for as long as that seems to help.
+    """
+    wanted = settings.station_copies
+    while (narrower := with_copies(record.instance, wanted)) is not record.instance:
+        copies, known = narrower.station_visits or 0, record.objective
+        record.statistics["station_copies"] = copies
+        record.phase, inner = settings.method, _Restricted(narrower, record)
+        record.caveat = (
+            f"the model has {copies} cop{'y' if copies == 1 else 'ies'} of each station, one per "
+            "visit, which is fewer than allowed, so it gives neither a proof nor a bound; "
+            "--station-visits N makes that the rule, and --station-copies N gives it more"
+        )
+        work(inner)
+        if inner.proven:
+            found = "this plan is the best" if inner.routes else "there is no plan"
+            record.caveat = f"with {copies} visit{'s' * (copies != 1)} {found}; {record.caveat}"
+        visits = Counter(stop.node for route in record.routes for stop in route.stops)
+        helps = record.objective < known and any(
+            visits[s.node] >= copies for s in narrower.stations
+        )
+        more = helps if record.routes else copies < _MOST_COPIES_WITHOUT_PLAN
+        if not (grow and more and settings.station_copies is None):
+            return
+        wanted = copies + 1
+    record.caveat = ""
+    record.statistics["station_copies"] = narrower.station_visits if narrower.stations else None
+    work(record)
+
+
+def warm_up(record: Record, budget: Budget, seed: int) -> None:
+    """One cycle of the LNS, which branch-and-price also has at its side."""
+    record.phase, lns = "lns", Lns(record, budget, seed)
+    lns.run(lns.cycle)
+
+
+def simpler_plans(record: Record, budget: Budget, seed: int) -> Iterator[Sequence[Route]]:
+    """LNS plans without the rules that couple routes: with soft windows kept, then left open."""
+    instance = record.instance
+    plugging = max(vehicle.station_service for vehicle in instance.vehicles)
+    sites = {station.node for station in instance.stations}
+    for lenient in (False, True)[: 1 + any(node.soft for node in instance.nodes)]:
+        simpler = Record(
+            instance.replace(
+                nodes=[
+                    attrs.evolve(
+                        node,
+                        soft=False,
+                        latest=LARGEST if lenient and node.soft else node.latest,
+                        service=min(node.service + plugging * (node.id in sites), LARGEST),
+                    )
+                    for node in instance.nodes
+                ],
+                vehicles=[
+                    attrs.evolve(v, station_service=0, departure_ratio=0) for v in instance.vehicles
+                ],
+                stations=[attrs.evolve(station, exclusive=False) for station in instance.stations],
+                driving_weight=min(
+                    instance.driving_weight + instance.mission_weight + instance.arrival_weight,
+                    LARGEST,
+                ),
+                mission_weight=0,
+                arrival_weight=0,
+            )
+        )
+        warm_up(simpler, budget, seed)
+        if simpler.routes:
+            yield simpler.routes
+
+
+def whole_model(instance: Instance, settings: Settings) -> Model:
+    budget = Budget()
+    try:
+        if settings.method != "mobility":
+            return compact.whole_model(instance, settings, budget)
+        layout = Layout(instance, 1.0, budget)
+        return MobilityModel(layout, layout.drives(), budget).model
+    except Stopped as stop:
+        raise InputError(stop.detail) from None

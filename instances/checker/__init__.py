@@ -1,0 +1,1 @@
+"""Checks a plan against the rules by plain arithmetic. It shares no logic with the solvers."""

@@ -1,0 +1,393 @@
+"""Checks a plan against the rules by plain arithmetic. It shares no logic with the solvers."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+
+from attrs import frozen
+
+from bnp.instances.errors import InputError
+from bnp.instances.model import Instance
+from bnp.instances.naming import time_text
+from bnp.instances.parts import Station, Vehicle
+from bnp.instances.scaling.units import units
+from bnp.instances.solution import Result, Route, Stop
+
+TOLERANCE = 1e-5
+"""By how much a time or a charge may miss its limit, in the `units` that fit the instance."""
+
+_ROUNDING = 1e-14  # Of a charge so large that its last digits exceed the tolerance.
+
+
+@frozen(kw_only=True)
+class Visit:
+    """What happens at a stop. `load` and `charge_after` hold when the vehicle leaves.
+
+    `arrival` is when it can be there, and `ride` the minutes on board of those who alight.
+    """
+
+    node: int
+    role: str
+    request: int | None
+    arrival: float
+    start: float
+    departure: float
+    ride: float | None
+    charge_time: float
+    load: int
+    charge_before: float
+    charge_after: float
+
+
+@frozen(kw_only=True)
+class Verdict:
+    """The rules a plan breaks, its recomputed cost, and the visits of each route."""
+
+    violations: tuple[str, ...]
+    objective: float
+    driving_time: float
+    excess_ride_time: float
+    visits: tuple[tuple[Visit, ...], ...]
+    ride_time: float = 0.0
+    rejected: tuple[int, ...] = ()
+    window_violation: float = 0.0  # Minutes, times priorities.
+    mission_duration: float = 0.0
+    arrival_time: float = 0.0
+    fixed_cost: float = 0.0
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the plan breaks no rule."""
+        return not self.violations
+
+    def __bool__(self) -> bool:
+        return self.feasible
+
+
+def _charged(station: Station, battery: float, charge: float, minutes: float) -> float:
+    """The last piece of the curve goes on past a full battery, so that overfilling shows."""
+    *early, (_, _, last_rate) = station.pieces
+    for _, top, rate in early:
+        spent = min(minutes, max(top * battery - charge, 0.0) / rate)
+        charge, minutes = charge + spent * rate, minutes - spent
+    return charge + minutes * last_rate
+
+
+def _when(instance: Instance, time: float) -> str:
+    return time_text(instance, time) if instance.clock and abs(time) < 1e6 else f"{time:g}"
+
+
+def _who(instance: Instance, vehicle: int) -> str:
+    return instance.vehicles[vehicle].name or f"vehicle {vehicle}"
+
+
+def _where(instance: Instance, node: int, kind: str = "node") -> str:
+    """By its id, and by the user's names if it has any."""
+    riders = (r.name for r in instance.requests if node in r.pickups or node in r.dropoffs)
+    names = " for ".join(filter(None, (instance.node(node).name, next(riders, ""))))
+    return f"{names} ({kind} {node})" if names else f"{kind} {node}"
+
+
+class _Audit:
+    """Replays routes. Each test is phrased as what must hold, so that NaN fails it."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance, self.unit = instance, units(instance)
+        self.slack = TOLERANCE * self.unit.time
+        self.pickups = {n: index for index, r in enumerate(instance.requests) for n in r.pickups}
+        self.dropoffs = {n: index for index, r in enumerate(instance.requests) for n in r.dropoffs}
+        self.stations = {station.node: station for station in instance.stations}
+        self.opening = min(map(instance.available, instance.vehicles))
+        self.violations: list[str] = []
+        self.driving = self.excess = self.riding = self.missed = self.arrivals = self.mission = 0.0
+        self.fixed_cost = 0.0
+        self.vehicle = 0
+        self.boarded: dict[int, tuple[int, float]] = {}  # By request: where, and when.
+
+    def need(self, holds: bool, node: int, fault: str) -> None:
+        if not holds:
+            who, where = _who(self.instance, self.vehicle), _where(self.instance, node)
+            self.violations.append(f"{who}, {where}: {fault}")
+
+    def covers(self, charge: float, needed: float) -> bool:
+        return charge >= needed * (1 - _ROUNDING) - TOLERANCE * self.unit.energy
+
+    def aboard(self) -> tuple[int, int]:
+        requests = [self.instance.requests[index] for index in self.boarded]
+        return sum(r.load for r in requests), sum(r.equipment for r in requests)
+
+    def replay(self, route: Route) -> tuple[Visit, ...]:
+        self.vehicle, self.boarded = route.vehicle, {}
+        car, visits = self.instance.vehicles[route.vehicle], list[Visit]()
+        for position, stop in enumerate(route.stops, 1):
+            last = position == len(route.stops)
+            visits.append(self._visit(car, stop, visits[-1] if visits else None, last))
+        if any(visit.request is not None for visit in visits):
+            self.fixed_cost += car.fixed_cost
+        if visits:
+            self._check_ends(car, visits)
+        elif self.instance.swap_time is None and not self.covers(
+            car.initial_charge, car.final_ratio * car.capacity
+        ):
+            self.violations.append(
+                f"{_who(self.instance, self.vehicle)}: stays idle, below its final charge"
+            )
+        return tuple(visits)
+
+    def _check_ends(self, car: Vehicle, visits: Sequence[Visit]) -> None:
+        instance, first, last = self.instance, visits[0], visits[-1]
+        if car.origin is None:
+            self.need(first.role == "station", first.node, "the route must start at a station")
+        else:
+            self.need(
+                first.node == car.origin, first.node, f"the route must start at node {car.origin}"
+            )
+        ends_well = {
+            "depot": last.node in instance.depots,
+            "station": last.role == "station",
+            "anywhere": last.role != "depot",
+        }
+        end = (
+            "destination depot"
+            if instance.ends == "depot"
+            else "station" + " or a drop-off" * (instance.ends == "anywhere")
+        )
+        self.need(ends_well[instance.ends], last.node, f"the route must end at a {end}")
+        self.need(not self.boarded, last.node, "ends with passengers on board")
+        final, charge = car.final_ratio * car.capacity, last.charge_after
+        if instance.swap_time is None:
+            self.need(
+                self.covers(charge, final),
+                last.node,
+                f"ends with charge {charge:g}, below {final:g}",
+            )
+        finish = last.start if last.role == "depot" else last.departure
+        if car.earliest is not None:
+            self.need(
+                first.start >= car.earliest - self.slack,
+                first.node,
+                f"starts before its hours, which begin at {_when(instance, car.earliest)}",
+            )
+        if car.latest is not None:
+            self.need(
+                finish <= car.latest + self.slack,
+                last.node,
+                f"ends at {_when(instance, finish)}, after its hours, "
+                f"which end at {_when(instance, car.latest)}",
+            )
+        if car.max_duration is not None:
+            self.need(
+                finish - first.start <= car.max_duration + self.slack,
+                last.node,
+                f"the route takes {finish - first.start:g}, over its limit of {car.max_duration:g}",
+            )
+        if last.role != "origin":
+            self.mission = max(self.mission, finish - self.opening)
+
+    def _visit(self, car: Vehicle, stop: Stop, before: Visit | None, last: bool) -> Visit:
+        instance, at, start, need = self.instance, stop.node, stop.start, self.need
+        node, arrival, charge = instance.node(at), start, car.initial_charge
+        if before is not None:
+            leg, (load, equipment) = instance.travel(before.node, at), self.aboard()
+            extra = load * instance.passenger_discharge + equipment * instance.equipment_discharge
+            arrival = before.departure + leg
+            if car.battery is not None:
+                charge = before.charge_after - instance.energy(before.node, at) - extra * leg
+            self.driving += leg
+            if not start >= arrival - self.slack:
+                starts, arrives = _when(instance, start), _when(instance, arrival)
+                need(False, at, f"starts at {starts}, before the vehicle arrives at {arrives}")
+            least = car.min_ratio * car.capacity
+            need(
+                self.covers(charge, least),
+                at,
+                f"the battery is below {f'{least:g}' if least else 'zero'}, at {charge:g}",
+            )
+        missed = max(node.earliest - start, start - node.latest, 0.0)
+        if not (node.soft or node.earliest - self.slack <= start <= node.latest + self.slack):
+            starts, opens, closes = (
+                _when(instance, t) for t in (start, node.earliest, node.latest)
+            )
+            need(False, at, f"starts at {starts}, outside its window {opens} to {closes}")
+        need(stop.charge_time >= 0, at, "the charge time is negative")
+        need(stop.charge_time == 0 or at in self.stations, at, "charges away from a station")
+        request, ride, after = self.pickups.get(at, self.dropoffs.get(at)), None, charge
+        departure = start + node.service + stop.charge_time
+        if at in self.stations:
+            role, after = "station", self._charge(car, stop, charge)
+            departure += car.station_service
+        elif request is None:
+            role = "origin" if before is None else "depot"
+            need(before is None or last, at, "is no customer or station, in mid-route")
+        else:
+            role = "pickup" if at in self.pickups else "drop-off"
+            ride = self._serve(car, stop, request)
+            self.missed += node.soft * missed * instance.requests[request].priority
+            self.arrivals += start - self.opening
+        return Visit(
+            node=at,
+            role=role,
+            request=request,
+            arrival=arrival,
+            start=start,
+            departure=departure,
+            ride=ride,
+            charge_time=stop.charge_time,
+            load=self.aboard()[0],
+            charge_before=charge,
+            charge_after=after,
+        )
+
+    def _charge(self, car: Vehicle, stop: Stop, charge: float) -> float:
+        at, swap_time = stop.node, self.instance.swap_time
+        self.need(not self.boarded, at, "visits a station with passengers on board")
+        if car.battery is None:
+            self.need(False, at, "visits a station, but has no battery")
+            return charge
+        if swap_time is not None:
+            self.need(stop.charge_time >= swap_time - self.slack, at, "swap too short")
+            return car.capacity
+        charge, least = (
+            _charged(self.stations[at], car.capacity, charge, stop.charge_time),
+            car.departure_ratio * car.capacity,
+        )
+        self.need(self.covers(car.capacity, charge), at, "overfills the battery")
+        self.need(
+            not least or self.covers(charge, least),
+            at,
+            f"leaves the station with charge {charge:g}, below {least:g}",
+        )
+        return charge
+
+    def _serve(self, car: Vehicle, stop: Stop, request: int) -> float | None:
+        """Let a request board or alight; for the latter, return how long it rode."""
+        at, limit = stop.node, self.instance.requests[request].max_ride
+        if at in self.pickups:
+            self.boarded[request] = at, stop.start + self.instance.node(at).service
+            load, equipment = self.aboard()
+            seats = load + equipment * car.seats_per_equipment
+            self.need(seats <= car.seats + 1e-9, at, f"carries {seats:g} on {car.seats} seats")
+            self.need(
+                equipment <= car.equipment_places,
+                at,
+                f"carries {equipment} pieces of equipment in {car.equipment_places} places",
+            )
+            return None
+        self.need(request in self.boarded, at, "a drop-off without its pickup before it")
+        if request not in self.boarded:
+            return None
+        pickup, boarded = self.boarded.pop(request)
+        ride = stop.start - boarded
+        self.riding += ride
+        self.excess += ride - self.instance.travel(pickup, at)
+        self.need(
+            ride <= limit + self.slack, at, f"the ride takes {ride:g}, over its limit of {limit:g}"
+        )
+        return ride
+
+
+def _malformed(instance: Instance, routes: tuple[Route, ...]) -> Iterator[str]:
+    """Faults that make a replay impossible."""
+    fleet = len(instance.vehicles)
+    if sorted(route.vehicle for route in routes) != list(range(fleet)):
+        yield f"there must be exactly one route for each vehicle: {fleet} in all, counted from 0"
+        return
+    for route in routes:
+        ends = ["an origin"] * (instance.vehicles[route.vehicle].origin is not None)
+        ends += ["a destination depot"] * (instance.ends == "depot")
+        if len(route.stops) < len(ends):
+            yield f"vehicle {route.vehicle}: a route needs {' and '.join(ends)}"
+        for stop in route.stops:
+            if stop.node not in instance.position:
+                yield f"vehicle {route.vehicle}: unknown node id {stop.node}"
+
+
+def _fleet_faults(instance: Instance, visits: Sequence[Visit], slack: float) -> Iterator[str]:
+    seen = Counter(visit.node for visit in visits)
+    for request in instance.requests:
+        for nodes in (request.pickups, request.dropoffs):
+            times = sum(seen[node] for node in nodes)
+            if times > 1 or not (times or request.optional):
+                where = " or ".join(_where(instance, node) for node in nodes)
+                yield f"{where}: visited {times} times instead of once"
+    for depot in instance.depots:
+        if seen[depot] > 1:
+            where = _where(instance, depot, "depot")
+            yield f"{where}: takes {seen[depot]} vehicles, but has room for one"
+    limit = instance.station_visits
+    for station in instance.stations:
+        where = _where(instance, station.node, "station")
+        if limit is not None and seen[station.node] > limit:
+            yield f"{where}: {seen[station.node]} visits, over the limit of {limit}"
+        stays = (
+            [(v.start, v.departure) for v in visits if v.node == station.node]
+            if station.exclusive
+            else []
+        )
+        # By their middles, which rounding cannot put out of order as it could their starts.
+        for (_, frees), (start, _) in pairwise(sorted(stays, key=sum)):
+            if not start >= frees - slack:
+                span = f"from {_when(instance, start)} to {_when(instance, frees)}"
+                yield f"{where}: two vehicles at once, {span}"
+
+
+def routes_of(plan: Result | Iterable[Route]) -> tuple[Route, ...]:
+    routes: object = plan.routes if isinstance(plan, Result) else plan
+    given = tuple(routes) if isinstance(routes, Iterable) else (routes,)
+    if not all(isinstance(route, Route) for route in given):
+        raise InputError("expected a Result or its routes; bnp.read_solution(path) gives one")
+    return given
+
+
+def check(instance: Instance, plan: Result | Iterable[Route]) -> Verdict:
+    """Check routes against every rule; for a `Result`, also the figures it states."""
+    routes = routes_of(plan)
+    audit, visits, rejected = _Audit(instance), [], []
+    faults = list(_malformed(instance, routes))
+    if not faults:
+        visits = [audit.replay(route) for route in routes]
+        every = [visit for day in visits for visit in day]
+        faults = [*audit.violations, *_fleet_faults(instance, every, audit.slack)]
+        served = {visit.request for visit in every}
+        rejected = [k for k, r in enumerate(instance.requests) if r.optional and k not in served]
+    objective = (
+        instance.driving_weight * audit.driving
+        + instance.ride_weight
+        * (audit.excess if instance.ride_measure == "excess" else audit.riding)
+        + instance.rejection_weight * sum(instance.requests[k].priority for k in rejected)
+        + instance.window_weight * audit.missed
+        + instance.mission_weight * audit.mission
+        + instance.arrival_weight * audit.arrivals
+        + audit.fixed_cost
+    )
+    if visits and isinstance(plan, Result):
+        per_minute = (instance.driving_weight + instance.ride_weight) * audit.unit.time
+        margin = 1e-4 * min(per_minute or 1.0, 1.0) + 1e-7 * abs(objective)
+        if plan.objective is not None and not abs(plan.objective - objective) <= margin:
+            faults.append(f"the objective is {objective:.6f}, not the stated {plan.objective:.6f}")
+        if plan.lower_bound is not None and not plan.lower_bound <= objective + margin:
+            faults.append(f"the stated lower bound {plan.lower_bound:.6f} exceeds the objective")
+    return Verdict(
+        violations=tuple(faults),
+        objective=objective,
+        driving_time=audit.driving,
+        excess_ride_time=audit.excess,
+        visits=tuple(visits),
+        ride_time=audit.riding,
+        rejected=tuple(rejected),
+        window_violation=audit.missed,
+        mission_duration=audit.mission,
+        arrival_time=audit.arrivals,
+        fixed_cost=audit.fixed_cost,
+    )
+
+
+def replayed(instance: Instance, result: Result) -> dict[int, tuple[Visit, ...]]:
+    """The visits by vehicle, of a plan that may break rules but must belong to the instance."""
+    if not routes_of(result):
+        raise InputError(f"there is no plan to show: the status is {result.status}")
+    verdict = check(instance, result)
+    if not verdict.visits:
+        raise InputError(f"the plan does not fit this instance: {verdict.violations[0]}")
+    days = zip((route.vehicle for route in result.routes), verdict.visits, strict=True)
+    return dict(sorted(days, key=lambda day: day[0]))

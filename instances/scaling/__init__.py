@@ -1,0 +1,1 @@
+"""The sizes of numbers: units that fit an instance, and the limits of precision."""

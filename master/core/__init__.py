@@ -1,0 +1,1 @@
+"""Column generation and branch-and-price for any problem. Nothing here knows a vehicle."""

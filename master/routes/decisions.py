@@ -1,0 +1,159 @@
+"""The ways to split a subproblem so that its LP solution lies in neither half."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Protocol
+
+import numpy as np
+from attrs import frozen
+
+from bnp.master.core.subproblem import INTEGRALITY, Subproblem
+from bnp.master.routes.columns import Pool
+from bnp.pricing.network import Network
+from bnp.runtime.compiled import Ints, Mask
+
+
+class Decision(Protocol):
+    def halves(self, part: Subproblem, network: Network) -> tuple[Subproblem, Subproblem]:
+        """Two children that together hold the best plan of `part`; `network` is complete."""
+        ...
+
+
+def without(part: Subproblem, arcs: Ints | Mask) -> Subproblem:
+    allowed = part.allowed.copy()
+    allowed[arcs] = False
+    return part.child(allowed=allowed)
+
+
+@frozen
+class Tally:
+    """A row counts at most `floor`, or more."""
+
+    row: int
+    floor: int
+
+    def halves(self, part: Subproblem, network: Network) -> tuple[Subproblem, Subproblem]:
+        lower, upper = part.lower.copy(), part.upper.copy()
+        upper[self.row], lower[self.row] = self.floor, self.floor + 1
+        return part.child(upper=upper), part.child(lower=lower)
+
+
+@frozen
+class Succession:
+    """One customer, origin or depot follows another, stations aside, or it does not."""
+
+    before: int
+    after: int
+
+    def arcs(self, network: Network) -> tuple[Ints, Ints]:
+        """The arcs that make this succession, and those that rule it out."""
+        leaving, following = network.leaving[self.before]
+        entering, preceding = network.entering[self.after]
+        single = network.vertices.copies[[self.before, self.after]] == 1
+        breaks = np.append(
+            leaving[(following != self.after) & single[0]],
+            entering[(preceding != self.before) & single[1]],
+        )
+        return leaving[following == self.after], breaks
+
+    def halves(self, part: Subproblem, network: Network) -> tuple[Subproblem, Subproblem]:
+        makes, breaks = self.arcs(network)
+        return without(part, makes), without(part, breaks)
+
+
+@frozen
+class Fork:
+    """At a vertex that is passed once, the arc out (or in) is one of a kind, or it is not.
+
+    The kind is a single arc, or with `arc` at -1, any arc whose other end is a station.
+    """
+
+    vertex: int
+    outwards: bool
+    arc: int
+
+    def halves(self, part: Subproblem, network: Network) -> tuple[Subproblem, Subproblem]:
+        arcs = network.arcs
+        near, far = (arcs.tail, arcs.head) if self.outwards else (arcs.head, arcs.tail)
+        kind = arcs.id == self.arc if self.arc >= 0 else network.vertices.source[far] != far
+        here = near == self.vertex
+        return without(part, here & kind), without(part, here & ~kind)
+
+
+def successions(part: Subproblem, network: Network) -> dict[tuple[int, int], float]:
+    """The flow of the LP solution between consecutive vertices, stations aside."""
+    assert part.solution is not None
+    arcs, source = network.arcs, network.vertices.source
+    flows: dict[tuple[int, int], float] = defaultdict(float)
+    for arc, flow in arc_flows(part).items():
+        if arcs.fragment[arc] >= 0:
+            for pair in pairwise(network.preprocessed.fragments.path(arcs.fragment[arc]).tolist()):
+                flows[pair] += flow
+        elif source[arcs.head[arc]] == arcs.head[arc]:
+            flows[int(source[arcs.tail[arc]]), int(arcs.head[arc])] += flow
+    return flows
+
+
+def arc_flows(part: Subproblem) -> dict[int, float]:
+    assert part.solution is not None
+    flows: dict[int, float] = defaultdict(float)
+    for column, value in part.solution.items():
+        for arc in column.arcs.tolist():
+            flows[arc] += value
+    return flows
+
+
+def _tallies(part: Subproblem, pool: Pool) -> Iterator[tuple[Decision, float]]:
+    assert part.solution is not None
+    activity = np.zeros(len(pool.rows.lower))
+    for column, value in part.solution.items():
+        activity += value * pool.rows.counts(column.arcs)
+    for row in np.flatnonzero(pool.rows.branchable).tolist():
+        share = activity[row] % 1
+        yield Tally(row, math.floor(activity[row])), min(share, 1 - share)
+
+
+def _successions(part: Subproblem, network: Network) -> Iterator[tuple[Decision, float]]:
+    flows, copies = successions(part, network), network.vertices.copies
+    # By vertex, out and in. They fall short of one where a stop need not be visited.
+    totals = np.zeros((2, len(copies)))
+    for (before, after), flow in flows.items():
+        totals[0, before] += flow * (copies[before] == 1)
+        totals[1, after] += flow * (copies[after] == 1)
+    totals[totals > 1 - INTEGRALITY / 10] = 1.0
+    for (before, after), flow in flows.items():
+        if min(before, after) < 2 * network.tables.requests or copies[before] == 1:
+            rivals = float(max(totals[0, before], totals[1, after])) - flow
+            yield Succession(before, after), min(flow, rivals)
+
+
+def _forks(part: Subproblem, network: Network, single: bool) -> Iterator[tuple[Decision, float]]:
+    flows = arc_flows(part)
+    used: Ints = np.array(list(flows))
+    values, arcs = np.array(list(flows.values())), network.arcs
+    for outwards, near, far in ((True, arcs.tail, arcs.head), (False, arcs.head, arcs.tail)):
+        totals = np.bincount(near[used], values)
+        if single:
+            kinds = zip(near[used].tolist(), used.tolist(), values.tolist(), strict=True)
+        else:
+            charging = np.bincount(
+                near[used], values * (network.vertices.source[far[used]] != far[used])
+            )
+            at = np.flatnonzero(charging)
+            kinds = zip(at.tolist(), [-1] * len(at), charging[at].tolist(), strict=True)
+        for vertex, arc, flow in kinds:
+            if network.passed_once[vertex]:
+                yield Fork(vertex, outwards, arc), min(flow, totals[vertex] - flow)
+
+
+def candidates(part: Subproblem, pool: Pool) -> list[tuple[Decision, float]]:
+    """Decisions, each with the flow that its gentler half cuts off.
+
+    If every vertex is passed once, there is one for each fractional solution.
+    """
+    network = pool.network
+    found = [*_tallies(part, pool), *_successions(part, network), *_forks(part, network, False)]
+    found = [entry for entry in found if entry[1] > INTEGRALITY]
+    return found or [entry for entry in _forks(part, network, True) if entry[1] > INTEGRALITY / 10]

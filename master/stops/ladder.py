@@ -1,0 +1,232 @@
+"""A ladder of valid bounds for the plans with a given number of vehicles.
+
+Ever wider beams bring the duals near the optimum, and exact pricing at those duals gives a bound.
+Its work grows with a high power of the requests that overlap in time. So where it is slow, the
+ladder first bounds the plans for only the dearest requests, and then for ever more of them.
+"""
+
+import math
+
+import numpy as np
+
+from bnp.instances.record import Record
+from bnp.master.core.subproblem import Subproblem
+from bnp.master.routes.columns import Column
+from bnp.master.routes.separation import violated_cuts
+from bnp.master.stops.generation import FIRST_WIDTH, StopGeneration
+from bnp.master.stops.pricing import Certificate, StopPricer
+from bnp.pricing.quick_bounds import shortcut_gains
+from bnp.runtime.budget import Budget
+from bnp.runtime.compiled import Floats
+
+_SLACK = 0.1  # The share of the gap that column generation may leave,
+_LEAST_SLACK, _MOST_SLACK = 1e-3, 2e-3  # within these shares of the cost.
+_ROUGH_SLACK = 0.02
+_ROUGH_ATTEMPTS = 2  # At exact pricing, for only some of the requests.
+_WIDENING = 3
+_CHEAP = 1_000_000
+_SLOW = 40  # In beams.
+_TINY = 1e-6
+_CUT_ROUNDS = 3
+_TRIAL_SHARE, _TRIAL_WORK, _TRIAL_BEAMS = 0.7, 15_000_000, 60
+_POWER = 7  # Of the number of requests, with which the work of exact pricing is taken to grow.
+_FAR_ALONG_A_RAY = 8.0
+
+
+class Ladder:
+    def __init__(
+        self, pricer: StopPricer, idle: tuple[int, int], record: Record, budget: Budget
+    ) -> None:
+        """`idle` is the fewest and the most vehicles that may serve nobody."""
+        self.pricer, self.pool, self.record, self.budget = pricer, pricer.pool, record, budget
+        rows, fleet = self.pool.rows, self.pool.work.fleet
+        lower, upper = rows.lower.copy(), rows.upper.copy()
+        lower[self.pool.idle_row], upper[self.pool.idle_row] = self.idle = idle
+        allowed = np.ones(self.pool.idle + 1, bool)
+        self.part = Subproblem(allowed, lower, upper, np.zeros(len(upper)), -math.inf)
+        self.generation = StopGeneration(pricer, self.part, record, budget)
+        self.fixed = sum(sorted(shuttle.fixed_cost for shuttle in fleet)[: len(fleet) - idle[1]])
+        self._floor = self.fixed - shortcut_gains(
+            self.pool.work, np.arange(len(self.pool.hubs.trip))
+        )
+        self._below: Ladder | None = None  # The one for fewer requests that is being climbed.
+        self._least_slack, self._exact_work = _LEAST_SLACK, 0.0
+
+    @property
+    def bound(self) -> float:
+        below = self._below.generation.bound if self._below else -math.inf
+        return max(self.generation.bound, below, self._floor)
+
+    @property
+    def certificate(self) -> Certificate | None:
+        return self.generation.certificate
+
+    def _first_duals(self) -> Floats:
+        """The cost of the best plan, shared out by what each request adds to it."""
+        pool, tables, requests = self.pool, self.pool.work.tables, self.pricer.requests
+        count, columns = tables.requests, self._plan()
+        direct = pool.work.shortest[np.arange(count), np.arange(count, 2 * count)]
+        shares = (tables.driving_weight or tables.ride_weight) * (direct + direct.mean()) + 1e-9
+        cost, rewards = shares[requests].sum() / 2, np.maximum(tables.penalty, 0.0)
+        if len(columns) == len(pool.work.fleet):
+            cost = max(sum(column.cost for column in columns) - self.pricer.offset, 0.0)
+        if self.idle[0]:
+            # With fewer vehicles than the plan has, all turns on whether they suffice.
+            cost = max(cost, self.record.objective * self.record.scale)
+        else:
+            shares, cost = 0.15 * shares, max(cost - self.fixed, 0.0)
+            for column in list(columns):
+                nodes = pool.nodes(column)
+                for request in (node for node in nodes if node < count):
+                    fewer = [node for node in nodes if node not in (request, request + count)]
+                    if min(fewer) < count and (less := pool.true_cost(fewer)) < math.inf:
+                        columns.append(pool.column(fewer, less))
+                        saved = column.cost + rewards[request] - less
+                        shares[tables.first_alike[request]] += max(saved, 0.0)
+        duals = np.zeros(len(self.part.lower))
+        duals[requests] = cost * shares[requests] / shares[requests].sum() - rewards[requests]
+        self.part.columns = columns
+        return self.part.signed(duals)
+
+    def _plan(self) -> list[Column]:
+        return self.pool.columns_of(self.record.routes, self.pricer.requests)
+
+    def _try_exact_pricing(self) -> bool:
+        """Start from the first duals, and find out whether exact pricing is quick near them."""
+        self.part.duals = self._first_duals()
+        self.pricer.guess((), self.part.duals, 1.0, 1, False)
+        patience = _TRIAL_WORK + _TRIAL_BEAMS * self.pricer.last_work
+        certificate, _ = self.generation.certify(_TRIAL_SHARE * self.part.duals, 1.0, patience)
+        self._exact_work = 2 * (certificate.work if certificate else patience)
+        return certificate is not None
+
+    def _with_only(self, size: int) -> "Ladder":
+        """A ladder for the requests with the highest duals, the fixed costs taken as given."""
+        requests = self.pricer.requests
+        dearest = requests[np.argsort(-self.part.duals[requests], kind="stable")[:size]]
+        pricer = self.pricer.only(np.sort(dearest), self.fixed)
+        self._floor = self.bound
+        self._below = Ladder(
+            pricer, (self.idle[0], len(self.pool.work.fleet)), self.record, self.budget
+        )
+        self._below._least_slack = _ROUGH_SLACK
+        return self._below
+
+    def _climb_by_requests(self) -> None:
+        size = count = len(self.pricer.requests)
+        while size > 1:
+            size = int(0.7 * size)
+            if (below := self._with_only(size))._try_exact_pricing():
+                break
+        while size < count and self.bound < self.record.cutoff:
+            below._raise_bound(_ROUGH_ATTEMPTS)
+            work = below._exact_work
+            growth = (max(5 * work, 4 * _TRIAL_WORK) / max(work, 1)) ** (1 / _POWER)
+            grown = math.ceil(size * growth)
+            grown = count if grown > 0.92 * count else grown
+            self._exact_work, size = work * (grown / size) ** _POWER, grown
+            if size < count:
+                below = self._with_only(size)
+                below.part.duals, below._exact_work = below._first_duals(), self._exact_work
+        self._floor, self._below = self.bound, None
+
+    def climb(self) -> None:
+        """Raise the bound until it is near the LP's value, or at the cutoff."""
+        if not self._try_exact_pricing():
+            self._climb_by_requests()
+        if self.bound < self.record.cutoff:
+            self._raise_bound()
+
+    def _slack(self, width: int = 0) -> float:
+        """How far from the LP's value is near enough. A narrow beam errs by more than the least."""
+        part, record = self.part, self.record
+        cost = record.objective * record.scale if record.routes else part.worth(part.duals)
+        cost = min(cost, part.bound) if part.solution else cost
+        cost = abs(cost - self.fixed - self.pricer.offset)
+        slack = min(_SLACK * (record.cutoff - part.bound), _MOST_SLACK * cost)
+        least = max(self._least_slack, _ROUGH_SLACK / width if width else 0.0)
+        return max(slack, least * cost, _TINY)
+
+    def _solve(self) -> None:
+        generation, part = self.generation, self.part
+        slack = self._slack(generation.width)
+        if generation.width > FIRST_WIDTH and not part.cuts and not self.idle[0]:
+            # Nor is it worth following far, while exact pricing still takes much off its estimate.
+            loss = min(part.bound, self.record.cutoff) - generation.bound
+            slack = min(max(slack, _SLACK * loss), self._slack(FIRST_WIDTH))
+        generation.solve(slack, self._plan())
+        whole = part.whole_routes() if part.solution and self.pricer.complete else None
+        if whole and (plan := self.pool.plan(whole)):
+            self.record.offer(plan, "branch-and-price")
+        if not generation.width and self.certificate:  # Cuts can make exact pricing slow again.
+            self._exact_work = self.certificate.work
+            if self._exact_work > _SLOW * self.pricer.last_work + _CHEAP:
+                generation.width = _WIDENING * FIRST_WIDTH
+
+    def _widen(self, beam_work: int) -> None:
+        width = _WIDENING * self.generation.width
+        exact = self._exact_work < 2 * _WIDENING * beam_work + _CHEAP
+        self.generation.width = 0 if exact or not self.pricer.fits(width) else width
+
+    def _is_near(self) -> bool:
+        part, bound, slack = self.part, self.generation.bound, self._slack()
+        near = part.solution is not None and bound >= part.estimate - 2 * slack
+        return near or bound >= self.record.cutoff
+
+    def _certify(self) -> None:
+        part = self.part
+        duals, weight = (part.duals, 1.0) if part.ray is None else (part.ray, 0.0)
+        if weight and self.idle[0] and part.bound >= self.record.cutoff and self.generation.width:
+            duals = _FAR_ALONG_A_RAY * duals  # Where what the beam missed counts for less.
+        # If it is slower than it seemed, it had better wait for a wider beam.
+        first = self.generation.width == FIRST_WIDTH
+        in_use = [] if first else list(part.solution or ())
+        patience = 2 * self._exact_work + _CHEAP if first else math.inf
+        certificate, columns = self.generation.certify(duals, weight, patience, in_use)
+        self._exact_work = certificate.work if certificate else 2 * patience
+        part.columns = part.columns + columns
+
+    def _raise_bound(self, attempts: float = math.inf) -> None:
+        """Beams get about as much work as exact pricing, which they make worth more."""
+        began = self.budget.work
+        while attempts:
+            self._solve()
+            if self._is_near():
+                return
+            beam_work, width = self.pricer.last_work, _WIDENING * self.generation.width
+            early = max(self.budget.work - began, _SLOW * beam_work) < 2 * self._exact_work
+            if not (early and width and self.pricer.fits(width)):
+                self._certify()
+                if self._is_near():
+                    return
+                began = self.budget.work
+                attempts -= self.generation.width != FIRST_WIDTH
+            self._widen(beam_work)
+
+    def _add_cuts(self) -> None:
+        part, pool, generation = self.part, self.pool, self.generation
+        if generation.width > _WIDENING * FIRST_WIDTH:
+            generation.width //= _WIDENING
+        for done in range(1, _CUT_ROUNDS + 1):
+            solved = part.solution and part.bound < self.record.cutoff
+            if not (cuts := violated_cuts(part, pool.work.tables, pool.arcs) if solved else []):
+                return
+            part.renew_cuts(cuts)
+            if done < _CUT_ROUNDS:
+                began = self.budget.work
+                self._solve()
+                if generation.width and self.budget.work - began > 3 * self._exact_work:
+                    self._certify()
+
+    def tighten(self) -> None:
+        """Bring in the batteries if the LP's routes would drain them, or else cuts; climb on."""
+        part, pool, pricer = self.part, self.pool, self.pricer
+        self._least_slack /= 3
+        if not pricer.batteries and any(map(pricer.drains, part.solution or ())):
+            pricer.batteries = True
+            self.generation.width = self.generation.width or _WIDENING * FIRST_WIDTH
+            part.columns = [c for c in part.columns if pool.true_cost(pool.nodes(c)) < math.inf]
+            pool.forget()
+        else:
+            self._add_cuts()
+        self._raise_bound()

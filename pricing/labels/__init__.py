@@ -1,0 +1,1 @@
+"""Labeling over listed fragments: extension, dominance, completion bounds and the search."""

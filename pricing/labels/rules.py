@@ -1,0 +1,119 @@
+"""Labels: partial routes, as rows of a table, with their extension and dominance rules."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bnp.pricing.graph import Arcs, Vertices, state_at, step_of
+from bnp.pricing.labels.cuts import NO_PENALTIES, Penalties, total
+from bnp.pricing.routes.duration import (
+    DURATION_WIDTH,
+    extend_duration,
+    is_limited,
+    no_longer,
+    start_duration,
+)
+from bnp.pricing.routes.profile import READY, SPARE, advance, covers, set_out
+from bnp.pricing.tables import Tables, VehicleData
+from bnp.runtime.compiled import TIE, Bits, Floats, Ints, inlined, kernel
+
+
+class Labels(NamedTuple):
+    vertex: Ints
+    cost: Floats
+    profile: Floats
+    closed: Bits  # Requests that are served or too late; counting both alike helps dominance.
+    odd: Bits  # The bits of `Penalties`.
+    duration: Floats  # Used only if the vehicle's is limited.
+
+
+class PricedNetwork(NamedTuple):
+    """A network, priced, for one kind of vehicle."""
+
+    tables: Tables
+    vertices: Vertices
+    arcs: Arcs
+    costs: Floats
+    shuttle: VehicleData
+    penalties: Penalties = NO_PENALTIES
+
+
+def label_table(tables: Tables, arcs: Arcs, rows: int, cut_words: int = 0) -> Labels:
+    return Labels(
+        vertex=np.zeros(rows, np.int64),
+        cost=np.zeros(rows),
+        profile=np.zeros((rows, SPARE + len(tables.rates))),
+        closed=np.zeros((rows, arcs.requests.shape[1]), np.uint64),
+        odd=np.zeros((rows, cut_words), np.uint64),
+        duration=np.zeros((rows, DURATION_WIDTH)),
+    )
+
+
+@kernel
+def start_label(priced: PricedNetwork, origin: int, labels: Labels, new: int) -> None:
+    labels.vertex[new], labels.cost[new] = origin, 0.0
+    set_out(priced.tables, priced.shuttle, labels.profile[new])
+    if is_limited(priced.shuttle):
+        start_duration(priced.tables, priced.shuttle, labels.profile[new], labels.duration[new])
+    state = state_at(priced.vertices, origin, labels.profile[new, READY])
+    for word in range(labels.closed.shape[1]):
+        labels.closed[new, word] = priced.vertices.unreachable[state, word]
+
+
+@inlined
+def extend_label(priced: PricedNetwork, labels: Labels, old: int, arc: int, new: int) -> bool:
+    """Write the extension of row `old` along `arc` into row `new`, if it is feasible."""
+    arcs, closed = priced.arcs, labels.closed
+    head = arcs.head[arc]
+    if head < priced.tables.requests and closed[old, head >> 6] >> np.uint64(head & 63) & np.uint64(
+        1
+    ):
+        return False
+    for word in range(closed.shape[1]):
+        if closed[old, word] & arcs.requests[arc, word]:
+            return False
+    if arcs.seats[arc] > priced.shuttle.seats or arcs.barred[arc] & priced.shuttle.seat_layout:
+        return False
+    tables, shuttle, profile = priced.tables, priced.shuttle, labels.profile[new]
+    step, node = step_of(arcs, arc), priced.vertices.node[head]
+    if not advance(tables, shuttle, labels.profile[old], step, node, profile):
+        return False
+    if is_limited(shuttle) and not extend_duration(
+        tables, shuttle, labels.duration[old], step, node, profile, labels.duration[new]
+    ):
+        return False
+    labels.vertex[new], labels.cost[new] = head, labels.cost[old] + priced.costs[arc]
+    state = state_at(priced.vertices, head, labels.profile[new, READY])
+    for word in range(closed.shape[1]):
+        served = closed[old, word] | arcs.requests[arc, word]
+        closed[new, word] = served | priced.vertices.unreachable[state, word]
+    for word in range(labels.odd.shape[1]):
+        odd, flips = labels.odd[old, word], priced.penalties.flips[arc, word]
+        labels.cost[new] += total(priced.penalties, word, odd & flips)
+        labels.odd[new, word] = odd & priced.penalties.keeps[arc, word] ^ flips
+    return True
+
+
+@inlined
+def lead(priced: PricedNetwork, labels: Labels, a: int, b: int) -> float:
+    """How much cheaper row `a` is than row `b`, even if it pays every penalty that `b` cannot."""
+    amount = labels.cost[b] - labels.cost[a]
+    for word in range(labels.odd.shape[1]):
+        amount -= total(priced.penalties, word, labels.odd[a, word] & ~labels.odd[b, word])
+    return amount
+
+
+@inlined
+def label_dominates(priced: PricedNetwork, labels: Labels, a: int, b: int) -> bool:
+    """Whether row `a` can complete every route that row `b`, at its vertex, can at no more cost."""
+    if labels.cost[a] > labels.cost[b] + TIE:
+        return False
+    for word in range(labels.closed.shape[1]):
+        if labels.closed[a, word] & ~labels.closed[b, word]:
+            return False
+    if is_limited(priced.shuttle) and not no_longer(labels.duration[a], labels.duration[b]):
+        return False
+    return (
+        covers(labels.profile[a], labels.profile[b], priced.tables.rates)
+        and lead(priced, labels, a, b) >= -TIE
+    )

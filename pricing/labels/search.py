@@ -1,0 +1,260 @@
+"""Runs the labeling search over a priced network, for every kind of vehicle."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from attrs import evolve, frozen
+
+from bnp.pricing.graph import BUCKETS
+from bnp.pricing.labels.charge_bounds import LEVELS, NO_CHARGE_BOUNDS, charge_bounds
+from bnp.pricing.labels.completion import sweep
+from bnp.pricing.labels.cuts import NO_PENALTIES, Penalties
+from bnp.pricing.labels.labeling import (
+    FINISHED,
+    FOUND,
+    FULL,
+    LABELS,
+    MOVES,
+    NO_DEADLINES,
+    QUEUED,
+    WORK,
+    DeadlineBounds,
+    Search,
+    SearchOrder,
+    bound_arcs,
+    expand,
+    run,
+    trace_path,
+    weigh_arcs,
+)
+from bnp.pricing.labels.rejected import NO_PREFIXES
+from bnp.pricing.labels.rules import Labels, PricedNetwork, label_table, start_label
+from bnp.pricing.network import Network
+from bnp.pricing.routes.duration import is_limited
+from bnp.pricing.routes.evaluation import route_cost, trace
+from bnp.runtime.budget import Budget
+from bnp.runtime.compiled import Floats, grown
+
+ArcPath = tuple[int, ...]
+"""A route as arc ids."""
+
+_SLICE = 2_000_000
+_ENDLESS = 2**62
+_DEADLINES = 24
+
+
+@frozen
+class Priced:
+    """Routes below the threshold, cheapest first, and a bound on the cost of every route."""
+
+    routes: list[ArcPath]
+    costs: list[float]
+    least: float  # Never above the threshold; minus infinity after a heuristic search.
+    complete: bool  # Whether no search ran out of work before it found a route or proved none.
+    work: int
+
+
+def completion_bounds(network: Network, costs: Floats) -> Floats:
+    """By state, a lower bound on the cost of reaching a depot."""
+    bounds = np.full((len(network.vertices.node), BUCKETS), np.inf)
+    bounds[list(network.depots)] = 0.0
+    sweep(network.edges, network.arcs, np.append(costs, 0.0), bounds.ravel())
+    return bounds.ravel()
+
+
+def deadline_bounds(network: Network, costs: Floats) -> DeadlineBounds:
+    """For a range of deadlines, the completion bounds over the arcs that can be over by then."""
+    arcs, tables = network.arcs, network.tables
+    over = np.maximum(network.vertices.opens[arcs.tail], arcs.steps[:, 0]) + arcs.steps[:, 2]
+    first = min(tables.earliest[s.origin] + s.max_duration for s in network.preprocessed.fleet)
+    last = over[arcs.fragment >= 0].max(initial=first)
+    deadlines = np.linspace(first, last, _DEADLINES + 1)[1:]
+    rows = [completion_bounds(network, np.where(over <= end, costs, np.inf)) for end in deadlines]
+    return DeadlineBounds(deadlines, np.array(rows))
+
+
+class Pricing:
+    """A network under one set of arc costs. Drives between stations must not cost below zero."""
+
+    def __init__(
+        self, network: Network, costs: Floats, budget: Budget, penalties: Penalties = NO_PENALTIES
+    ) -> None:
+        self.network, self.budget = network, budget
+        self.kinds: dict[tuple[float, ...], list[int]] = {}
+        for origin in network.origins:
+            self.kinds.setdefault(network.shuttle(origin).kind, []).append(origin)
+        self.limited = any(map(is_limited, network.preprocessed.fleet))
+        any_shuttle = network.preprocessed.fleet[0]
+        self.priced_network = PricedNetwork(
+            network.tables, network.vertices, network.arcs, costs, any_shuttle, penalties
+        )
+        self.bounds = completion_bounds(network, costs)
+        self.charge_bounds = dict.fromkeys(self.kinds, NO_CHARGE_BOUNDS)
+        self.by_deadline = NO_DEADLINES
+        self.promise = np.zeros(len(costs))
+        weigh_arcs(self.priced_network, self.bounds, self.promise)
+
+    def sharpen(self) -> None:
+        """Find bounds that know battery and duration, at about `sharpening_work`, if they fit."""
+        if self.limited:
+            self.by_deadline = deadline_bounds(self.network, self.priced_network.costs)
+        if 16 * LEVELS * len(self.bounds) * len(self.kinds) < self.budget.memory:
+            for kind, origins in self.kinds.items():
+                self.budget.check()
+                priced_network = self.priced_network._replace(
+                    shuttle=self.network.shuttle(origins[0])
+                )
+                if priced_network.shuttle.electric:
+                    self.charge_bounds[kind] = charge_bounds(
+                        priced_network, self.network.edges, self.bounds
+                    )
+
+    @property
+    def sharpening_work(self) -> int:
+        return 4 * (len(self.network.edges.arc) + len(self.bounds))
+
+    def cheapest(
+        self,
+        threshold: float = 0.0,
+        wanted: int = 1,
+        coarseness: float = 0.0,
+        work: int = _ENDLESS,
+    ) -> Priced:
+        """Up to `wanted` routes per kind of vehicle. The search is exact at coarseness zero."""
+        spent = 0
+        while True:
+            priced = self._search(threshold, wanted, coarseness, work)
+            spent += priced.work
+            kept = [k for k, route in enumerate(priced.routes) if self._keeps_duration(route)]
+            if len(kept) < len(priced.routes):
+                self.network.rejected.add(r for k, r in enumerate(priced.routes) if k not in kept)
+                if 0 not in kept:
+                    continue
+            routes, costs = [priced.routes[k] for k in kept], [priced.costs[k] for k in kept]
+            return evolve(priced, routes=routes, costs=costs, work=spent)
+
+    def _keeps_duration(self, route: ArcPath) -> bool:
+        """The evaluator's word on a route. The labels may have relaxed its limit on duration."""
+        network = self.network
+        if not self.limited:
+            return True
+        arcs = np.searchsorted(network.arcs.id, route)
+        shuttle, nodes = network.shuttle(network.arcs.tail[arcs[0]]), np.array(network.nodes(arcs))
+        memo = trace(network.tables, len(nodes), len(nodes))
+        return route_cost(network.tables, shuttle, nodes, memo) < math.inf
+
+    def _search(self, threshold: float, wanted: int, coarseness: float, work: int) -> Priced:
+        found: list[tuple[float, ArcPath]] = []
+        least, complete, spent = threshold, True, 0
+        for priced_network, order, search in self._starts(
+            threshold, wanted, coarseness, record=False
+        ):
+            search = self._advance(priced_network, order._replace(wanted=1), search, work)
+            if search.counts[FOUND]:  # Further routes are a bonus, worth only so much more work.
+                search = self._advance(
+                    priced_network, order, search, 2 * search.counts[WORK] + 50_000
+                )
+            elif search.counts[QUEUED]:
+                least, complete = min(least, search.keys[0]), False
+            for label in search.found[: search.counts[FOUND]].tolist():
+                found.append((float(search.labels.cost[label]), self._path(search, label)))
+            spent += int(search.counts[WORK])
+        found.sort()
+        costs = [cost for cost, _ in found]
+        least = -math.inf if coarseness else float(min([least, *costs]))
+        return Priced([route for _, route in found], costs, least, complete, spent)
+
+    def least_through_arcs(self, threshold: float, work: int = _ENDLESS) -> Floats:
+        """By arc, a bound on the routes that use it; infinity if none is below the threshold."""
+        least = np.full(len(self.promise), np.inf)
+        for priced_network, order, search in self._starts(threshold, _ENDLESS, 0.0, record=True):
+            search = self._advance(priced_network, order, search, work)
+            if search.counts[QUEUED]:  # Any arc may lie beyond what is still in the queue.
+                np.minimum(least, search.keys[0], out=least)
+            bound_arcs(search, np.full(search.counts[LABELS], np.inf), least)
+        return least
+
+    def _starts(
+        self, threshold: float, wanted: int, coarseness: float, record: bool
+    ) -> Iterator[tuple[PricedNetwork, SearchOrder, Search]]:
+        network = self.network
+        for kind, origins in self.kinds.items():
+            order = SearchOrder(
+                network.first_out,
+                self.bounds,
+                self.charge_bounds[kind],
+                self.promise,
+                threshold,
+                wanted,
+                coarseness,
+                NO_PREFIXES if record else network.rejected.prefixes,
+                self.by_deadline,
+            )
+            rows = len(origins) + 1024
+            slots = int(sum(np.diff(network.first_out)[origins])) + 8192
+            search = Search(
+                label_table(
+                    network.tables, network.arcs, rows, self.priced_network.penalties.flips.shape[1]
+                ),
+                parent=np.zeros(rows, np.int64),
+                arc=np.zeros(rows, np.int64),
+                prefix=np.zeros(rows, np.int64),
+                rival=np.zeros(rows, np.int64),
+                newest=np.full(len(network.vertices.node), -1),
+                keys=np.empty(slots),
+                entries=np.empty(slots, np.int64),
+                found=np.zeros(rows, np.int64),
+                moves=np.zeros((rows if record else 0, 2), np.int64),
+                leads=np.zeros(rows if record else 0),
+                counts=np.zeros(5, np.int64),
+            )
+            for label, origin in enumerate(origins):
+                priced_network = self.priced_network._replace(shuttle=network.shuttle(origin))
+                start_label(priced_network, origin, search.labels, label)
+                search.parent[label] = -1
+                search.counts[LABELS] += 1
+                expand(priced_network, order, search, label)
+            yield priced_network, order, search
+
+    def _advance(
+        self, priced_network: PricedNetwork, order: SearchOrder, search: Search, work: int
+    ) -> Search:
+        while search.counts[WORK] < work:
+            self.budget.check()
+            state = run(priced_network, order, search, min(work, search.counts[WORK] + _SLICE))
+            if state == FINISHED:
+                break
+            if state == FULL:
+                search = self._enlarged(search)
+        return search
+
+    def _enlarged(self, search: Search) -> Search:
+        def room(array_length: int, needed: int) -> int:
+            return array_length if needed < array_length else 2 * int(needed)
+
+        counts = search.counts
+        rows = room(len(search.parent), counts[LABELS] + 2)
+        slots = room(len(search.keys), counts[QUEUED] + np.diff(self.network.first_out).max())
+        moves = room(len(search.moves), counts[MOVES]) if len(search.moves) else 0
+        per_label = sum(column[0].nbytes for column in search.labels) + 40
+        self.budget.reserve(
+            1.5 * (rows * per_label + 16 * slots + 24 * moves), f"over {counts[LABELS]:,} labels"
+        )
+        return search._replace(
+            labels=Labels(*(grown(column, rows) for column in search.labels)),
+            parent=grown(search.parent, rows),
+            arc=grown(search.arc, rows),
+            prefix=grown(search.prefix, rows),
+            rival=grown(search.rival, rows),
+            found=grown(search.found, rows),
+            keys=grown(search.keys, slots),
+            entries=grown(search.entries, slots),
+            moves=grown(search.moves, moves),
+            leads=grown(search.leads, moves),
+        )
+
+    def _path(self, search: Search, label: int) -> ArcPath:
+        path = np.empty(search.counts[LABELS], np.int64)
+        first = trace_path(search.parent, search.arc, label, path)
+        return tuple(self.network.arcs.id[path[first:]].tolist())

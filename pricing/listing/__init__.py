@@ -1,0 +1,1 @@
+"""Lists the fragments of an instance, and drops those that others dominate."""

@@ -1,0 +1,1 @@
+"""One given route: whether it is feasible, its schedule and its charging."""

@@ -1,0 +1,345 @@
+"""The route evaluator: exact cost, schedule and charging plan of a fixed sequence of stops."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from typing import NamedTuple
+
+import numpy as np
+
+from bnp.instances.errors import InputError
+from bnp.instances.features import OF_MOBILITY, features
+from bnp.instances.model import Instance
+from bnp.instances.scaling.rescaling import rescale
+from bnp.instances.solution import Route, Stop
+from bnp.pricing.routes.duration import (
+    DURATION_WIDTH,
+    extend_duration,
+    is_limited,
+    last_start,
+    start_duration,
+)
+from bnp.pricing.routes.profile import (
+    CHARGE,
+    READY,
+    SPARE,
+    advance,
+    covers,
+    empty_drive,
+    ready_with,
+    set_out,
+)
+from bnp.pricing.routes.schedule import Scratch, fits, scratch, summarise
+from bnp.pricing.tables import (
+    NOWHERE,
+    Tables,
+    VehicleData,
+    energy,
+    is_station,
+    shuttles,
+    tabulate,
+    travel,
+)
+from bnp.runtime.compiled import TIE, TOLERANCE, Floats, Ints, inlined, kernel, pasted
+
+_PROBES = 120
+_GOLDEN = (3 - 5**0.5) / 2
+
+
+class Trace(NamedTuple):
+    """Working arrays of `route_cost`, by position in the route."""
+
+    arrivals: Floats  # The profile at each stop that the vehicle reaches empty.
+    leaving: Floats  # The profile after the last fragment.
+    work: Scratch
+    duration: Floats
+
+
+def trace(tables: Tables, stops: int, fragment_stops: int) -> Trace:
+    """Room for routes and fragments of up to these lengths."""
+    width = SPARE + len(tables.rates)
+    return Trace(
+        np.zeros((stops, width)), np.zeros(width), scratch(fragment_stops), np.zeros(DURATION_WIDTH)
+    )
+
+
+@inlined
+def fragment_end(tables: Tables, nodes: Ints, first: int) -> int:
+    """The position at which the vehicle is empty again after the pickup at `first`."""
+    last, load = first, tables.load[nodes[first]]
+    while load:
+        last += 1
+        load += tables.load[nodes[last]]
+    return last
+
+
+@kernel
+def _drive_route(
+    tables: Tables,
+    shuttle: VehicleData,
+    nodes: Ints,
+    memo: Trace,
+    delay: float,
+    limited: bool | np.bool_,
+) -> float:
+    """The cost if the vehicle sets out `delay` late, or if `limited`, as late as it likes."""
+    profile, cost, position, fixed = memo.arrivals[0], 0.0, 1, 0.0
+    set_out(tables, shuttle, profile)
+    profile[READY] += delay
+    if limited:
+        start_duration(tables, shuttle, profile, memo.duration)
+    while position < len(nodes):
+        start, node = nodes[position - 1], nodes[position]
+        step, after = empty_drive(tables, start, node), memo.arrivals[position]
+        cost += tables.driving_weight * travel(tables, start, node)
+        while True:  # The drive, and then the fragment that it leads to.
+            if not advance(tables, shuttle, profile, step, node, after) or (
+                limited
+                and not extend_duration(
+                    tables, shuttle, memo.duration, step, node, after, memo.duration
+                )
+            ):
+                return np.inf
+            profile = after
+            if node >= tables.requests:
+                break
+            last = fragment_end(tables, nodes, position)
+            summary = summarise(tables, nodes[position : last + 1], memo.work)
+            if not fits(summary, shuttle):
+                return np.inf
+            step, node, after, position = summary.step, nodes[last], memo.leaving, last
+            cost, fixed = cost + summary.cost, shuttle.fixed_cost
+        position += 1
+    return cost + fixed
+
+
+@pasted
+def _set_out_late(tables: Tables, shuttle: VehicleData, nodes: Ints, memo: Trace) -> bool:
+    """Leave in `memo` the profiles of a start that keeps the limit on duration, if one does.
+
+    `memo` comes with those of the earliest start. With one rate, the first probe succeeds. With
+    more, a late start can move charging to a slower station: the duration falls, and then may
+    rise as a convex function. So a golden-section search finds its least.
+    """
+    opens, end = tables.earliest[nodes[0]], memo.arrivals[len(nodes) - 1]
+    high = max(last_start(tables, shuttle, memo.duration) - opens, 0.0)
+    late = ready_with(end, tables.rates, shuttle.final_charge) - opens - shuttle.max_duration
+    low = probe = min(max(late, 0.0), high)
+    best, least = low, np.inf
+    for _ in range(_PROBES):
+        taken = np.inf
+        if _drive_route(tables, shuttle, nodes, memo, probe, np.bool_(False)) < np.inf:
+            taken = ready_with(end, tables.rates, shuttle.final_charge) - opens - probe
+        if taken <= shuttle.max_duration + 2 * TOLERANCE:
+            return True
+        # On a plateau the duration can still fall further on, so ties go to the later start.
+        if probe >= best and taken < min(least + TIE, np.inf):
+            low, best, least = best, probe, taken
+        elif probe >= best:
+            high = probe
+        elif taken < least - TIE:
+            high, best, least = best, probe, taken
+        else:
+            low = probe
+        if high - low < TIE:
+            break
+        probe = best + _GOLDEN * (high - best if high - best > best - low else low - best)
+    return False
+
+
+@kernel
+def route_cost(tables: Tables, shuttle: VehicleData, nodes: Ints, memo: Trace) -> float:
+    """The least cost of a well-formed route from origin to depot; infinity if it is infeasible."""
+    limited = is_limited(shuttle)
+    cost = _drive_route(tables, shuttle, nodes, memo, 0.0, limited)
+    timed = limited and cost < np.inf and nodes[-1] >= tables.first_depot
+    return np.inf if timed and not _set_out_late(tables, shuttle, nodes, memo) else cost
+
+
+@inlined
+def charging_minutes(
+    tables: Tables, shuttle: VehicleData, node: int, low: float, high: float
+) -> float:
+    """How long a station takes from one charge to another."""
+    if not len(tables.curves):
+        return max(high - low, 0.0) / tables.rates[tables.rate_rank[node]]
+    minutes, full = 0.0, shuttle.battery + shuttle.reserve
+    for rank in range(len(tables.rates)):
+        top = min(tables.curves[node - 2 * tables.requests, rank] * full - shuttle.reserve, high)
+        minutes, low = minutes + max(top - low, 0.0) / tables.rates[rank], max(low, top)
+    return minutes
+
+
+@kernel
+def _plan_charges(
+    tables: Tables, final: float, nodes: Ints, memo: Trace, used: Floats, target: Floats
+) -> None:
+    """The energy of the drive to each stop, and the charge to leave it with to end soonest."""
+    needed, extra = final, 0.0
+    for position in range(len(nodes) - 1, 0, -1):
+        previous, node = nodes[position - 1], nodes[position]
+        if node < len(tables.cargo):
+            extra -= tables.cargo[node, 1]
+        used[position] = energy(tables, previous, node) + extra * travel(tables, previous, node)
+        target[position] = needed
+        rank = tables.rate_rank[node]
+        if rank >= 0:
+            # Bring along what is free or comes from faster stations; take the rest here.
+            brought = memo.arrivals[position, CHARGE]
+            for faster in range(rank):
+                brought += memo.arrivals[position, SPARE + faster]
+            needed = min(needed, brought)
+        needed += used[position]
+
+
+@kernel
+def _fill_schedule(
+    tables: Tables,
+    shuttle: VehicleData,
+    nodes: Ints,
+    work: Scratch,
+    starts: Floats,
+    charging: Floats,
+) -> None:
+    """The earliest least-cost schedule.
+
+    After the origin's start, `starts` comes in as targets, and `charging` as energy.
+    """
+    charge, scheduled = shuttle.initial_charge, 0
+    for position in range(1, len(nodes)):
+        previous, node = nodes[position - 1], nodes[position]
+        charge, charging[position] = charge - charging[position], 0.0
+        if position <= scheduled:
+            continue
+        if tables.rate_rank[node] >= 0:
+            target = max(min(starts[position], shuttle.battery), charge)
+            charging[position], charge = (
+                charging_minutes(tables, shuttle, node, charge, target),
+                target,
+            )
+        elif tables.swap_time >= 0 and is_station(tables, node):
+            charging[position] = tables.swap_time
+        leaves = starts[position - 1] + tables.service[previous] + charging[position - 1]
+        starts[position] = max(leaves + travel(tables, previous, node), tables.earliest[node])
+        if node < tables.requests:
+            scheduled = fragment_end(tables, nodes, position)
+            step = summarise(tables, nodes[position : scheduled + 1], work).step
+            late = max(starts[position] - step.earliest, 0.0)
+            for k in range(scheduled + 1 - position):
+                starts[position + k] = work.line.offset[k] + work.shift[k] + late
+
+
+def schedule(
+    tables: Tables,
+    shuttle: VehicleData,
+    path: Sequence[int],
+    targets: Mapping[int, float] | None = None,
+) -> Route | None:
+    """Times and charging for nodes numbered as in `Tables`; `None` if there are none.
+
+    `targets` fixes, by position, the charge to leave stations with; the caller vouches for those.
+    """
+    nodes = np.array(path, np.int64)
+    memo = trace(tables, len(nodes), len(nodes))
+    if targets is None and route_cost(tables, shuttle, nodes, memo) == np.inf:
+        return None
+    starts, charging = np.zeros(len(nodes)), np.zeros(len(nodes))
+    _plan_charges(tables, shuttle.final_charge, nodes, memo, charging, starts)
+    for position, target in (targets or {}).items():
+        starts[position] = target
+    starts[0] = tables.earliest[nodes[0]]
+    if is_limited(shuttle):
+        starts[0] = max(starts[0], memo.arrivals[0, READY] - tables.service[nodes[0]])
+    _fill_schedule(tables, shuttle, nodes, memo.work, starts, charging)
+    # Set out no earlier than need be.
+    lead = tables.service[nodes[0]] + travel(tables, nodes[0], nodes[1])
+    starts[0] = max(starts[0], min(starts[1] - lead, tables.latest[nodes[0]]))
+    stops = zip(tables.ids[nodes].tolist(), starts.tolist(), charging.tolist(), strict=True)
+    return Route(
+        vehicle=shuttle.origin - tables.first_origin,
+        stops=[
+            Stop(node=id, start=start, charge_time=minutes)
+            for id, start, minutes in stops
+            if id != NOWHERE
+        ],
+    )
+
+
+def _with_best_pieces(tables: Tables, shuttle: VehicleData, path: list[int]) -> list[int]:
+    """Where a station has several nodes, choose those that make the route feasible, if any do."""
+    memo, partial = trace(tables, len(path), len(path)), [path[:1]]
+    for node in path[1:]:
+        alike = (
+            np.flatnonzero(tables.first_alike == node).tolist()
+            if is_station(tables, node)
+            else [node]
+        )
+        partial = [[*before, option] for before in partial for option in alike]
+        if node >= 2 * tables.requests:
+            kept: list[tuple[list[int], Floats]] = []
+            for option in partial:
+                if route_cost(tables, shuttle, np.array(option), memo) < np.inf:
+                    profile = memo.arrivals[len(option) - 1].copy()
+                    if is_limited(shuttle):  # The profile speaks for one start only.
+                        kept.append((option, profile))
+                    elif not any(covers(other, profile, tables.rates) for _, other in kept):
+                        kept = [k for k in kept if not covers(profile, k[1], tables.rates)]
+                        kept.append((option, profile))
+            partial = [option for option, _ in kept]
+    return partial[0] if partial else path
+
+
+def renumber(tables: Tables, shuttle: VehicleData, ids: Sequence[int]) -> list[int] | None:
+    """A route of node ids in the numbering of `Tables`; `None` unless it is well formed.
+
+    Well formed means: from the vehicle's origin to a depot, each request once with its pickup
+    first, and stations only when empty.
+    """
+    count, every, given = tables.requests, tables.ids.tolist(), set(ids)
+    number = {every[node]: int(tables.first_alike[node]) for node in range(2 * count, len(every))}
+    for request in range(count):
+        if every[request] in given and every[count + request] in given:
+            number |= {every[request]: request, every[count + request]: count + request}
+    ids = [NOWHERE] * (every[shuttle.origin] == NOWHERE) + [*ids]
+    ids += [NOWHERE] * (len(every) > tables.first_depot and every[-1] == NOWHERE)
+    if len(ids) < 2 or ids[0] != every[shuttle.origin] or not number.keys() >= set(ids):
+        return None
+    path = [shuttle.origin, *(number[id] for id in ids[1:])]
+    aboard: set[int] = set()
+    served: set[int] = set()
+    for node in path[1:-1]:
+        if node < count and tables.first_alike[node] not in served:
+            aboard.add(node)
+            served.add(tables.first_alike[node])
+        elif node - count in aboard:
+            aboard.remove(node - count)
+        elif aboard or not is_station(tables, node):
+            return None
+    if aboard or path[-1] < tables.first_depot:
+        return None
+    return _with_best_pieces(tables, shuttle, path) if len(tables.curves) else path
+
+
+def require_routes_apart(instance: Instance, vehicle: int) -> None:
+    """Refuse an instance in which one vehicle's route cannot be planned by itself."""
+    if not (isinstance(vehicle, Integral) and 0 <= int(vehicle) < len(instance.vehicles)):
+        raise InputError(f"there is no vehicle {vehicle}; they count from 0")
+    if lacking := [name for name in features(instance) if name in OF_MOBILITY]:
+        raise InputError(
+            f"a single route cannot be planned with {', '.join(lacking)}; "
+            "solve with the method mobility"
+        )
+
+
+def schedule_route(instance: Instance, vehicle: int, nodes: Sequence[int]) -> Route | None:
+    """The least-cost times and charging for a vehicle that visits these node ids in order.
+
+    Returns `None` if the sequence has no feasible schedule. Limits that the whole fleet shares,
+    on depots and station visits, are left to `bnp.check`.
+    """
+    require_routes_apart(instance, vehicle)
+    scaled = rescale(instance, trim=False)  # Trimming reckons with routes that make no loops.
+    tables = tabulate(scaled.instance)
+    shuttle = shuttles(scaled.instance, tables)[vehicle]
+    path = renumber(tables, shuttle, nodes)
+    route = None if path is None else schedule(tables, shuttle, path)
+    return route and scaled.restored([route])[0]

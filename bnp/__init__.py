@@ -12,17 +12,18 @@ from bnp.api.solving import bound, solve, write_model
 from bnp.api.storage import read, read_frvcp, read_solution, write, write_solution
 from bnp.instances.adjust import adjust
 from bnp.instances.checker.verdict import Verdict, check
-from bnp.instances.errors import InputError, InputWarning
 from bnp.instances.generators.scattered import generate
 from bnp.instances.generators.scenarios import generate_buses, generate_mobility
 from bnp.instances.model import Instance
 from bnp.instances.named.builder import Builder
 from bnp.instances.parts import Node, Request, Station, Taper, Vehicle
-from bnp.instances.solution import Progress, Result, Route, Statistics, Status, Stop
+from bnp.instances.solution import Result, Route, Stop
 from bnp.reports.geojson import write_geojson
 from bnp.reports.report import write_report
 from bnp.reports.sheets import write_sheets
 from bnp.reports.spreadsheets import write_stops, write_xlsx
+from bnp.runtime.errors import InputError, InputWarning
+from bnp.runtime.progress import Progress, Statistics, Status
 
 __all__ = [
     "Builder",

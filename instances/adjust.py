@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from bnp.instances.errors import InputError
 from bnp.instances.fields import Matrix
 from bnp.instances.model import MOST_NODES_WITH_MATRIX, Instance
 from bnp.instances.parts import Taper
+from bnp.runtime.errors import InputError
 
 _SNAP = 1e-9
 

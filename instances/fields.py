@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bnp.instances.errors import InputError
+from bnp.runtime.errors import InputError
 
 LARGEST = 1e9
 """No number may exceed this in size: beyond it, floats cannot hold the checker's tolerance."""

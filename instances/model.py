@@ -11,7 +11,6 @@ import numpy as np
 from attrs import field, frozen
 
 from bnp.instances.details import NO_DETAILS, Details
-from bnp.instances.errors import InputError, InputWarning
 from bnp.instances.fields import (
     LARGEST,
     Matrix,
@@ -25,6 +24,7 @@ from bnp.instances.fields import (
     visit_limit,
 )
 from bnp.instances.parts import Node, Request, Station, Vehicle
+from bnp.runtime.errors import InputError, InputWarning
 
 MOST_NODES = 50_000
 MOST_NODES_WITH_MATRIX = 3_000

@@ -11,8 +11,8 @@ import attrs
 from attrs import field, frozen
 from attrs.validators import deep_iterable, optional
 
-from bnp.instances.errors import InputError
 from bnp.instances.fields import LARGEST, amount, any_number, as_tuple, count, flag, share, within
+from bnp.runtime.errors import InputError
 
 
 @frozen(kw_only=True)

@@ -8,8 +8,9 @@ from bnp.instances.checker.verdict import check
 from bnp.instances.model import Instance
 from bnp.instances.parts import Request
 from bnp.instances.scaling.precision import cost_scale
-from bnp.instances.solution import Route, relative_gap
+from bnp.instances.solution import Route
 from bnp.runtime.budget import Stopped
+from bnp.runtime.progress import relative_gap
 
 
 def direct_times(instance: Instance, request: Request) -> list[float]:

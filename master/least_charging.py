@@ -64,7 +64,7 @@ class LeastCharging:
 
     def _drive(self, arcs: dict[tuple[int, int], Any]) -> None:
         time, charge = self.model.addVar(lb=None), self.model.addVar()
-        driving = quicksum(self.tables.travel_times[arc] * x for arc, x in arcs.items())
+        driving = quicksum(self.tables.drives.travel_times[arc] * x for arc, x in arcs.items())
         used = quicksum(energy(self.tables, *arc) * x for arc, x in arcs.items())
         self.model.addCons(time >= self.time + driving)
         self.model.addCons(charge == self.charge - used)
@@ -112,7 +112,7 @@ class LeastCharging:
             (i, j)
             for i in tails
             for j in heads
-            if i != j and self.tables.travel_times[i, j] < ENDLESS
+            if i != j and self.tables.drives.travel_times[i, j] < ENDLESS
         ]
         return {pair: self.model.addVar(vtype="B") for pair in pairs}
 

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
-from bnp.instances.errors import InputError
 from bnp.instances.fields import as_tuple
 from bnp.pricing.graph import state_at
 from bnp.pricing.labels.rules import (
@@ -17,13 +17,14 @@ from bnp.pricing.labels.rules import (
     label_table,
     start_label,
 )
-from bnp.pricing.labels.search import Pricing, completion_bounds
+from bnp.pricing.labels.search import Pricing, completion_bounds, network_at
 from bnp.pricing.network import Network
 from bnp.pricing.routes.duration import is_limited, start_duration
 from bnp.pricing.rows import master_rows
 from bnp.pricing.tables import sites
 from bnp.runtime.budget import Budget
 from bnp.runtime.compiled import Floats, kernel
+from bnp.runtime.errors import InputError
 
 _extend_label = kernel(extend_label)
 _label_dominates = kernel(label_dominates)
@@ -39,7 +40,9 @@ class Label:
 
     It can go on at time `ready` with `charge`. Going on later buys `spare[k]` more energy at the
     instance's k-th fastest rate. `closed` holds the requests it has served or is too late for.
-    If the vehicle's duration is limited, `duration` holds the four values of `pricing.duration`.
+    If the vehicle's duration is limited, `duration` holds the four values that track it.
+    `resources` holds the values of the network's own resources, side by side. The fields of a
+    subclass pass through `extend` unchanged.
     """
 
     vehicle: int
@@ -50,6 +53,7 @@ class Label:
     spare: tuple[float, ...] = field(converter=as_tuple)
     closed: frozenset[int] = field(converter=_as_set)
     duration: tuple[float, ...] = field(default=(), converter=as_tuple)
+    resources: tuple[float, ...] = field(default=(), converter=as_tuple)
 
 
 @frozen(kw_only=True)
@@ -130,13 +134,7 @@ def reduced_costs(network: Network, duals: Mapping[int, float]) -> Floats:
 
 
 def _priced_network(network: Network, vehicle: int, costs: Floats | None) -> PricedNetwork:
-    return PricedNetwork(
-        network.tables,
-        network.vertices,
-        network.arcs,
-        _arc_costs(network, costs),
-        network.preprocessed.fleet[vehicle],
-    )
+    return network_at(network, _arc_costs(network, costs), network.preprocessed.fleet[vehicle])
 
 
 def _arc_costs(network: Network, costs: Floats | None) -> Floats:
@@ -156,25 +154,28 @@ def _table(network: Network, *labels: Label) -> Labels:
             table.duration[row] = label.duration
         elif is_limited(shuttle := network.preprocessed.fleet[label.vehicle]):
             start_duration(network.tables, shuttle, table.profile[row], table.duration[row])
+        table.values[row] = label.resources
         for request in label.closed:
             table.closed[row, request >> 6] |= np.uint64(1 << (request & 63))
     return table
 
 
-def _label(network: Network, table: Labels, row: int, vehicle: int) -> Label:
+def _fields(network: Network, table: Labels, row: int, vehicle: int) -> dict[str, Any]:
     ready, charge, *spare = table.profile[row].tolist()
     bits = np.unpackbits(table.closed[row].view(np.uint8), bitorder="little")
     limited = is_limited(network.preprocessed.fleet[vehicle])
-    return Label(
-        vehicle=vehicle,
-        vertex=int(table.vertex[row]),
-        cost=float(table.cost[row]),
-        ready=ready,
-        charge=charge,
-        spare=spare,
-        closed=np.flatnonzero(bits).tolist(),
-        duration=table.duration[row].tolist() if limited else (),
-    )
+    network.preprocessed.restrictions.raise_error()
+    return {
+        "vehicle": vehicle,
+        "vertex": int(table.vertex[row]),
+        "cost": float(table.cost[row]),
+        "ready": ready,
+        "charge": charge,
+        "spare": spare,
+        "closed": np.flatnonzero(bits).tolist(),
+        "duration": table.duration[row].tolist() if limited else (),
+        "resources": table.values[row].tolist(),
+    }
 
 
 def first_label(network: Network, vehicle: int) -> Label:
@@ -186,7 +187,7 @@ def first_label(network: Network, vehicle: int) -> Label:
         raise InputError(f"there is no vehicle {vehicle}; they count from 0")
     table = _table(network)
     start_label(_priced_network(network, vehicle, None), origin, table, 0)
-    return _label(network, table, 0, vehicle)
+    return Label(**_fields(network, table, 0, vehicle))
 
 
 def extend(network: Network, label: Label, arc: Arc, costs: Floats | None = None) -> Label | None:
@@ -195,7 +196,8 @@ def extend(network: Network, label: Label, arc: Arc, costs: Floats | None = None
         raise InputError(f"arc {arc.index} does not leave vertex {label.vertex}")
     table = _table(network, label)
     feasible = _extend_label(_priced_network(network, label.vehicle, costs), table, 0, arc.index, 1)
-    return _label(network, table, 1, label.vehicle) if feasible else None
+    fields = _fields(network, table, 1, label.vehicle)
+    return evolve(label, **fields) if feasible else None
 
 
 def is_complete(network: Network, label: Label) -> bool:
@@ -208,7 +210,9 @@ def dominates(network: Network, a: Label, b: Label) -> bool:
     kinds = {network.preprocessed.fleet[label.vehicle].kind for label in (a, b)}
     if a.vertex != b.vertex or len(kinds) > 1:
         return False
-    return _label_dominates(_priced_network(network, a.vehicle, None), _table(network, a, b), 0, 1)
+    holds = _label_dominates(_priced_network(network, a.vehicle, None), _table(network, a, b), 0, 1)
+    network.preprocessed.restrictions.raise_error()
+    return holds
 
 
 def completion_bound(network: Network, label: Label, costs: Floats | None = None) -> float:
@@ -235,6 +239,7 @@ def price(
     priced = Pricing(network.restrict(allowed), costs, Budget(memory=math.inf)).cheapest(
         float(below), limit
     )
+    network.preprocessed.restrictions.raise_error()
     return [
         PricedRoute(
             vehicle=network.origins[network.arcs.tail[path[0]]][0],

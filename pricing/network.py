@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 from attrs import frozen
 
-from bnp.instances.errors import InputError
+from bnp.instances.extensions import Resource, Restrictions, restricted, restrictions_of
 from bnp.instances.features import OF_MOBILITY, features
 from bnp.instances.model import Instance
 from bnp.pricing.graph import BUCKETS, Arcs, Vertices
@@ -44,6 +44,7 @@ from bnp.pricing.tables import (
 from bnp.pricing.windows import shortest_times, tighten
 from bnp.runtime.budget import Budget
 from bnp.runtime.compiled import TOLERANCE, Floats, Ints, Mask, kernel
+from bnp.runtime.errors import InputError
 
 _BYTES_PER_DRIVE = 400
 _NOT_BY_NODE_ID = (
@@ -64,6 +65,7 @@ class Preprocessed:
     fleet: list[VehicleData]
     fragments: Fragments
     enumerated: int = 0  # Their count before dominance.
+    restrictions: Restrictions = attrs.field(factory=Restrictions)
 
     def listing(self, budget: Budget) -> "Preprocessed":
         """The same, with all undominated fragments."""
@@ -72,7 +74,7 @@ class Preprocessed:
         return self.with_fragments(found)
 
     def with_fragments(self, found: Fragments) -> "Preprocessed":
-        kept = undominated(found, leaders(self.tables))
+        kept = undominated(found, self.tables)
         return attrs.evolve(self, fragments=kept, enumerated=found.size)
 
 
@@ -173,7 +175,9 @@ def prepare(instance: Instance, budget: Budget, scale: float = 1.0) -> Preproces
     tables = tabulate(instance, scale, dense=True)
     shortest = shortest_times(tables, budget)
     tables, fleet = tighten(tables, shortest), shuttles(instance, tables)
-    return Preprocessed(tables, shortest, fleet, no_fragments(tables.requests))
+    return Preprocessed(
+        tables, shortest, fleet, no_fragments(tables.requests), 0, restrictions_of(instance)
+    )
 
 
 @kernel
@@ -238,7 +242,7 @@ def _arcs(work: Preprocessed, vertices: Vertices, drives: Ints) -> Arcs:
         head=np.append(fragments.last, head),
         cost=np.append(
             values[:, COST],
-            tables.driving_weight * tables.travel_times[node[tail], node[head]]
+            tables.weights.driving * tables.drives.travel_times[node[tail], node[head]]
             + (head < tables.requests) * fixed[node[vertices.source[tail]]]
             + (node[tail] >= tables.first_origin) * (all_penalties(tables) / len(work.fleet)),
         ),
@@ -304,7 +308,8 @@ def connect(work: Preprocessed, budget: Budget, refinement: int = 0) -> Network:
     arcs = _arcs(work, vertices, drives)
     passed_once = copies[vertices.source] == 1
     # A chain gains from returning to a station only if a faster one lies between the visits.
-    passed_once[stops[:, -1]] &= len(set(tables.rate_rank[stations])) <= 1
+    passed_once[stops[:, -1]] &= len(set(tables.charging.rate_rank[stations])) <= 1
+    passed_once[stops[:, -1]] &= not tables.resources.width
     return Network(
         preprocessed=work,
         vertices=vertices,
@@ -316,9 +321,12 @@ def connect(work: Preprocessed, budget: Budget, refinement: int = 0) -> Network:
     )
 
 
-def build_network(instance: Instance) -> Network:
+def build_network(instance: Instance, resources: Iterable[Resource] = ()) -> Network:
     """The pricing network of an instance whose routes have fixed stops, origins and depots."""
     if lacking := [name for name in features(instance) if name in (*OF_MOBILITY, *_NOT_BY_NODE_ID)]:
         raise InputError(f"the label interface does not support {', '.join(lacking)}")
-    budget = Budget(memory=np.inf)
+    budget, instance = (
+        Budget(memory=np.inf),
+        restricted(instance, Restrictions(tuple(resources), active=True)),
+    )
     return connect(prepare(instance, budget).listing(budget), budget)

@@ -77,8 +77,8 @@ def quick_bound(instance: Instance, budget: Budget) -> float:
 def shortcut_gains(work: Preprocessed, requests: Ints) -> float:
     """The most that these riders can take off the cost, by rides quicker than the direct ones."""
     tables, trips = work.tables, (requests, requests + work.tables.requests)
-    minutes = float((tables.travel_times[trips] - work.shortest[trips]).sum())
-    return tables.ride_weight * tables.direct_share * minutes
+    minutes = float((tables.drives.travel_times[trips] - work.shortest[trips]).sum())
+    return tables.weights.ride * tables.weights.direct_share * minutes
 
 
 def fewest_vehicles(work: Preprocessed) -> int:
@@ -86,7 +86,7 @@ def fewest_vehicles(work: Preprocessed) -> int:
     tables, count = work.tables, work.tables.requests
     if count != len(leaders(tables)):
         return 0
-    pickups = np.flatnonzero(tables.penalty < 0)
+    pickups = np.flatnonzero(tables.riders.penalty < 0)
     stops = np.append(pickups, pickups + count)
     if not len(stops):
         return 0

@@ -96,7 +96,7 @@ def master_rows(network: Network, station_visits: int | None) -> Rows:
     tables, vertices, arcs = network.tables, network.vertices, network.arcs
     count, reached = tables.requests, tables.first_alike[vertices.node[arcs.head]]
     stations = sites(tables)
-    required = (tables.penalty < 0) & (tables.first_alike[:count] == np.arange(count))
+    required = (tables.riders.penalty < 0) & (tables.first_alike[:count] == np.arange(count))
     into_chain = (vertices.source[arcs.head] == arcs.tail) & (arcs.fragment < 0)
     out_of_chain = vertices.source[arcs.tail] != arcs.tail
     to_depot = reached >= tables.first_depot

@@ -11,15 +11,16 @@ get a node that is nowhere: it has the id -1, and a drive there is either free o
 import itertools
 import math
 from collections.abc import Hashable, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bnp.instances.errors import InputError
 from bnp.instances.fields import LARGEST
 from bnp.instances.model import Instance
 from bnp.instances.parts import Node, Station
+from bnp.pricing.callbacks import Resources, resource_table
 from bnp.runtime.compiled import Floats, Ints, inlined
+from bnp.runtime.errors import InputError
 
 NOWHERE = -1
 ENDLESS = 10 * LARGEST
@@ -27,36 +28,61 @@ _MOST_NODES_IN_A_MATRIX = 2500
 _MOST_SEAT_LAYOUTS = 52  # Their bits must fit a float.
 
 
+class Drives(NamedTuple):
+    """What a drive takes; `travel` and `energy` look it up."""
+
+    x: Floats
+    y: Floats
+    travel_times: Floats  # Empty for a large Euclidean instance.
+    energy_use: Floats  # Empty where it is `discharge` per minute.
+    discharge: float
+    open_routes: bool
+
+
+class Riders(NamedTuple):
+    load: Ints  # By node; negative at drop-offs.
+    max_ride: Floats  # By request.
+    penalty: Floats  # By request: the cost of rejecting it; negative if that is not allowed.
+    cargo: Floats  # By customer: the change in equipment, and in discharge. Empty if always zero.
+    seat_layouts: Floats  # Rows of seats, places and seats per equipment. Empty without equipment.
+
+
+class Charging(NamedTuple):
+    rate_rank: Ints  # By node: the index into `rates`; -1 where nothing charges.
+    rates: Floats  # The distinct positive rates, fastest first.
+    curves: Floats  # By station; see `_curves`. Empty where all rates are constant.
+    swap_time: float  # Negative where stations charge.
+
+
+class Weights(NamedTuple):
+    driving: float
+    ride: float
+    direct_share: float  # How much of the direct time a ride gets free: 1 or 0.
+    scale: float  # What the instance's costs were multiplied by.
+
+
 class Tables(NamedTuple):
-    """Per-node data, and the few numbers that hold for the whole instance."""
+    """The numbering of the nodes and their windows, then the rest by subject."""
 
     requests: int
     first_origin: int
     first_depot: int
     ids: Ints
-    x: Floats
-    y: Floats
+    first_alike: Ints  # By node: the first that stands for the same request or station.
     service: Floats
     earliest: Floats
     latest: Floats
-    load: Ints  # Negative at drop-offs.
-    max_ride: Floats  # Per request.
-    rate_rank: Ints  # Index into `rates`; -1 where nothing charges.
-    rates: Floats  # The distinct positive rates, fastest first.
-    travel_times: Floats  # Empty for a large Euclidean instance.
-    energy_use: Floats  # Empty where it is `discharge` per minute.
-    discharge: float
-    swap_time: float  # Negative where stations charge.
-    driving_weight: float
-    ride_weight: float
-    direct_share: float  # How much of the direct time a ride gets free: 1 or 0.
-    open_routes: bool
-    first_alike: Ints  # By node: the first that stands for the same request or station.
-    penalty: Floats  # Per request: the cost of rejecting it; negative if that is not allowed.
-    cargo: Floats  # By customer: the change in equipment, and in discharge. Empty if always zero.
-    seat_layouts: Floats  # Rows of seats, places and seats per equipment. Empty without equipment.
-    curves: Floats  # By station; see `_curves`. Empty where all rates are constant.
-    scale: float = 1.0  # What the instance's costs were multiplied by.
+    drives: Drives
+    riders: Riders
+    charging: Charging
+    weights: Weights
+    resources: Resources
+
+    def with_penalty(self, penalty: Floats) -> "Tables":
+        return self._replace(riders=self.riders._replace(penalty=penalty))
+
+    def with_drives(self, **changes: Any) -> "Tables":
+        return self._replace(drives=self.drives._replace(**changes))
 
 
 class VehicleData(NamedTuple):
@@ -69,7 +95,7 @@ class VehicleData(NamedTuple):
     final_charge: float
     reserve: float = 0.0
     latest: float = math.inf
-    seat_layout: int = 0  # The bit of its row in `Tables.seat_layouts`.
+    seat_layout: int = 0  # The bit of its row in `Riders.seat_layouts`.
     fixed_cost: float = 0.0  # Scaled, like all costs.
     max_duration: float = math.inf  # Infinite too where the limit cannot bind.
     electric: bool = True  # If not, it uses no energy, visits no station and `battery` is infinite.
@@ -155,46 +181,52 @@ def tabulate(instance: Instance, scale: float = 1.0, dense: bool = False) -> Tab
     )
     extra = instance.passenger_discharge * loads + instance.equipment_discharge * equipment
     cargo, empty = np.column_stack([equipment, extra]).astype(float), np.zeros((0, 0))
+    penalties = [
+        instance.rejection_weight * r.priority * scale if r.optional else -1 for r in requests
+    ]
     tables = Tables(
         requests=count,
         first_origin=first_origin,
         first_depot=first_depot,
         ids=np.array(ids, np.int64),
-        x=x,
-        y=np.array([node.y for node in nodes], float),
+        first_alike=first_alike,
         service=np.array([node.service for node in nodes], float),
         earliest=earliest,
         latest=np.array([node.latest for node in nodes], float),
-        load=np.concatenate([loads, -loads, np.zeros(len(ids) - 2 * count, np.int64)]),
-        max_ride=np.array([r.max_ride for r in requests], float),
-        rate_rank=rate_rank,
-        rates=np.array(rates, float),
-        travel_times=empty,
-        energy_use=empty,
-        discharge=float(instance.discharge),
-        swap_time=-1.0 if instance.swap_time is None else float(instance.swap_time),
-        driving_weight=float(instance.driving_weight * scale),
-        ride_weight=float(instance.ride_weight * scale),
-        direct_share=float(instance.ride_measure == "excess"),
-        open_routes=instance.ends == "anywhere",
-        first_alike=first_alike,
-        penalty=np.array(
-            [
-                instance.rejection_weight * r.priority * scale if r.optional else -1
-                for r in requests
-            ],
-            float,
+        drives=Drives(
+            x=x,
+            y=np.array([node.y for node in nodes], float),
+            travel_times=empty,
+            energy_use=empty,
+            discharge=float(instance.discharge),
+            open_routes=instance.ends == "anywhere",
         ),
-        cargo=np.vstack([cargo, -cargo]) if cargo.any() else empty,
-        seat_layouts=np.array(_seat_layouts(instance), float).reshape(-1, 3),
-        curves=_curves(stations, rates) if any(s.tapers for s in charging) else empty,
-        scale=float(scale),
+        riders=Riders(
+            load=np.concatenate([loads, -loads, np.zeros(len(ids) - 2 * count, np.int64)]),
+            max_ride=np.array([r.max_ride for r in requests], float),
+            penalty=np.array(penalties, float),
+            cargo=np.vstack([cargo, -cargo]) if cargo.any() else empty,
+            seat_layouts=np.array(_seat_layouts(instance), float).reshape(-1, 3),
+        ),
+        charging=Charging(
+            rate_rank=rate_rank,
+            rates=np.array(rates, float),
+            curves=_curves(stations, rates) if any(s.tapers for s in charging) else empty,
+            swap_time=-1.0 if instance.swap_time is None else float(instance.swap_time),
+        ),
+        weights=Weights(
+            driving=float(instance.driving_weight * scale),
+            ride=float(instance.ride_weight * scale),
+            direct_share=float(instance.ride_measure == "excess"),
+            scale=float(scale),
+        ),
+        resources=resource_table(instance),
     )
     every = np.arange(len(ids))
     if dense or instance.travel_times is not None or len(ids) <= _MOST_NODES_IN_A_MATRIX:
-        tables = tables._replace(travel_times=legs(instance, tables, every, every))
+        tables = tables.with_drives(travel_times=legs(instance, tables, every, every))
     if instance.energy_use is not None:
-        tables = tables._replace(energy_use=legs(instance, tables, every, every, of_energy=True))
+        tables = tables.with_drives(energy_use=legs(instance, tables, every, every, of_energy=True))
     return tables
 
 
@@ -216,7 +248,7 @@ def legs(
         )
         matrix[from_nowhere], matrix[:, to_nowhere] = ENDLESS, ENDLESS
         matrix[np.ix_(sets_out, to_station)] = 0.0
-        matrix[np.ix_(sets_out | from_station | tables.open_routes, finishes)] = 0.0
+        matrix[np.ix_(sets_out | from_station | tables.drives.open_routes, finishes)] = 0.0
     return matrix
 
 
@@ -232,7 +264,7 @@ def sites(tables: Tables) -> Ints:
 
 def all_penalties(tables: Tables) -> float:
     """The cost of rejecting every optional request."""
-    return float(np.maximum(tables.penalty[leaders(tables)], 0.0).sum())
+    return float(np.maximum(tables.riders.penalty[leaders(tables)], 0.0).sum())
 
 
 def _end_without_charging(instance: Instance, tables: Tables) -> float:
@@ -241,7 +273,7 @@ def _end_without_charging(instance: Instance, tables: Tables) -> float:
     pickups, dropoffs = every[:count], every[count : 2 * count]
     origins, depots = every[tables.first_origin : tables.first_depot], every[tables.first_depot :]
     delivered = np.minimum(
-        tables.latest[dropoffs], (tables.latest + tables.service)[pickups] + tables.max_ride
+        tables.latest[dropoffs], (tables.latest + tables.service)[pickups] + tables.riders.max_ride
     )
     last = np.append(dropoffs, origins)
     leaves = np.append(delivered, tables.earliest[origins]) + tables.service[last]
@@ -275,7 +307,7 @@ def shuttles(instance: Instance, tables: Tables) -> list[VehicleData]:
                 reserve=reserve,
                 latest=latest,
                 seat_layout=1 << seat_layouts.index(layout) if seat_layouts else 0,
-                fixed_cost=float(v.fixed_cost * tables.scale),
+                fixed_cost=float(v.fixed_cost * tables.weights.scale),
                 max_duration=limit if binds else math.inf,
                 electric=electric,
                 latest_start=over - limit if binds else math.inf,
@@ -291,12 +323,16 @@ def horizon(
 
     Once every window has opened, there is no reason for all vehicles to stand idle at once.
     """
-    drives = np.where(tables.travel_times < ENDLESS, tables.travel_times, 0.0).max(axis=1)
+    drives = np.where(tables.drives.travel_times < ENDLESS, tables.drives.travel_times, 0.0).max(
+        axis=1
+    )
     spent, stations = tables.service + drives, sites(tables)
     full = (
-        max(s.battery for s in fleet if s.electric) / tables.rates[-1] if len(tables.rates) else 0.0
+        max(s.battery for s in fleet if s.electric) / tables.charging.rates[-1]
+        if len(tables.charging.rates)
+        else 0.0
     )
-    at_stations = spent[stations] + station_service + max(tables.swap_time, full)
+    at_stations = spent[stations] + station_service + max(tables.charging.swap_time, full)
     others = (
         spent[: 2 * tables.requests].sum() + spent[tables.first_origin : tables.first_depot].sum()
     )
@@ -317,33 +353,38 @@ def place_key(tables: Tables, node: int) -> Hashable:
     others = np.r_[: tables.first_origin, tables.first_depot : len(tables.ids)]
     drives = [
         (matrix[node, others] if is_origin else matrix[: tables.first_depot, node]).tobytes()
-        for matrix in (tables.travel_times, tables.energy_use)
+        for matrix in (tables.drives.travel_times, tables.drives.energy_use)
         if len(matrix)
     ]
-    place = () if len(tables.travel_times) else (tables.x[node], tables.y[node])
+    place = (
+        () if len(tables.drives.travel_times) else (tables.drives.x[node], tables.drives.y[node])
+    )
+    if is_origin and tables.resources.width:
+        drives.append(tables.resources.starts[node - tables.first_origin].tobytes())
     return tables.earliest[node], tables.latest[node], tables.service[node], *drives, *place
 
 
 @inlined
 def travel(tables: Tables, start: int, end: int) -> float:
-    if len(tables.travel_times):
-        return tables.travel_times[start, end]
+    if len(tables.drives.travel_times):
+        return tables.drives.travel_times[start, end]
     distance = math.sqrt(
-        (tables.x[start] - tables.x[end]) ** 2 + (tables.y[start] - tables.y[end]) ** 2
+        (tables.drives.x[start] - tables.drives.x[end]) ** 2
+        + (tables.drives.y[start] - tables.drives.y[end]) ** 2
     )
     if distance < ENDLESS:
         return distance
     if end < tables.first_depot:
         return 0.0 if is_station(tables, end) else ENDLESS
-    free = tables.open_routes or is_station(tables, start) or tables.ids[start] == NOWHERE
+    free = tables.drives.open_routes or is_station(tables, start) or tables.ids[start] == NOWHERE
     return 0.0 if free and tables.ids[end] == NOWHERE else ENDLESS
 
 
 @inlined
 def energy(tables: Tables, start: int, end: int) -> float:
-    if len(tables.energy_use):
-        return tables.energy_use[start, end]
-    return tables.discharge * travel(tables, start, end)
+    if len(tables.drives.energy_use):
+        return tables.drives.energy_use[start, end]
+    return tables.drives.discharge * travel(tables, start, end)
 
 
 @inlined

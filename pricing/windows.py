@@ -26,7 +26,7 @@ def shortest_times(tables: Tables, budget: Budget) -> Floats:
 
     A matrix may break the triangle inequality, so only these times are safe to prune with.
     """
-    times = tables.travel_times.copy()
+    times = tables.drives.travel_times.copy()
     np.fill_diagonal(times, 0.0)
     return shortest_paths(times, tables.service[: tables.first_origin], budget, counted=True)
 
@@ -42,7 +42,7 @@ def tighten(tables: Tables, shortest: Floats) -> Tables:
     depots = slice(tables.first_depot, None)
     earliest, latest = tables.earliest.copy(), tables.latest.copy()
     quickest = service[pickups] + shortest[pickups, dropoffs]
-    slowest = service[pickups] + tables.max_ride
+    slowest = service[pickups] + tables.riders.max_ride
 
     arrivals = (earliest + service)[origins, None] + shortest[origins, pickups]
     departures = latest[None, depots] - shortest[dropoffs, depots]

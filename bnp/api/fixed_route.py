@@ -7,12 +7,13 @@ import attrs
 from attrs import frozen
 
 from bnp.instances.checker.verdict import check
-from bnp.instances.errors import InputError
 from bnp.instances.formats.frvcp import Frvcp
 from bnp.instances.model import Instance
 from bnp.instances.naming import with_names
 from bnp.instances.scaling.rescaling import rescale
-from bnp.instances.solution import Status, Stop
+from bnp.instances.solution import Stop
+from bnp.runtime.errors import InputError
+from bnp.runtime.progress import Status
 
 _MOST_STOPS = 2000
 _MOST_STATIONS_PER_GAP = 10

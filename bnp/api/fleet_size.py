@@ -9,7 +9,8 @@ import attrs
 from bnp.api.solving import solve
 from bnp.instances.adjust import adjust
 from bnp.instances.model import Instance
-from bnp.instances.solution import Result, Status
+from bnp.instances.solution import Result
+from bnp.runtime.progress import Status
 
 _MOST_FLEETS_PER_SIZE = 200
 _MOST_UNDECIDED_PER_SIZE = 3  # Each may take the whole time limit.

@@ -9,14 +9,15 @@ import attrs
 
 from bnp.instances.checker.tidy import without_idle_visits
 from bnp.instances.checker.verdict import check, routes_of
-from bnp.instances.errors import InputError
 from bnp.instances.formats.files import FilePath, write_bytes
 from bnp.instances.model import Instance
 from bnp.instances.naming import request_name, with_names
 from bnp.instances.scaling.rescaling import Rescaled, rescale
-from bnp.instances.solution import Progress, Result, Route, Settings, Statistics, Status
+from bnp.instances.solution import Result, Route, Settings
 from bnp.methods import diagnosis
 from bnp.methods.options import BOUND_METHODS, EXPORTED, METHODS, checked_settings, require_support
+from bnp.runtime.errors import InputError
+from bnp.runtime.progress import Progress, Statistics, Status
 
 if TYPE_CHECKING:
     from bnp.instances.record import Record

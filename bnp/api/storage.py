@@ -5,7 +5,6 @@ from pathlib import Path
 
 from bnp.instances import examples
 from bnp.instances.checker.verdict import check
-from bnp.instances.errors import InputError
 from bnp.instances.formats import cordeau, foreign, li_lim, sartori
 from bnp.instances.formats.files import FilePath, read_text, write_text
 from bnp.instances.formats.frvcp import Frvcp, is_frvcp, parse_frvcp
@@ -15,7 +14,9 @@ from bnp.instances.formats.text import format_instance, parse_instance
 from bnp.instances.model import Instance
 from bnp.instances.named.sheets import WORKBOOKS, read_tables
 from bnp.instances.naming import renamed_stop
-from bnp.instances.solution import Result, Status
+from bnp.instances.solution import Result
+from bnp.runtime.errors import InputError
+from bnp.runtime.progress import Status
 
 
 def read(path: FilePath, *, encoding: str | None = None) -> Instance:

@@ -13,7 +13,7 @@ import typer
 from bnp.cli import making, roads, solving, studying, viewing
 from bnp.cli.help import Command, Group
 from bnp.cli.options import Exit, Rules
-from bnp.instances.errors import InputError, InputWarning
+from bnp.runtime.errors import InputError, InputWarning
 
 app = typer.Typer(
     cls=Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False

@@ -8,8 +8,9 @@ from bnp.instances.checker.verdict import Visit, check
 from bnp.instances.clock import format_clock
 from bnp.instances.model import Instance
 from bnp.instances.naming import place_name, vehicle_name
-from bnp.instances.solution import Progress, Result, Status
+from bnp.instances.solution import Result
 from bnp.reports.texts import action_text, totals
+from bnp.runtime.progress import Progress, Status
 
 _LOG_EVERY = 5.0
 

@@ -13,13 +13,13 @@ from bnp.api.solving import write_model
 from bnp.api.storage import write
 from bnp.cli.options import Cuts, Exit, InstanceFile, Rules, Seed, require_output, visit_limit
 from bnp.instances.adjust import adjust
-from bnp.instances.errors import InputError
 from bnp.instances.examples.starting import write_starter
 from bnp.instances.formats import instance_json
 from bnp.instances.formats.text import format_instance
 from bnp.instances.generators import days, scattered, scenarios
 from bnp.instances.model import Instance
 from bnp.methods.options import EXPORTED
+from bnp.runtime.errors import InputError
 
 
 def init(

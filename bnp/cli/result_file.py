@@ -6,11 +6,12 @@ import sys
 from pathlib import Path
 
 from bnp.api.storage import write_solution
-from bnp.instances.errors import InputError
 from bnp.instances.formats import foreign
 from bnp.instances.formats.files import read_bytes, read_text, write_bytes
 from bnp.instances.formats.solution_json import parse_result
-from bnp.instances.solution import Result, Status
+from bnp.instances.solution import Result
+from bnp.runtime.errors import InputError
+from bnp.runtime.progress import Status
 
 
 def _plan_in(path: Path) -> Result | None:

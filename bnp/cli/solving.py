@@ -29,13 +29,14 @@ from bnp.cli.options import (
 )
 from bnp.cli.result_file import ResultFile
 from bnp.cli.stopping import stop_requests
-from bnp.instances.errors import InputError
 from bnp.instances.formats.files import read_text, write_text
 from bnp.instances.formats.frvcp import is_frvcp
 from bnp.instances.formats.solution_json import format_result
 from bnp.instances.named.sheets import WORKBOOKS
-from bnp.instances.solution import Result, Status
+from bnp.instances.solution import Result
 from bnp.methods.options import BOUND_METHODS, METHODS
+from bnp.runtime.errors import InputError
+from bnp.runtime.progress import Status
 
 _EXITS = {Status.INFEASIBLE: Exit.INFEASIBLE, Status.UNKNOWN: Exit.NO_SOLUTION}
 

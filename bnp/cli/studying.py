@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from bnp.cli.options import Exit, Iterations, Quiet, Seed, StationCopies, TimeLimit
 from bnp.cli.stopping import stop_requests
-from bnp.instances.errors import InputError
+from bnp.runtime.errors import InputError
 from bnp.studies import Outcome, Study, read_study, run_study
 from bnp.studies.benchmark import COLUMNS, benchmark_row, references, totals
 from bnp.studies.grid import jobs_of

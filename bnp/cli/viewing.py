@@ -8,13 +8,14 @@ from typer import Option
 from bnp.api.storage import read_solution
 from bnp.cli.options import Exit, InstanceFile, Rules, SolutionFile, require_output
 from bnp.instances.checker.verdict import check as check_plan
-from bnp.instances.errors import InputError
 from bnp.instances.model import Instance
-from bnp.instances.solution import Result, Status
+from bnp.instances.solution import Result
 from bnp.reports.geojson import require_degrees, write_geojson
 from bnp.reports.report import write_report
 from bnp.reports.sheets import write_sheets
 from bnp.reports.spreadsheets import write_stops, write_xlsx
+from bnp.runtime.errors import InputError
+from bnp.runtime.progress import Status
 
 
 def _other_rules(instance: Instance, result: Result) -> list[str]:

@@ -18,7 +18,7 @@ class Exchange:
             depot_group[0]: depot_group for depot_group in depot_members(data.tables)
         }
         # Whether the search weighs costs in its own way.
-        self.skewed = data.tables.driving_weight != record.instance.driving_weight * record.scale
+        self.skewed = data.tables.weights.driving != record.instance.driving_weight * record.scale
         self._reported, self._next_report = (np.inf, np.inf), 0.0
 
     def adopt(self, paths: Sequence[Sequence[int]]) -> None:
@@ -84,7 +84,7 @@ class Exchange:
             unserved = tuple(
                 index
                 for index, leader in enumerate(leaders(tables))
-                if leader not in served and tables.penalty[leader] < 0
+                if leader not in served and tables.riders.penalty[leader] < 0
             )
             record.unserved = min(unserved, record.unserved or unserved, key=len)
         elif cost < record.cutoff or self.skewed:

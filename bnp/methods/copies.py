@@ -8,7 +8,6 @@ from pyscipopt import Model
 
 from bnp.heuristics.lns.search import Lns
 from bnp.instances.checker.verdict import check
-from bnp.instances.errors import InputError
 from bnp.instances.fields import LARGEST
 from bnp.instances.model import Instance
 from bnp.instances.record import Record
@@ -17,6 +16,7 @@ from bnp.master.compact import solve as compact
 from bnp.master.mobility.layout import Layout
 from bnp.master.mobility.model import MobilityModel
 from bnp.runtime.budget import Budget, Stopped
+from bnp.runtime.errors import InputError
 
 _DEFAULT_COPIES = 2
 _MOST_COPIES_UNASKED = 10

@@ -9,7 +9,7 @@ from bnp.instances.adjust import adjust
 from bnp.instances.features import OF_MOBILITY, features
 from bnp.instances.model import Instance
 from bnp.instances.naming import request_name, time_text, vehicle_name
-from bnp.instances.solution import Status
+from bnp.runtime.progress import Status
 
 Probe = Callable[[Instance], Status]
 """Looks for any plan of an instance, briefly."""

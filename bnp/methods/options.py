@@ -8,10 +8,11 @@ from typing import Any
 
 import attrs
 
-from bnp.instances.errors import InputError
 from bnp.instances.features import OF_FLEETS, OF_MOBILITY, OF_ROUTES, features
 from bnp.instances.model import Instance
 from bnp.instances.solution import CUT_FAMILIES, Settings
+from bnp.runtime.errors import InputError
+from bnp.runtime.limits import require_amount
 
 COMPACT = ("three-index", "two-index", "event")
 ITERATING = ("auto", "annealing", "lns")
@@ -34,11 +35,6 @@ def require_support(method: str, methods: tuple[str, ...], instance: Instance) -
         able = [other for other in methods if other != "auto" and supported(other) >= set(needed)]
         advice = " or ".join(able) or "solve with the method mobility, which also gives a bound"
         raise InputError(f"the method {method} does not support {', '.join(lacking)}; use {advice}")
-
-
-def _require_amount(name: str, value: Any) -> None:
-    if not (isinstance(value, Real) and float(value) >= 0):
-        raise InputError(f"the {name} must be a number of 0 or more, not {value!r}")
 
 
 def _families(cuts: str | Iterable[str]) -> tuple[str, ...]:
@@ -64,9 +60,9 @@ def checked_settings(
     method, limit = given.method, given.time_limit
     if method not in methods:
         raise InputError(f"there is no method {method!r}; choose from {', '.join(methods)}")
-    _require_amount("time limit", 0 if limit is None else limit)
-    _require_amount("memory limit", memory_limit)
-    _require_amount("gap", given.gap)
+    require_amount("time limit", 0 if limit is None else limit)
+    require_amount("memory limit", memory_limit)
+    require_amount("gap", given.gap)
     for name in ("seed", "iterations", "station_copies"):
         count = getattr(given, name) or 0
         if not isinstance(count, Integral) or not 0 <= int(count) < 2**63:

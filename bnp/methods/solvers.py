@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from bnp.instances.features import features
 from bnp.instances.model import Instance
 from bnp.instances.record import Record
-from bnp.instances.solution import Settings, Status, relative_gap
+from bnp.instances.solution import Settings
 from bnp.master.branch_and_price import branch_and_price
 from bnp.master.core.generation import ColumnGeneration
 from bnp.master.core.subproblem import Subproblem
@@ -18,6 +18,7 @@ from bnp.master.routes.columns import Pool
 from bnp.methods.options import COMPACT, supported
 from bnp.pricing.network import reserve_drives
 from bnp.runtime.budget import Budget, Stopped
+from bnp.runtime.progress import Status, relative_gap
 
 if TYPE_CHECKING:
     from bnp.heuristics.lns.search import Lns

@@ -11,8 +11,8 @@ from typing import Any
 from numba.core import event
 
 from bnp.instances.record import Record
-from bnp.instances.solution import Progress
 from bnp.runtime.budget import Budget
+from bnp.runtime.progress import Progress
 
 COMPILING = "compiling"
 _REPORT_EVERY = 0.1

@@ -6,12 +6,12 @@ from typing import Any
 
 from bnp.instances.clock import format_clock
 from bnp.instances.details import Notes
-from bnp.instances.errors import InputError
 from bnp.instances.formats.files import FilePath, write_text
 from bnp.instances.model import Instance
 from bnp.instances.naming import place_name, vehicle_name
 from bnp.instances.solution import Result
 from bnp.reports.itinerary import Itinerary
+from bnp.runtime.errors import InputError
 
 FORMAT = 1
 

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from attrs import frozen
 
-from bnp.instances.solution import Result, Status
+from bnp.instances.solution import Result
+from bnp.runtime.progress import Status
 from bnp.studies.best_known import read_best_known
 from bnp.studies.grid import Study, sources_of
 from bnp.studies.jobs import Job, Outcome

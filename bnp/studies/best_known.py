@@ -7,8 +7,8 @@ from pathlib import Path
 
 from attrs import frozen
 
-from bnp.instances.errors import InputError
 from bnp.instances.formats.files import NUMBER, read_text
+from bnp.runtime.errors import InputError
 
 FILE = "best.csv"
 

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Generator, Sequence
 from typing import Any
 
-from bnp.instances.errors import InputError, InputWarning
+from bnp.runtime.errors import InputError, InputWarning
 from bnp.studies.jobs import Job, Outcome
 from bnp.studies.machine import release
 from bnp.studies.worker import outcome_of, run_job

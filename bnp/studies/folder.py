@@ -4,9 +4,9 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-from bnp.instances.errors import InputError
 from bnp.instances.formats.files import FilePath, make_folder, write_text
 from bnp.instances.formats.spreadsheet import write_csv
+from bnp.runtime.errors import InputError
 from bnp.studies.grid import Study, jobs_of
 from bnp.studies.jobs import Outcome
 from bnp.studies.journal import Journal

@@ -14,12 +14,12 @@ from attrs import field, frozen
 
 from bnp.api.storage import read
 from bnp.instances.adjust import adjust
-from bnp.instances.errors import InputError
 from bnp.instances.formats.files import FilePath, read_text
 from bnp.instances.model import Instance
 from bnp.instances.named.sheets import sheet_files
 from bnp.instances.named.values import suggestion
 from bnp.methods.options import BOUND_METHODS, COMPACT, ITERATING, METHODS, checked_settings
+from bnp.runtime.errors import InputError
 from bnp.studies.jobs import Job, Options
 
 FORMAT = 1

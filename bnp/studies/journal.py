@@ -6,9 +6,9 @@ from pathlib import Path
 
 import cattrs
 
-from bnp.instances.errors import InputError
 from bnp.instances.formats.files import require_writable
 from bnp.instances.formats.solution_json import converter
+from bnp.runtime.errors import InputError
 from bnp.studies.jobs import Outcome
 
 FORMAT = 1

@@ -8,7 +8,7 @@ from typing import Any
 
 from attrs import frozen
 
-from bnp.instances.solution import Status
+from bnp.runtime.progress import Status
 from bnp.studies.jobs import Options, Outcome
 
 

@@ -16,9 +16,9 @@ from bnp.api.fleet_size import fewest_vehicles
 from bnp.api.solving import bound, solve
 from bnp.instances.adjust import adjust
 from bnp.instances.checker.verdict import check
-from bnp.instances.errors import InputError
 from bnp.instances.model import Instance
 from bnp.instances.solution import Result
+from bnp.runtime.errors import InputError
 from bnp.studies.jobs import Job, Outcome
 from bnp.studies.machine import describe_machine
 

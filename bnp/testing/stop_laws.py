@@ -179,9 +179,9 @@ def check_stop_listing(instance: Instance, seed: int = 0, *, max_stations: int =
     for nodes, cost in _true_routes(instance, pricer.pool, max_stations):
         if _reduced_cost(pricer.pool, nodes, cost, (), certificate.duals) < margin - MARGIN:
             stops = np.array([node for node in nodes if node < 2 * tables.requests], np.int64)
-            for part in np.split(stops, np.flatnonzero(np.cumsum(tables.load[stops]) == 0) + 1)[
-                :-1
-            ]:
+            for part in np.split(
+                stops, np.flatnonzero(np.cumsum(tables.riders.load[stops]) == 0) + 1
+            )[:-1]:
                 own = summarise(tables, part, scratch(len(part))).cost
                 require(
                     cheapest[served(part.tolist())]

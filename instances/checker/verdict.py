@@ -6,12 +6,12 @@ from itertools import pairwise
 
 from attrs import frozen
 
-from bnp.instances.errors import InputError
 from bnp.instances.model import Instance
 from bnp.instances.naming import time_text
 from bnp.instances.parts import Station, Vehicle
 from bnp.instances.scaling.units import units
 from bnp.instances.solution import Result, Route, Stop
+from bnp.runtime.errors import InputError
 
 TOLERANCE = 1e-5
 """By how much a time or a charge may miss its limit, in the `units` that fit the instance."""

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from bnp.instances.errors import InputError
+from bnp.runtime.errors import InputError
 
 PREFIX = "example:"
 

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from bnp.instances.clock import parse_clock
-from bnp.instances.errors import InputError
 from bnp.instances.examples import example_path
 from bnp.instances.formats.files import NUMBER, make_folder, write_text
 from bnp.instances.formats.spreadsheet import Percent, Rows, write_workbook
 from bnp.instances.named.columns import SETTINGS, TABLES
 from bnp.instances.named.grids.workbook import WORKBOOKS
+from bnp.runtime.errors import InputError
 
 _ORDER = ("requests", "places", "vehicles", "depots", "stations", "settings")
 

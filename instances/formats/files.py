@@ -6,7 +6,7 @@ import re
 import warnings
 from pathlib import Path
 
-from bnp.instances.errors import InputError, InputWarning
+from bnp.runtime.errors import InputError, InputWarning
 
 MAX_BYTES = 128 * 2**20
 

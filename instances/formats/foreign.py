@@ -6,9 +6,10 @@ from collections.abc import Iterator
 
 from attrs import frozen
 
-from bnp.instances.errors import InputError
 from bnp.instances.model import Instance
-from bnp.instances.solution import Result, Route, Status, Stop
+from bnp.instances.solution import Result, Route, Stop
+from bnp.runtime.errors import InputError
+from bnp.runtime.progress import Status
 
 _VEHICLE = re.compile(r"=+ Vehicle (\d{1,9}) =+")
 _ARC_HEADING = "Solution: i, j,"

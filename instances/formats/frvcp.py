@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 from attrs import frozen
 
-from bnp.instances.errors import InputError
 from bnp.instances.fields import LARGEST
 from bnp.instances.formats.json_text import load_json, strict_converter, structure
 from bnp.instances.model import Instance
 from bnp.instances.parts import Node, Request, Station, Taper, Vehicle
+from bnp.runtime.errors import InputError
 
 
 @frozen

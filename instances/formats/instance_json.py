@@ -6,7 +6,6 @@ from typing import Any, get_args, get_origin
 
 import attrs
 
-from bnp.instances.errors import InputError
 from bnp.instances.fields import Matrix
 from bnp.instances.formats.json_text import load_document, shown, strict_converter, structure
 from bnp.instances.model import Instance
@@ -16,6 +15,7 @@ from bnp.instances.named.draft import Draft, Where
 from bnp.instances.named.matrices import add_json_matrix
 from bnp.instances.named.tables import add_records
 from bnp.instances.named.values import suggestion
+from bnp.runtime.errors import InputError
 
 FORMAT = 1
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import cattrs
 
-from bnp.instances.errors import InputError
+from bnp.runtime.errors import InputError
 
 DEEPEST = 20
 

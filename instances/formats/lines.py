@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from bnp.instances.errors import InputError
 from bnp.instances.fields import LARGEST
 from bnp.instances.formats.files import NUMBER
+from bnp.runtime.errors import InputError
 
 WRAPPED_FROM = 60  # Characters.
 

@@ -5,11 +5,11 @@ import warnings
 
 import attrs
 
-from bnp.instances.errors import InputWarning
 from bnp.instances.formats.classic import VEHICLES_FIRST, paired_nodes, single_depot
 from bnp.instances.formats.lines import Lines
 from bnp.instances.model import MOST_NODES_WITH_MATRIX, Instance
 from bnp.instances.parts import Vehicle
+from bnp.runtime.errors import InputWarning
 
 _KEY = re.compile(r"\s*(NAME|LOCATION|COMMENT|TYPE|SIZE)\s*:", re.IGNORECASE)
 

@@ -5,9 +5,10 @@ from typing import Any
 
 from cattrs.gen import make_dict_unstructure_fn, override
 
-from bnp.instances.errors import InputError
 from bnp.instances.formats.json_text import load_document, shown, strict_converter, structure
-from bnp.instances.solution import Result, Route, Status, Stop
+from bnp.instances.solution import Result, Route, Stop
+from bnp.runtime.errors import InputError
+from bnp.runtime.progress import Status
 
 FORMAT = 1
 

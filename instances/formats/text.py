@@ -4,11 +4,11 @@ import itertools
 from collections.abc import Iterable
 from pathlib import Path
 
-from bnp.instances.errors import InputError
 from bnp.instances.fields import LARGEST
 from bnp.instances.formats.lines import WRAPPED_FROM, Lines
 from bnp.instances.model import MOST_NODES, MOST_NODES_WITH_MATRIX, Instance
 from bnp.instances.parts import Node, Request, Station, Vehicle
+from bnp.runtime.errors import InputError
 
 _HEADER = "vehicles, requests, origin depots, destination depots, stations, visits, horizon"
 _NODE_ROW = "id, x, y, service, load, earliest, latest"

@@ -10,10 +10,10 @@ from collections.abc import Callable, Sequence
 
 import attrs
 
-from bnp.instances.errors import InputError
 from bnp.instances.generators.rounds import Booking, duties
 from bnp.instances.model import Instance
 from bnp.instances.parts import Node, Request, Station, Vehicle
+from bnp.runtime.errors import InputError
 
 _Point = tuple[float, float]
 _Draw = Callable[[], float]

@@ -3,9 +3,9 @@
 import math
 import random
 
-from bnp.instances.errors import InputError
 from bnp.instances.model import Instance
 from bnp.instances.parts import Node, Request, Station, Vehicle
+from bnp.runtime.errors import InputError
 
 _HALF_SIDE = 10.0
 _SERVICE = 3.0

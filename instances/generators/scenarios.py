@@ -5,9 +5,9 @@ import random
 from collections.abc import Callable
 
 from bnp.instances.clock import format_clock
-from bnp.instances.errors import InputError
 from bnp.instances.model import Instance
 from bnp.instances.named.builder import Builder
+from bnp.runtime.errors import InputError
 
 BUSES = {
     "mini-single": (12, (58.44, 73.17, 97.72), (89.25, 99.75, 105.0)),

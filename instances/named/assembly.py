@@ -8,7 +8,6 @@ import numpy as np
 
 from bnp.instances.clock import format_clock
 from bnp.instances.details import Details, Notes
-from bnp.instances.errors import InputError, warn
 from bnp.instances.fields import LARGEST, Matrix
 from bnp.instances.model import MOST_NODES, MOST_NODES_WITH_MATRIX, Instance
 from bnp.instances.named.columns import ANY_STATION, SETTINGS, TABLES, Kind
@@ -20,6 +19,7 @@ from bnp.instances.named.service_day import ServiceDay, service_day
 from bnp.instances.named.values import Share, Stated, fold, suggestion
 from bnp.instances.named.words import BLANKS
 from bnp.instances.parts import Node, Request, Station, Taper, Vehicle
+from bnp.runtime.errors import InputError, warn
 
 _Made = TypeVar("_Made")
 _DEFAULTS_FOR_ROWS = ("day_start", "day_end", "max_ride", "service")

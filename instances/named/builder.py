@@ -4,7 +4,6 @@ import datetime
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from bnp.instances.errors import InputError
 from bnp.instances.model import Instance
 from bnp.instances.named.assembly import assemble
 from bnp.instances.named.columns import MATRICES, TABLES
@@ -13,6 +12,7 @@ from bnp.instances.named.frames import from_frame, records
 from bnp.instances.named.matrices import add_matrix_records
 from bnp.instances.named.tables import add_records
 from bnp.instances.named.values import as_text, suggestion
+from bnp.runtime.errors import InputError
 
 Time = float | str | datetime.time | datetime.datetime | None
 """Minutes, or a clock time such as "09:30", perhaps with a date."""

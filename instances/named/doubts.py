@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bnp.instances.errors import warn
 from bnp.instances.model import Instance
 from bnp.instances.named.columns import Kind
 from bnp.instances.named.draft import Draft, Where
@@ -13,6 +12,7 @@ from bnp.instances.named.headings import key
 from bnp.instances.named.times import parse_date
 from bnp.instances.named.values import Padded, Share, Stated
 from bnp.instances.named.words import CANCELLED, DATES
+from bnp.runtime.errors import warn
 
 _COMMON_KW = (3.6, 3.7, 7, 7.2, 7.4, 11, 22, 43, 50)
 _SPREADSHEET_DATES = (36_526, 73_050)  # The years 2000 to 2099, as day numbers.

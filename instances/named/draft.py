@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 from attrs import field, frozen
 
 from bnp.instances.details import Notes
-from bnp.instances.errors import InputError
 from bnp.instances.model import MOST_NODES
 from bnp.instances.named.columns import FORMAT, SETTINGS, TABLES, Column, Kind
 from bnp.instances.named.headings import key as heading_key
 from bnp.instances.named.times import ClockTime, parse_date
 from bnp.instances.named.values import convert, suggestion
 from bnp.instances.named.words import BLANKS, DATES
+from bnp.runtime.errors import InputError
 
 Row = dict[str, Any]
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from bnp.instances.errors import InputError
+from bnp.runtime.errors import InputError
 
 
 def from_frame(value: Any) -> Any:

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from bnp.instances.errors import InputError
 from bnp.instances.named.columns import NOT_APPLIED, SYNONYMS, Column, Kind
 from bnp.instances.named.values import as_text, convert, is_unit
 from bnp.instances.named.words import DATES, REMARKS, SECONDS_IN
+from bnp.runtime.errors import InputError
 
 _FILLERS = {"time", "of", "number", "no", "num", "nr", "the", "in", "at"}
 _SAME = {"maximum": "max", "minimum": "min", "early": "earliest", "late": "latest"}

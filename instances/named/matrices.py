@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from bnp.instances.errors import InputError
 from bnp.instances.model import MOST_NODES, MOST_NODES_WITH_MATRIX
 from bnp.instances.named.draft import MATRIX_KINDS, Draft, DraftMatrix, Where
 from bnp.instances.named.geography import flatten
 from bnp.instances.named.grids.grid import Grid, Line
 from bnp.instances.named.headings import key, seconds_in
 from bnp.instances.named.values import as_text, fold
+from bnp.runtime.errors import InputError
 
 _FROM = re.compile(r"(from|origin|source|start|von|de|desde|da|van)(place|name|id|stop)?")
 _TO = re.compile(r"(to|destination|dest|target|end|nach|à|a|vers|hasta|naar)(place|name|id|stop)?")

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bnp.instances.errors import InputError
 from bnp.instances.fields import Matrix
 from bnp.instances.model import MOST_NODES_WITH_MATRIX
 from bnp.instances.named.draft import Draft, Where
 from bnp.instances.named.geography import flatten
+from bnp.runtime.errors import InputError
 
 SPEEDS = {
     "motorway": 90,

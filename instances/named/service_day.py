@@ -3,10 +3,10 @@
 import datetime
 from typing import NamedTuple
 
-from bnp.instances.errors import InputError, warn
 from bnp.instances.named.columns import Kind
 from bnp.instances.named.draft import Draft
 from bnp.instances.named.times import NO_YEAR, ClockTime, Date
+from bnp.runtime.errors import InputError, warn
 
 _DAY = 1440
 _DAWN = _DAY + 6 * 60

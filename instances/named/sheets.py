@@ -5,7 +5,6 @@ from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
-from bnp.instances.errors import InputError, warn
 from bnp.instances.formats.files import read_text
 from bnp.instances.formats.json_text import load_json
 from bnp.instances.model import Instance
@@ -18,6 +17,7 @@ from bnp.instances.named.grids.workbook import WORKBOOKS, read_workbook
 from bnp.instances.named.headings import key, misspells
 from bnp.instances.named.matrices import add_json_matrix, read_matrix
 from bnp.instances.named.tables import read_table
+from bnp.runtime.errors import InputError, warn
 
 __all__ = ["WORKBOOKS", "read_draft", "read_tables", "sheet_files"]
 

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
-from bnp.instances.errors import InputError, warn
 from bnp.instances.formats.files import NUMBER
 from bnp.instances.model import MOST_NODES
 from bnp.instances.named.columns import SETTINGS, TABLES, Column, Kind
@@ -13,6 +12,7 @@ from bnp.instances.named.grids.grid import Grid, Line
 from bnp.instances.named.headings import Headings, Match, key
 from bnp.instances.named.values import as_text, suggestion, ungrouped
 from bnp.instances.named.words import REMARKS, TOTALS
+from bnp.runtime.errors import InputError, warn
 
 _PAIR = {"setting": Column(Kind.TEXT, "", True), "value": Column(Kind.TEXT, "", True)}
 HEADINGS = {

@@ -3,9 +3,9 @@
 import math
 from statistics import fmean, median_low
 
-from bnp.instances.errors import InputError
 from bnp.instances.model import Instance
 from bnp.instances.scaling.units import drive_energies, drive_times
+from bnp.runtime.errors import InputError
 
 _LARGEST_EXACT = 1e7  # Floats up to here lie closer together than the tolerance of pricing.
 _MOST_PENALTIES = 1e10  # Scaled. Sums with them still resolve the tolerance on costs.

@@ -10,12 +10,12 @@ import attrs
 import numpy as np
 from attrs import frozen
 
-from bnp.instances.errors import InputError
 from bnp.instances.fields import LARGEST
 from bnp.instances.model import Instance
 from bnp.instances.scaling.batteries import trim_batteries
 from bnp.instances.scaling.units import Units, units
 from bnp.instances.solution import Route
+from bnp.runtime.errors import InputError
 
 _Part = TypeVar("_Part")
 

@@ -86,7 +86,7 @@ class Judge:
         network, start = self.network, int(self.network.arcs.tail[chain[0]])
         at_origin, most = start in network.origins, 0
         for shuttle in [network.shuttle(start)] if at_origin else self.kinds:
-            profile = np.zeros(SPARE + len(network.tables.rates))
+            profile = np.zeros(SPARE + len(network.tables.charging.rates))
             profile[READY] = network.vertices.opens[start]
             profile[CHARGE] = shuttle.initial_charge if at_origin else shuttle.battery
             done = _follow(

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bnp.instances.errors import InputError
 from bnp.master.btsff.grid import Grid, Steps, arrivals, kind_of, lay_grid, level_of
 from bnp.pricing.labels.completion import WAIT, number_components
 from bnp.pricing.network import Network
 from bnp.runtime.budget import GIGABYTE, Budget
 from bnp.runtime.compiled import Ints, grown, inlined, kernel
+from bnp.runtime.errors import InputError
 
 Small = NDArray[np.int32]
 

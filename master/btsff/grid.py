@@ -73,7 +73,7 @@ def _charges_on_grid(network: Network, steps: Steps) -> bool:
     """With one rate that adds one level per cell, scheduling is a totally unimodular LP."""
     charges = np.array([shuttle[2:5] for shuttle in network.preprocessed.fleet])
     return all(
-        abs(rate * steps.time - steps.energy) < 1e-12 for rate in network.tables.rates
+        abs(rate * steps.time - steps.energy) < 1e-12 for rate in network.tables.charging.rates
     ) and _on_grid(np.append(network.arcs.steps[:, 3], charges), steps.energy)
 
 
@@ -97,8 +97,10 @@ def lay_grid(network: Network, steps: Steps) -> Grid:
     span = np.maximum(span[source], 0.0)
     # A further station in a chain is reached later, by a drive and by a charge.
     sites = slice(2 * tables.requests, tables.first_origin)
-    chain = 2 * tables.travel_times[sites, sites].max(initial=0.0) + max(tables.swap_time, 0.0)
-    chain += kinds[:, 1].max() / tables.rates[0] if len(tables.rates) else 0.0
+    chain = 2 * tables.drives.travel_times[sites, sites].max(initial=0.0) + max(
+        tables.charging.swap_time, 0.0
+    )
+    chain += kinds[:, 1].max() / tables.charging.rates[0] if len(tables.charging.rates) else 0.0
     longer = span + at_station * np.minimum(chain, 200 * steps.time)
 
     discrete = _times_on_grid(network, steps.time)
@@ -137,8 +139,8 @@ def level_of(grid: Grid, charge: float) -> int:
 
 @inlined
 def _rate(grid: Grid, vertex: int) -> float:
-    rank = grid.tables.rate_rank[grid.vertices.node[vertex]]
-    return grid.tables.rates[rank] if rank >= 0 else 0.0
+    rank = grid.tables.charging.rate_rank[grid.vertices.node[vertex]]
+    return grid.tables.charging.rates[rank] if rank >= 0 else 0.0
 
 
 @inlined
@@ -167,7 +169,7 @@ def arrivals(grid: Grid, kind: int, arc: int, cell: int, level: int, out: Ints) 
     reached = cell_at(grid, head, min(leaves, step.latest) + step.duration)
     if not rate or (at_station and rate <= _rate(grid, head) and step.earliest <= time):
         # Whatever is not needed to get there can be charged at the next station just as well.
-        swaps = at_station and grid.tables.swap_time >= 0
+        swaps = at_station and grid.tables.charging.swap_time >= 0
         left = battery if swaps else charge - step.energy
         out[0, 0], out[0, 1] = reached, level_of(grid, left + shift)
         return 1

@@ -35,7 +35,7 @@ class ArcModel:
         self.into: dict[int, dict[int, Any]] = defaultdict(dict)
         for i, j in arcs:
             most = len(graph.origins[i]) if i in graph.origins and j in graph.depots else 1
-            cost = graph.tables.driving_weight * graph.time[i, j]
+            cost = graph.tables.weights.driving * graph.time[i, j]
             variable = self.model.addVar(f"x_{i}_{j}", "B" if most == 1 else "I", ub=most, obj=cost)
             self.x[i, j] = self.out[i][j] = self.into[j][i] = variable
         self.successive_copies = [
@@ -118,9 +118,9 @@ class ArcModel:
         for pickup in range(graph.count):
             dropoff, stay, short = pickup + graph.count, graph.stay, graph.short
             ride = model.addVar(
-                f"ride_{pickup}", ub=tables.max_ride[pickup], obj=tables.ride_weight
+                f"ride_{pickup}", ub=tables.riders.max_ride[pickup], obj=tables.weights.ride
             )
-            model.addObjoffset(-tables.ride_weight * graph.time[pickup, dropoff])
+            model.addObjoffset(-tables.weights.ride * graph.time[pickup, dropoff])
             if graph.timed:
                 self.require(ride == self.start[dropoff] - self.departure[pickup])
             # A stop right after the pickup, or right before the drop-off, lengthens the ride.
@@ -158,7 +158,7 @@ class ArcModel:
         self.taken = [*self.brought]
         for s in graph.stations:
             self.taken[s] = model.addVar(f"charged_{s}", ub=graph.battery)
-            if graph.tables.swap_time < 0:
+            if graph.tables.charging.swap_time < 0:
                 self.require(self.taken[s] == self.brought[s] + graph.rate[s] * self.charging[s])
         for (i, j), x in self.x.items():
             if i in graph.inner and j in graph.inner:

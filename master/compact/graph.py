@@ -58,17 +58,19 @@ class Graph:
         self.origins = dict(enumerate(vehicle_groups, self.stations.stop))
         self.depots = dict(enumerate(depot_groups, self.stations.stop + len(vehicle_groups)))
 
-        self.time, self.short = (m[np.ix_(node, node)] for m in (tables.travel_times, shortest))
+        self.time, self.short = (
+            m[np.ix_(node, node)] for m in (tables.drives.travel_times, shortest)
+        )
         self.energy = legs(instance, tables, node, node, of_energy=True)
         self.thrifty = self.energy.copy()
         for via in self.inner:
             np.minimum(self.thrifty, self.thrifty[:, [via]] + self.thrifty[via], out=self.thrifty)
-        self.load = tables.load[node].tolist()
+        self.load = tables.riders.load[node].tolist()
         self.seats = max(shuttle.seats for shuttle in self.fleet)
         self.battery = max(shuttle.battery for shuttle in self.fleet)
-        self.rate = np.append(tables.rates, 0.0)[tables.rate_rank[node]]
+        self.rate = np.append(tables.charging.rates, 0.0)[tables.charging.rate_rank[node]]
         self.stay = tables.service[node]
-        self.stay[self.stations] += max(tables.swap_time, 0.0)
+        self.stay[self.stations] += max(tables.charging.swap_time, 0.0)
         self.timed = True  # If not, the model leaves the times to its lazy constraints.
         self._set_windows()
         self._set_charges()
@@ -146,7 +148,7 @@ class Graph:
 
     @cached_property
     def _lists(self) -> list[list[float]]:
-        arrays: list[Floats] = [self.opens, self.closes, self.stay, self.tables.max_ride]
+        arrays: list[Floats] = [self.opens, self.closes, self.stay, self.tables.riders.max_ride]
         return [array.tolist() for array in arrays]
 
     def _pairs(self, budget: Budget) -> tuple[Mask, Mask, Mask]:

@@ -71,7 +71,7 @@ def build(
             base.require(
                 quicksum(c * base.x[arc] for arc, c in terms.items() if arc in base.x) <= limit
             )
-    if "charging-visits" in cuts and graph.tables.swap_time < 0:
+    if "charging-visits" in cuts and graph.tables.charging.swap_time < 0:
         # The same balance, with the energy that is charged instead of the most that could be.
         terms, limit, _ = energy_balance(graph, base.x, per_visit=0.0)
         charged = quicksum(graph.rate[s] * minutes for s, minutes in base.charging.items())

@@ -51,7 +51,7 @@ def ride_time(support: Support) -> Iterator[Inequality]:
         stays = sum(graph.stay[i] for i, _ in arcs[1:])
         return (
             stays + _with_best_shortcut(arcs, graph.time, graph.short)
-            > graph.tables.max_ride[pickup] + MARGIN
+            > graph.tables.riders.max_ride[pickup] + MARGIN
         )
 
     return _hopeless_rides(support, too_long)

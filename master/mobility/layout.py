@@ -59,7 +59,9 @@ class Layout:
             hard.latest[node] - self.opening,
         )
         self.stay = tables.service[node]
-        self.time, self.short = (m[np.ix_(node, node)] for m in (tables.travel_times, shortest))
+        self.time, self.short = (
+            m[np.ix_(node, node)] for m in (tables.drives.travel_times, shortest)
+        )
         self.energy = legs(instance, tables, node, node, of_energy=True)
 
     def drives(self) -> list[Drive]:

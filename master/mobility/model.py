@@ -35,7 +35,7 @@ class MobilityModel:
             self.out[k, i].append((k, i, j))
             self.into[k, j].append((k, i, j))
         self.costs = [
-            layout.tables.driving_weight * layout.time[d[1:]] * x for d, x in self.x.items()
+            layout.tables.weights.driving * layout.time[d[1:]] * x for d, x in self.x.items()
         ]
         self.shared_costs: list[Any] = []  # Those that belong to no route.
         self.mission = self.model.addVar(ub=None if self.instance.mission_weight else 0)
@@ -71,9 +71,9 @@ class MobilityModel:
         for v in (*layout.stations, *layout.depots):
             self.require(self.visited[v] <= len(layout.depots.get(v, [v])))
         for leader, end in pairwise([*leaders(tables).tolist(), layout.count]):
-            rejected = self.model.addVar(vtype="B", ub=int(tables.penalty[leader] >= 0))
+            rejected = self.model.addVar(vtype="B", ub=int(tables.riders.penalty[leader] >= 0))
             self.require(quicksum(self.visited[leader:end]) + rejected == 1)
-            self.shared_costs.append(max(tables.penalty[leader], 0.0) * rejected)
+            self.shared_costs.append(max(tables.riders.penalty[leader], 0.0) * rejected)
 
     def _add_fixed_costs(self) -> None:
         for k, shuttle in enumerate(self.layout.fleet):
@@ -266,11 +266,11 @@ class MobilityModel:
         for pickup in range(layout.count):
             dropoff, served = pickup + layout.count, self.visited[pickup]
             ride = self.start[dropoff] - self.departure[pickup]
-            if tables.max_ride[pickup] < layout.closes[dropoff]:
-                self.require(ride <= tables.max_ride[pickup] * served)
+            if tables.riders.max_ride[pickup] < layout.closes[dropoff]:
+                self.require(ride <= tables.riders.max_ride[pickup] * served)
             self.require(ride >= quicksum(self._least_ride(pickup)))
-            direct = tables.direct_share * layout.time[pickup, dropoff]
-            self.costs.append(tables.ride_weight * (ride - direct * served))
+            direct = tables.weights.direct_share * layout.time[pickup, dropoff]
+            self.costs.append(tables.weights.ride * (ride - direct * served))
 
     def _least_ride(self, pickup: int) -> Iterator[Any]:
         layout, dropoff = self.layout, pickup + self.layout.count
@@ -307,8 +307,10 @@ class MobilityModel:
             sets_out, stops = layout.opens[v], list[tuple[int, float, float]]()
             leaves = sets_out + layout.stay[v]
             while (v := following[k, v]) in layout.inner:
-                minutes = max(layout.tables.swap_time, 0.0) if v in layout.stations else 0.0
-                if layout.tables.rate_rank[layout.node[v]] >= 0:
+                minutes = (
+                    max(layout.tables.charging.swap_time, 0.0) if v in layout.stations else 0.0
+                )
+                if layout.tables.charging.rate_rank[layout.node[v]] >= 0:
                     low, high = map(value, self.charges[k, v])
                     minutes = charging_minutes(layout.tables, shuttle, layout.node[v], low, high)
                 start = value(self.start[v])

@@ -54,9 +54,9 @@ class _Search:
         self.allowed = np.zeros(layout.time.shape, bool)
         for k, i, j in drives:
             self.allowed[i, j] |= k == vehicle
-        self.rate = float(self.tables.rates[0]) if len(self.tables.rates) else 1.0
+        self.rate = float(self.tables.charging.rates[0]) if len(self.tables.charging.rates) else 1.0
         trips = np.arange(layout.count)
-        self.credit = self.tables.ride_weight * self.tables.direct_share
+        self.credit = self.tables.weights.ride * self.tables.weights.direct_share
         self.limit = limit + self.credit * layout.time[trips, trips + layout.count].sum()
         members = np.arange(2**layout.count)[:, None] >> trips & 1
         requests = layout.request[: layout.count]
@@ -86,7 +86,7 @@ class _Search:
         if self.shuttle.electric:
             labels[:, [_CHARGE, _CAP]] -= (layout.energy[i, j] + extra * minutes)[:, None]
         labels[:, _TIME] += minutes
-        weight = self.tables.driving_weight + self.tables.ride_weight * self.parties[aboard]
+        weight = self.tables.weights.driving + self.tables.weights.ride * self.parties[aboard]
         labels[:, _COST] += weight * minutes
         labels[:, _VERTEX] = j
         labels = self._wait(self._need(labels, charge), layout.opens[j])
@@ -120,7 +120,7 @@ class _Search:
             labels = self._with_soft_window(labels, j)
         staying = self.parties[labels[:, _ABOARD].astype(int)] - (j >= count)
         labels[:, _COST] += layout.scale * self.instance.arrival_weight * labels[:, _TIME]
-        labels[:, _COST] += self.tables.ride_weight * layout.stay[j] * staying
+        labels[:, _COST] += self.tables.weights.ride * layout.stay[j] * staying
         labels[:, _TIME] += layout.stay[j]
         labels[:, _ABOARD] += bit if j < count else -bit
         if j < count:
@@ -131,9 +131,9 @@ class _Search:
     def _charge(self, labels: Floats, s: int) -> Floats:
         car, shuttle, labels = self.car, self.shuttle, self._drive(labels, s)
         labels[:, _TIME] += (
-            self.layout.stay[s] + car.station_service + max(self.tables.swap_time, 0)
+            self.layout.stay[s] + car.station_service + max(self.tables.charging.swap_time, 0)
         )
-        if self.tables.swap_time >= 0:
+        if self.tables.charging.swap_time >= 0:
             labels[:, [_CHARGE, _CAP]] = shuttle.battery
         elif self.layout.stations[s].rate:
             labels[:, _CAP] = shuttle.battery

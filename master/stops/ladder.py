@@ -66,8 +66,8 @@ class Ladder:
         pool, tables, requests = self.pool, self.pool.work.tables, self.pricer.requests
         count, columns = tables.requests, self._plan()
         direct = pool.work.shortest[np.arange(count), np.arange(count, 2 * count)]
-        shares = (tables.driving_weight or tables.ride_weight) * (direct + direct.mean()) + 1e-9
-        cost, rewards = shares[requests].sum() / 2, np.maximum(tables.penalty, 0.0)
+        shares = (tables.weights.driving or tables.weights.ride) * (direct + direct.mean()) + 1e-9
+        cost, rewards = shares[requests].sum() / 2, np.maximum(tables.riders.penalty, 0.0)
         if len(columns) == len(pool.work.fleet):
             cost = max(sum(column.cost for column in columns) - self.pricer.offset, 0.0)
         if self.idle[0]:

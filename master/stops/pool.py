@@ -55,7 +55,7 @@ class StopPool:
         )
         # Every plan is charged all penalties, and earns back those it avoids.
         self.rewards = np.zeros(size)
-        self.rewards[naming] = np.maximum(tables.penalty, 0.0)[hubs.named[naming]]
+        self.rewards[naming] = np.maximum(tables.riders.penalty, 0.0)[hubs.named[naming]]
         self.rewards[tables.first_origin : tables.first_depot] = -all_penalties(tables) / len(
             work.fleet
         )
@@ -66,7 +66,9 @@ class StopPool:
         alike, stop_of = tables.first_alike, np.argsort(self.hubs.named, kind="stable")[count:]
         table: list[tuple[Ints, float, float]] = [
             (stop_of[(alike[:count] == r) | (np.arange(count) == r)], 1 if required else -np.inf, 1)
-            for r, required in enumerate((tables.penalty < 0) & (alike[:count] == np.arange(count)))
+            for r, required in enumerate(
+                (tables.riders.penalty < 0) & (alike[:count] == np.arange(count))
+            )
         ]
         table += [
             (np.add(vehicle_group, tables.first_origin), len(vehicle_group), len(vehicle_group))

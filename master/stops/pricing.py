@@ -56,11 +56,11 @@ class StopPricer:
         tables, count = graph.tables, graph.tables.requests
         # By request, those that a label remembers there. It learns from each cycle that it meets.
         self.recalls = np.zeros((count, 64 * pool.arcs.requests.shape[1]), bool)
-        direct = pool.work.tables.travel_times[np.arange(count), np.arange(count, 2 * count)]
+        direct = pool.work.tables.drives.travel_times[np.arange(count), np.arange(count, 2 * count)]
         naming = np.flatnonzero(graph.hubs.named >= 0)
         self.credits = pool.rewards.copy()
         self.credits[naming] += (
-            tables.ride_weight * tables.direct_share * direct[graph.hubs.named[naming]]
+            tables.weights.ride * tables.weights.direct_share * direct[graph.hubs.named[naming]]
         )
 
     def only(self, requests: Ints, fixed_costs: float) -> "StopPricer":
@@ -68,9 +68,12 @@ class StopPricer:
         work, hubs = self.pool.work, self.pool.hubs
         tables, count = work.tables, work.tables.requests
         dropped = np.flatnonzero(~np.isin(tables.first_alike[:count], requests))
-        penalty, fleet = tables.penalty.copy(), [s._replace(fixed_cost=0.0) for s in work.fleet]
+        penalty, fleet = (
+            tables.riders.penalty.copy(),
+            [s._replace(fixed_cost=0.0) for s in work.fleet],
+        )
         penalty[dropped] = 0.0
-        work = attrs.evolve(work, tables=tables._replace(penalty=penalty), fleet=fleet)
+        work = attrs.evolve(work, tables=tables.with_penalty(penalty), fleet=fleet)
         offset = fixed_costs - shortcut_gains(work, dropped)
         pool = StopPool(work, hubs, self.pool.station_visits)
         pool.rewards[tables.first_origin : tables.first_depot] -= offset / len(fleet)
@@ -212,7 +215,7 @@ class StopPricer:
         """Whether a route needs more energy than its vehicle starts with."""
         nodes, tables = self.pool.nodes(column), self._graphs[True].tables
         shuttle = self.pool.work.fleet[nodes[0] - tables.first_origin]
-        used = tables.energy_use[nodes[:-1], nodes[1:]].sum() * shuttle.electric
+        used = tables.drives.energy_use[nodes[:-1], nodes[1:]].sum() * shuttle.electric
         return bool(used > shuttle.initial_charge - shuttle.final_charge)
 
 

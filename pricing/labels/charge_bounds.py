@@ -60,7 +60,7 @@ def charge_bound(
     most = most_charge(profile)
     cells = bounds.plain[state, _level(bounds, most)]
     if most > profile[CHARGE] and vertex < 2 * priced.tables.requests:
-        soon = charge_by(profile, priced.tables.rates, _bucket_end(priced, state))
+        soon = charge_by(profile, priced.tables.charging.rates, _bucket_end(priced, state))
         cells = max(cells, bounds.plugged[state, _level(bounds, soon + bounds.unit)])
     return bounds.cost_unit * cells
 
@@ -88,9 +88,11 @@ def _lower(cells: Cells, through: Cells, cost: int, gain: int, used: int) -> boo
 @inlined
 def _gain(priced: PricedNetwork, bounds: ChargeBounds, start: float, end: float) -> int:
     """Levels charged between two times, counted on one clock so that rounding does not add up."""
-    if priced.tables.swap_time >= 0:
+    if priced.tables.charging.swap_time >= 0:
         return LEVELS
-    pace = priced.tables.rates[0] / bounds.unit if len(priced.tables.rates) else 0.0
+    pace = (
+        priced.tables.charging.rates[0] / bounds.unit if len(priced.tables.charging.rates) else 0.0
+    )
     return int(max(0.0, min(np.floor(pace * end) - np.floor(pace * start), LEVELS)))
 
 

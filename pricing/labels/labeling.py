@@ -135,12 +135,14 @@ def _circles(priced: PricedNetwork, search: Search, label: int, node: int) -> bo
     Only there is this safe: any other label stands in for those that it has dominated.
     """
     tables = priced.tables
+    if tables.resources.width:  # One of them may gain from the round trip.
+        return False
     here = priced.vertices.node[search.labels.vertex[label]]
     while is_station(tables, here):
         if here == node:
             return True
-        rank = tables.rate_rank[here]
-        if rank >= 0 and not 0 <= tables.rate_rank[node] <= rank:
+        rank = tables.charging.rate_rank[here]
+        if rank >= 0 and not 0 <= tables.charging.rate_rank[node] <= rank:
             break
         label = search.parent[label]
         here = priced.vertices.node[search.labels.vertex[label]]

@@ -14,6 +14,13 @@ from bnp.pricing.routes.duration import (
     start_duration,
 )
 from bnp.pricing.routes.profile import READY, SPARE, advance, covers, set_out
+from bnp.pricing.routes.resources import (
+    copy_values,
+    follow_leg,
+    follow_path,
+    no_worse,
+    start_values,
+)
 from bnp.pricing.tables import Tables, VehicleData
 from bnp.runtime.compiled import TIE, Bits, Floats, Ints, inlined, kernel
 
@@ -25,6 +32,7 @@ class Labels(NamedTuple):
     closed: Bits  # Requests that are served or too late; counting both alike helps dominance.
     odd: Bits  # The bits of `Penalties`.
     duration: Floats  # Used only if the vehicle's is limited.
+    values: Floats  # Of a user's resources.
 
 
 class PricedNetwork(NamedTuple):
@@ -35,6 +43,8 @@ class PricedNetwork(NamedTuple):
     arcs: Arcs
     costs: Floats
     shuttle: VehicleData
+    stops: Ints  # Those of fragment f begin at `first_stop[f]`.
+    first_stop: Ints
     penalties: Penalties = NO_PENALTIES
 
 
@@ -42,10 +52,11 @@ def label_table(tables: Tables, arcs: Arcs, rows: int, cut_words: int = 0) -> La
     return Labels(
         vertex=np.zeros(rows, np.int64),
         cost=np.zeros(rows),
-        profile=np.zeros((rows, SPARE + len(tables.rates))),
+        profile=np.zeros((rows, SPARE + len(tables.charging.rates))),
         closed=np.zeros((rows, arcs.requests.shape[1]), np.uint64),
         odd=np.zeros((rows, cut_words), np.uint64),
         duration=np.zeros((rows, DURATION_WIDTH)),
+        values=np.zeros((rows, tables.resources.width)),
     )
 
 
@@ -55,9 +66,22 @@ def start_label(priced: PricedNetwork, origin: int, labels: Labels, new: int) ->
     set_out(priced.tables, priced.shuttle, labels.profile[new])
     if is_limited(priced.shuttle):
         start_duration(priced.tables, priced.shuttle, labels.profile[new], labels.duration[new])
+    start_values(priced.tables, priced.shuttle.origin, labels.values[new])
     state = state_at(priced.vertices, origin, labels.profile[new, READY])
     for word in range(labels.closed.shape[1]):
         labels.closed[new, word] = priced.vertices.unreachable[state, word]
+
+
+@inlined
+def _follow_arc(priced: PricedNetwork, arc: int, before: Floats, after: Floats) -> bool:
+    arcs, node, fragment = priced.arcs, priced.vertices.node, priced.arcs.fragment[arc]
+    copy_values(before, after)
+    if fragment < 0:
+        return follow_leg(
+            priced.tables, node[arcs.tail[arc]], node[arcs.head[arc]], np.int64(0), after
+        )
+    stops = priced.stops[priced.first_stop[fragment] : priced.first_stop[fragment + 1]]
+    return follow_path(priced.tables, stops, after)
 
 
 @inlined
@@ -65,9 +89,8 @@ def extend_label(priced: PricedNetwork, labels: Labels, old: int, arc: int, new:
     """Write the extension of row `old` along `arc` into row `new`, if it is feasible."""
     arcs, closed = priced.arcs, labels.closed
     head = arcs.head[arc]
-    if head < priced.tables.requests and closed[old, head >> 6] >> np.uint64(head & 63) & np.uint64(
-        1
-    ):
+    bit = np.uint64(1) << np.uint64(head & 63)
+    if head < priced.tables.requests and closed[old, head >> 6] & bit:
         return False
     for word in range(closed.shape[1]):
         if closed[old, word] & arcs.requests[arc, word]:
@@ -80,6 +103,10 @@ def extend_label(priced: PricedNetwork, labels: Labels, old: int, arc: int, new:
         return False
     if is_limited(shuttle) and not extend_duration(
         tables, shuttle, labels.duration[old], step, node, profile, labels.duration[new]
+    ):
+        return False
+    if tables.resources.width and not _follow_arc(
+        priced, arc, labels.values[old], labels.values[new]
     ):
         return False
     labels.vertex[new], labels.cost[new] = head, labels.cost[old] + priced.costs[arc]
@@ -114,6 +141,10 @@ def label_dominates(priced: PricedNetwork, labels: Labels, a: int, b: int) -> bo
     if is_limited(priced.shuttle) and not no_longer(labels.duration[a], labels.duration[b]):
         return False
     return (
-        covers(labels.profile[a], labels.profile[b], priced.tables.rates)
+        covers(labels.profile[a], labels.profile[b], priced.tables.charging.rates)
         and lead(priced, labels, a, b) >= -TIE
+        and (
+            not priced.tables.resources.width
+            or no_worse(priced.tables, labels.values[a], labels.values[b])
+        )
     )

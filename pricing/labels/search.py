@@ -33,6 +33,7 @@ from bnp.pricing.labels.rules import Labels, PricedNetwork, label_table, start_l
 from bnp.pricing.network import Network
 from bnp.pricing.routes.duration import is_limited
 from bnp.pricing.routes.evaluation import route_cost, trace
+from bnp.pricing.tables import VehicleData
 from bnp.runtime.budget import Budget
 from bnp.runtime.compiled import Floats, grown
 
@@ -53,6 +54,22 @@ class Priced:
     least: float  # Never above the threshold; minus infinity after a heuristic search.
     complete: bool  # Whether no search ran out of work before it found a route or proved none.
     work: int
+
+
+def network_at(
+    network: Network, costs: Floats, shuttle: VehicleData, penalties: Penalties = NO_PENALTIES
+) -> PricedNetwork:
+    fragments = network.preprocessed.fragments
+    return PricedNetwork(
+        network.tables,
+        network.vertices,
+        network.arcs,
+        costs,
+        shuttle,
+        fragments.nodes,
+        fragments.starts,
+        penalties,
+    )
 
 
 def completion_bounds(network: Network, costs: Floats) -> Floats:
@@ -86,9 +103,7 @@ class Pricing:
             self.kinds.setdefault(network.shuttle(origin).kind, []).append(origin)
         self.limited = any(map(is_limited, network.preprocessed.fleet))
         any_shuttle = network.preprocessed.fleet[0]
-        self.priced_network = PricedNetwork(
-            network.tables, network.vertices, network.arcs, costs, any_shuttle, penalties
-        )
+        self.priced_network = network_at(network, costs, any_shuttle, penalties)
         self.bounds = completion_bounds(network, costs)
         self.charge_bounds = dict.fromkeys(self.kinds, NO_CHARGE_BOUNDS)
         self.by_deadline = NO_DEADLINES

@@ -77,7 +77,9 @@ def _append(tables: Tables, shortest: Floats, path: _Path, depth: int, node: int
                 arrival += tables.service[node] + shortest[node, dropoff]
             if shift + arrival > tables.latest[dropoff] + TOLERANCE:
                 return False
-        slack = tables.max_ride[request] - (arrival - line.offset[k] - tables.service[request])
+        slack = tables.riders.max_ride[request] - (
+            arrival - line.offset[k] - tables.service[request]
+        )
         if slack < -TOLERANCE:
             return False
         line.ride_end[k], line.ride_slack[k] = end, max(slack, 0.0)
@@ -96,8 +98,8 @@ def write_fragment(
     summary = summarise(tables, nodes, work)
     cost = summary.cost
     for node in nodes:  # Every plan is charged all penalties, and earns back those it avoids.
-        cost -= max(tables.penalty[node], 0.0) if node < tables.requests else 0.0
-    if cost == np.inf or 0 < summary.barred == (1 << len(tables.seat_layouts)) - 1:
+        cost -= max(tables.riders.penalty[node], 0.0) if node < tables.requests else 0.0
+    if cost == np.inf or 0 < summary.barred == (1 << len(tables.riders.seat_layouts)) - 1:
         return False
     values, start = found.values[count], found.starts[count]
     values[COST], values[PEAK_LOAD], values[BARRED] = cost, summary.peak_load, summary.barred
@@ -122,7 +124,7 @@ def _next_candidate(tables: Tables, path: _Path, depth: int, seats: int) -> int:
             dropoff = path.nodes[turn] + tables.requests
             if path.nodes[turn] < tables.requests and path.position[dropoff] < 0:
                 return dropoff
-        elif path.position[turn - depth] < 0 and tables.load[turn - depth] <= room:
+        elif path.position[turn - depth] < 0 and tables.riders.load[turn - depth] <= room:
             return turn - depth
     return -1
 
@@ -151,7 +153,7 @@ def _explore(
         used = path.used[depth] + (energy(tables, path.nodes[depth - 1], node) if depth else 0.0)
         if used > largest.battery + TOLERANCE or not _append(tables, shortest, path, depth, node):
             continue
-        load = path.load[depth] + tables.load[node]
+        load = path.load[depth] + tables.riders.load[node]
         if load:
             path.position[node] = depth
             depth += 1

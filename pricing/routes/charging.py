@@ -95,15 +95,19 @@ def quickest_path(
 ) -> list[int] | None:
     """From the origin through the legs to one of the depots; `None` if no stations allow that."""
     stations, alike = range(2 * tables.requests, tables.first_origin), tables.first_alike.tolist()
-    energy = tables.energy_use if len(tables.energy_use) else tables.discharge * tables.travel_times
-    minutes = _least_rest(tables, tables.travel_times, legs, depots, 2)
+    energy = (
+        tables.drives.energy_use
+        if len(tables.drives.energy_use)
+        else tables.drives.discharge * tables.drives.travel_times
+    )
+    minutes = _least_rest(tables, tables.drives.travel_times, legs, depots, 2)
     needed = _least_rest(tables, energy, legs, depots, 3) + shuttle.final_charge
-    pace = 1 / tables.rates[0] if len(tables.rates) and shuttle.electric else 0.0
+    pace = 1 / tables.charging.rates[0] if len(tables.charging.rates) and shuttle.electric else 0.0
 
     def soonest(label: _Label) -> float:
         node, profile = label.path[-1], label.profile
         if node >= tables.first_depot:
-            return float(ready_with(profile, tables.rates, shuttle.final_charge))
+            return float(ready_with(profile, tables.charging.rates, shuttle.final_charge))
         lacking = max(needed[label.gap, node] - profile[CHARGE], 0.0)
         return float(profile[READY] + minutes[label.gap, node] + pace * lacking)
 
@@ -126,7 +130,7 @@ def quickest_path(
             elif _serve(tables, shuttle, profile, legs[gap].step, legs[gap].nodes[-1]):
                 yield _Label(gap + 1, (*path, *legs[gap].nodes), profile, used)
 
-    first = _Label(0, (shuttle.origin,), np.zeros(SPARE + len(tables.rates)), ())
+    first = _Label(0, (shuttle.origin,), np.zeros(SPARE + len(tables.charging.rates)), ())
     set_out(tables, shuttle, first.profile)
     serial, settled = itertools.count(1), dict[tuple[int, int], list[_Label]]()
     queue = [(0.0, 0, 0, first)]
@@ -137,7 +141,7 @@ def quickest_path(
         rivals = settled.setdefault((label.gap, alike[label.path[-1]]), [])
         if not any(
             all(rival.visits.count(s) <= label.visits.count(s) for s in rival.visits)
-            and _covers(rival.profile, label.profile, tables.rates)
+            and _covers(rival.profile, label.profile, tables.charging.rates)
             for rival in rivals
         ):
             rivals.append(label)

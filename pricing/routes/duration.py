@@ -29,12 +29,12 @@ def is_limited(shuttle: VehicleData) -> bool:
 @inlined
 def is_relaxed(tables: Tables, shuttle: VehicleData) -> bool:
     """Whether this resource may admit a route that takes too long."""
-    return is_limited(shuttle) and shuttle.electric and len(tables.rates) > 1
+    return is_limited(shuttle) and shuttle.electric and len(tables.charging.rates) > 1
 
 
 @inlined
 def _pace(tables: Tables) -> float:
-    return 1 / tables.rates[0] if len(tables.rates) else 0.0
+    return 1 / tables.charging.rates[0] if len(tables.charging.rates) else 0.0
 
 
 @inlined
@@ -86,13 +86,13 @@ def extend_duration(
     charged = before[CHARGED] + refill + step.duration
     after[START] = min(before[START], latest - before[ELAPSED], spared)
     after[ELAPSED] = max(before[ELAPSED] + step.duration, charged)
-    if tables.rate_rank[node] >= 0:  # What a late start left uncharged is made up here.
+    if tables.charging.rate_rank[node] >= 0:  # What a late start left uncharged is made up here.
         charged, spared = max(charged, profile[READY] - spared), math.inf
     after[CHARGED], after[SPARED] = charged, spared
     _tighten(pace, profile, after)
     least = after[ELAPSED]
     if at_depot:
-        ends = ready_with(profile, tables.rates, shuttle.final_charge)
+        ends = ready_with(profile, tables.charging.rates, shuttle.final_charge)
         least = max(
             least,
             after[CHARGED] + pace * shuttle.final_charge,

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.instances.errors import InputError
 from bnp.instances.features import OF_MOBILITY, features
 from bnp.instances.model import Instance
 from bnp.instances.scaling.rescaling import rescale
@@ -28,6 +27,7 @@ from bnp.pricing.routes.profile import (
     ready_with,
     set_out,
 )
+from bnp.pricing.routes.resources import follow_path, start_values
 from bnp.pricing.routes.schedule import Scratch, fits, scratch, summarise
 from bnp.pricing.tables import (
     NOWHERE,
@@ -40,6 +40,7 @@ from bnp.pricing.tables import (
     travel,
 )
 from bnp.runtime.compiled import TIE, TOLERANCE, Floats, Ints, inlined, kernel, pasted
+from bnp.runtime.errors import InputError
 
 _PROBES = 120
 _GOLDEN = (3 - 5**0.5) / 2
@@ -52,23 +53,28 @@ class Trace(NamedTuple):
     leaving: Floats  # The profile after the last fragment.
     work: Scratch
     duration: Floats
+    values: Floats  # Of a user's resources.
 
 
 def trace(tables: Tables, stops: int, fragment_stops: int) -> Trace:
     """Room for routes and fragments of up to these lengths."""
-    width = SPARE + len(tables.rates)
+    width = SPARE + len(tables.charging.rates)
     return Trace(
-        np.zeros((stops, width)), np.zeros(width), scratch(fragment_stops), np.zeros(DURATION_WIDTH)
+        np.zeros((stops, width)),
+        np.zeros(width),
+        scratch(fragment_stops),
+        np.zeros(DURATION_WIDTH),
+        np.zeros(tables.resources.width),
     )
 
 
 @inlined
 def fragment_end(tables: Tables, nodes: Ints, first: int) -> int:
     """The position at which the vehicle is empty again after the pickup at `first`."""
-    last, load = first, tables.load[nodes[first]]
+    last, load = first, tables.riders.load[nodes[first]]
     while load:
         last += 1
-        load += tables.load[nodes[last]]
+        load += tables.riders.load[nodes[last]]
     return last
 
 
@@ -90,7 +96,7 @@ def _drive_route(
     while position < len(nodes):
         start, node = nodes[position - 1], nodes[position]
         step, after = empty_drive(tables, start, node), memo.arrivals[position]
-        cost += tables.driving_weight * travel(tables, start, node)
+        cost += tables.weights.driving * travel(tables, start, node)
         while True:  # The drive, and then the fragment that it leads to.
             if not advance(tables, shuttle, profile, step, node, after) or (
                 limited
@@ -122,13 +128,15 @@ def _set_out_late(tables: Tables, shuttle: VehicleData, nodes: Ints, memo: Trace
     """
     opens, end = tables.earliest[nodes[0]], memo.arrivals[len(nodes) - 1]
     high = max(last_start(tables, shuttle, memo.duration) - opens, 0.0)
-    late = ready_with(end, tables.rates, shuttle.final_charge) - opens - shuttle.max_duration
+    late = (
+        ready_with(end, tables.charging.rates, shuttle.final_charge) - opens - shuttle.max_duration
+    )
     low = probe = min(max(late, 0.0), high)
     best, least = low, np.inf
     for _ in range(_PROBES):
         taken = np.inf
         if _drive_route(tables, shuttle, nodes, memo, probe, np.bool_(False)) < np.inf:
-            taken = ready_with(end, tables.rates, shuttle.final_charge) - opens - probe
+            taken = ready_with(end, tables.charging.rates, shuttle.final_charge) - opens - probe
         if taken <= shuttle.max_duration + 2 * TOLERANCE:
             return True
         # On a plateau the duration can still fall further on, so ties go to the later start.
@@ -149,6 +157,10 @@ def _set_out_late(tables: Tables, shuttle: VehicleData, nodes: Ints, memo: Trace
 @kernel
 def route_cost(tables: Tables, shuttle: VehicleData, nodes: Ints, memo: Trace) -> float:
     """The least cost of a well-formed route from origin to depot; infinity if it is infeasible."""
+    if tables.resources.width:
+        start_values(tables, shuttle.origin, memo.values)
+        if not follow_path(tables, nodes, memo.values):
+            return np.inf
     limited = is_limited(shuttle)
     cost = _drive_route(tables, shuttle, nodes, memo, 0.0, limited)
     timed = limited and cost < np.inf and nodes[-1] >= tables.first_depot
@@ -160,12 +172,14 @@ def charging_minutes(
     tables: Tables, shuttle: VehicleData, node: int, low: float, high: float
 ) -> float:
     """How long a station takes from one charge to another."""
-    if not len(tables.curves):
-        return max(high - low, 0.0) / tables.rates[tables.rate_rank[node]]
+    if not len(tables.charging.curves):
+        return max(high - low, 0.0) / tables.charging.rates[tables.charging.rate_rank[node]]
     minutes, full = 0.0, shuttle.battery + shuttle.reserve
-    for rank in range(len(tables.rates)):
-        top = min(tables.curves[node - 2 * tables.requests, rank] * full - shuttle.reserve, high)
-        minutes, low = minutes + max(top - low, 0.0) / tables.rates[rank], max(low, top)
+    for rank in range(len(tables.charging.rates)):
+        top = min(
+            tables.charging.curves[node - 2 * tables.requests, rank] * full - shuttle.reserve, high
+        )
+        minutes, low = minutes + max(top - low, 0.0) / tables.charging.rates[rank], max(low, top)
     return minutes
 
 
@@ -177,11 +191,11 @@ def _plan_charges(
     needed, extra = final, 0.0
     for position in range(len(nodes) - 1, 0, -1):
         previous, node = nodes[position - 1], nodes[position]
-        if node < len(tables.cargo):
-            extra -= tables.cargo[node, 1]
+        if node < len(tables.riders.cargo):
+            extra -= tables.riders.cargo[node, 1]
         used[position] = energy(tables, previous, node) + extra * travel(tables, previous, node)
         target[position] = needed
-        rank = tables.rate_rank[node]
+        rank = tables.charging.rate_rank[node]
         if rank >= 0:
             # Bring along what is free or comes from faster stations; take the rest here.
             brought = memo.arrivals[position, CHARGE]
@@ -210,14 +224,14 @@ def _fill_schedule(
         charge, charging[position] = charge - charging[position], 0.0
         if position <= scheduled:
             continue
-        if tables.rate_rank[node] >= 0:
+        if tables.charging.rate_rank[node] >= 0:
             target = max(min(starts[position], shuttle.battery), charge)
             charging[position], charge = (
                 charging_minutes(tables, shuttle, node, charge, target),
                 target,
             )
-        elif tables.swap_time >= 0 and is_station(tables, node):
-            charging[position] = tables.swap_time
+        elif tables.charging.swap_time >= 0 and is_station(tables, node):
+            charging[position] = tables.charging.swap_time
         leaves = starts[position - 1] + tables.service[previous] + charging[position - 1]
         starts[position] = max(leaves + travel(tables, previous, node), tables.earliest[node])
         if node < tables.requests:
@@ -281,8 +295,10 @@ def _with_best_pieces(tables: Tables, shuttle: VehicleData, path: list[int]) -> 
                     profile = memo.arrivals[len(option) - 1].copy()
                     if is_limited(shuttle):  # The profile speaks for one start only.
                         kept.append((option, profile))
-                    elif not any(covers(other, profile, tables.rates) for _, other in kept):
-                        kept = [k for k in kept if not covers(profile, k[1], tables.rates)]
+                    elif not any(
+                        covers(other, profile, tables.charging.rates) for _, other in kept
+                    ):
+                        kept = [k for k in kept if not covers(profile, k[1], tables.charging.rates)]
                         kept.append((option, profile))
             partial = [option for option, _ in kept]
     return partial[0] if partial else path
@@ -316,7 +332,7 @@ def renumber(tables: Tables, shuttle: VehicleData, ids: Sequence[int]) -> list[i
             return None
     if aboard or path[-1] < tables.first_depot:
         return None
-    return _with_best_pieces(tables, shuttle, path) if len(tables.curves) else path
+    return _with_best_pieces(tables, shuttle, path) if len(tables.charging.curves) else path
 
 
 def require_routes_apart(instance: Instance, vehicle: int) -> None:

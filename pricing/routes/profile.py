@@ -27,7 +27,11 @@ class Step(NamedTuple):
 def empty_drive(tables: Tables, start: int, end: int) -> Step:
     """From leaving `start` until service can begin at `end`, or charging if it is a station."""
     minutes = travel(tables, start, end)
-    stay = tables.service[end] + max(tables.swap_time, 0.0) if is_station(tables, end) else 0.0
+    stay = (
+        tables.service[end] + max(tables.charging.swap_time, 0.0)
+        if is_station(tables, end)
+        else 0.0
+    )
     return Step(
         tables.earliest[end] - minutes,
         tables.latest[end] - minutes,
@@ -41,7 +45,7 @@ def set_out(tables: Tables, shuttle: VehicleData, profile: Floats) -> None:
     """The profile of a vehicle about to leave its origin."""
     profile[READY] = tables.earliest[shuttle.origin] + tables.service[shuttle.origin]
     profile[CHARGE] = shuttle.initial_charge
-    for rank in range(len(tables.rates)):
+    for rank in range(len(tables.charging.rates)):
         profile[SPARE + rank] = 0.0
 
 
@@ -118,13 +122,16 @@ def follow_curve(tables: Tables, shuttle: VehicleData, node: int, profile: Float
     Charge above the node's limit is given up. That makes the result the best of one fixed set of
     plans, so that dominance survives; the station's next node offers the plans that keep it.
     """
-    curve, rank = tables.curves[node - 2 * tables.requests], tables.rate_rank[node]
+    curve, rank = (
+        tables.charging.curves[node - 2 * tables.requests],
+        tables.charging.rate_rank[node],
+    )
     full = shuttle.battery + shuttle.reserve
     limit, level = max(curve[-1] * full - shuttle.reserve, 0.0), 0.0
     for column in range(CHARGE, SPARE + rank):
         profile[column] = min(profile[column], max(limit - level, 0.0))
         level += profile[column]
-    for slower in range(rank, len(tables.rates)):
+    for slower in range(rank, len(tables.charging.rates)):
         profile[SPARE + slower] = max(curve[slower] * full - shuttle.reserve - level, 0.0)
         level += profile[SPARE + slower]
 
@@ -141,15 +148,15 @@ def advance(
     if node >= tables.first_depot:
         latest = min(step.latest, shuttle.latest - step.duration)
         step = Step(step.earliest, latest, step.duration, step.energy)
-    if not drive(profile, tables.rates, step, after):
+    if not drive(profile, tables.charging.rates, step, after):
         return False
     if node >= tables.first_depot:
         return most_charge(after) >= shuttle.final_charge - TOLERANCE
-    if tables.rate_rank[node] >= 0 and len(tables.curves):
+    if tables.charging.rate_rank[node] >= 0 and len(tables.charging.curves):
         follow_curve(tables, shuttle, node, after)
-    elif tables.rate_rank[node] >= 0:
-        plug_in(after, tables.rate_rank[node], shuttle.battery)
-    elif tables.swap_time >= 0 and is_station(tables, node):
+    elif tables.charging.rate_rank[node] >= 0:
+        plug_in(after, tables.charging.rate_rank[node], shuttle.battery)
+    elif tables.charging.swap_time >= 0 and is_station(tables, node):
         after[CHARGE] = shuttle.battery
     return True
 

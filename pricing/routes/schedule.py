@@ -168,12 +168,12 @@ def _cargo_effects(tables: Tables, nodes: Ints) -> tuple[float, int]:
     equipment = discharge = used = 0.0
     load = barred = 0
     for k in range(len(nodes) - 1):
-        load += tables.load[nodes[k]]
-        equipment += tables.cargo[nodes[k], 0]
-        discharge += tables.cargo[nodes[k], 1]
+        load += tables.riders.load[nodes[k]]
+        equipment += tables.riders.cargo[nodes[k], 0]
+        discharge += tables.riders.cargo[nodes[k], 1]
         used += discharge * travel(tables, nodes[k], nodes[k + 1])
-        for row in range(len(tables.seat_layouts)):
-            seat_layout = tables.seat_layouts[row]
+        for row in range(len(tables.riders.seat_layouts)):
+            seat_layout = tables.riders.seat_layouts[row]
             if (
                 equipment > seat_layout[1]
                 or load + equipment * seat_layout[2] > seat_layout[0] + 1e-9
@@ -203,7 +203,7 @@ def summarise(tables: Tables, nodes: Ints, work: Scratch) -> Summary:
             return infeasible
         low = min(low, line.upper[k])
         work.shift[k] = high
-        load += tables.load[node]
+        load += tables.riders.load[node]
         peak = max(peak, load)
         if node < tables.requests:
             aboard[riders], riders = k, riders + 1
@@ -213,11 +213,11 @@ def summarise(tables: Tables, nodes: Ints, work: Scratch) -> Summary:
                 seat -= 1
             pickup, aboard[seat] = aboard[seat], aboard[riders]
             ride = offset - line.offset[pickup] - tables.service[request]
-            if ride > tables.max_ride[request] + TOLERANCE:
+            if ride > tables.riders.max_ride[request] + TOLERANCE:
                 return infeasible
             line.ride_end[pickup] = k
-            line.ride_slack[pickup] = max(tables.max_ride[request] - ride, 0.0)
-            excess += ride - tables.direct_share * travel(tables, request, node)
+            line.ride_slack[pickup] = max(tables.riders.max_ride[request] - ride, 0.0)
+            excess += ride - tables.weights.direct_share * travel(tables, request, node)
 
     start = min(low, high)
     for k in range(length):
@@ -225,14 +225,14 @@ def summarise(tables: Tables, nodes: Ints, work: Scratch) -> Summary:
     if high > low:
         if not meet_ride_limits(line, work.shift, length):
             return infeasible
-        if tables.ride_weight:
+        if tables.weights.ride:
             _shorten_rides(work, length, high)
         for k in range(length):
             if line.ride_end[k] >= 0:
                 excess += work.shift[line.ride_end[k]] - work.shift[k]
     duration = offset + tables.service[nodes[length - 1]] + (high - start)
-    cost = tables.driving_weight * driving + tables.ride_weight * excess
-    extra, barred = _cargo_effects(tables, nodes) if len(tables.cargo) else (0.0, 0)
+    cost = tables.weights.driving * driving + tables.weights.ride * excess
+    extra, barred = _cargo_effects(tables, nodes) if len(tables.riders.cargo) else (0.0, 0)
     return Summary(cost, Step(start, low, duration, used + extra), peak, barred)
 
 

@@ -41,14 +41,14 @@ def stop_graph(
     tables: Tables, shortest: Floats, hubs: Hubs, depots: list[int], metric: bool, budget: Budget
 ) -> StopGraph:
     """`metric` says that the true times are known to keep the triangle inequality."""
-    count, times = tables.requests, tables.travel_times
-    vehicle_groups = np.split(hubs.members, hubs.first_member[1:-1]) if count else []
+    count, times = tables.requests, tables.drives.travel_times
+    hub_groups = np.split(hubs.members, hubs.first_member[1:-1]) if count else []
     earliest, latest = tables.earliest.copy(), tables.latest.copy()
     to_dropoff, dropoff = (
-        np.zeros((len(times), len(vehicle_groups))),
-        np.zeros((len(vehicle_groups), 4)),
+        np.zeros((len(times), len(hub_groups))),
+        np.zeros((len(hub_groups), 4)),
     )
-    for group, members in enumerate(vehicle_groups):
+    for group, members in enumerate(hub_groups):
         budget.check()
         ends = members + count
         shared = members if group < hubs.outbound else ends
@@ -58,8 +58,8 @@ def stop_graph(
         dropoff[group] = (
             earliest[ends].min(),
             latest[ends].max(),
-            tables.max_ride[members[0]],
-            tables.driving_weight * saved,
+            tables.riders.max_ride[members[0]],
+            tables.weights.driving * saved,
         )
     starts = np.union1d(
         np.flatnonzero(hubs.named[:count] >= 0), hubs.members[hubs.first_member[: hubs.outbound]]
@@ -73,16 +73,16 @@ def stop_graph(
     no_stays = np.zeros(tables.first_origin)
     least_driving = times if metric else shortest_paths(times, no_stays, budget)
     energy = (
-        shortest_paths(tables.energy_use, no_stays, budget)
-        if len(tables.energy_use)
-        else tables.discharge * least_driving
+        shortest_paths(tables.drives.energy_use, no_stays, budget)
+        if len(tables.drives.energy_use)
+        else tables.drives.discharge * least_driving
     )
     return StopGraph(
-        tables=tables._replace(
-            earliest=earliest, latest=latest, travel_times=shortest, energy_use=energy
+        tables=tables._replace(earliest=earliest, latest=latest).with_drives(
+            travel_times=shortest, energy_use=energy
         ),
         hubs=hubs,
-        costs=np.where(times < ENDLESS, tables.driving_weight * times, np.inf),
+        costs=np.where(times < ENDLESS, tables.weights.driving * times, np.inf),
         least_driving=least_driving,
         to_dropoff=to_dropoff,
         dropoff=dropoff,
@@ -100,16 +100,15 @@ def without_batteries(graph: StopGraph) -> StopGraph:
     It keeps them only if one makes some drive cheaper. Times are those of shortest paths anyway.
     """
     tables, costs, empty = graph.tables, graph.costs, np.zeros((0, 0))
+    cargo = tables.riders.cargo
     shortcuts = any((costs[:, s, None] + costs[s] < costs - TIE).any() for s in graph.stations)
     return graph._replace(
         stations=graph.stations if shortcuts else graph.stations[:0],
-        tables=tables._replace(
-            rates=np.zeros(0),
-            rate_rank=np.full(len(tables.ids), -1),
-            curves=empty,
-            energy_use=empty,
-            discharge=0.0,
-            cargo=tables.cargo * [1.0, 0.0] if len(tables.cargo) else empty,
+        tables=tables.with_drives(energy_use=empty, discharge=0.0)._replace(
+            charging=tables.charging._replace(
+                rates=np.zeros(0), rate_rank=np.full(len(tables.ids), -1), curves=empty
+            ),
+            riders=tables.riders._replace(cargo=cargo * [1.0, 0.0] if len(cargo) else empty),
         ),
     )
 
@@ -117,7 +116,7 @@ def without_batteries(graph: StopGraph) -> StopGraph:
 def without_requests(graph: StopGraph, dropped: Ints) -> StopGraph:
     """The graph on which any route, less the stops of these requests, costs no more than before."""
     tables, hubs, least = graph.tables, graph.hubs, graph.least_driving
-    costs = np.where(least < ENDLESS, tables.driving_weight * least, np.inf)
+    costs = np.where(least < ENDLESS, tables.weights.driving * least, np.inf)
     closed = np.flatnonzero(np.isin(hubs.named, dropped))
     costs[:, closed] = np.inf
     kept = ~np.isin(graph.pickups, closed)

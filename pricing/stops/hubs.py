@@ -37,13 +37,14 @@ def _stop_keys(instance: Instance, tables: Tables) -> list[Hashable]:
     count, keys = tables.requests, list[Hashable]()
     for node in range(2 * count):
         stop = instance.node(tables.ids[node])
-        matrices = [m for m in (tables.travel_times, tables.energy_use) if len(m)]
+        matrices = [m for m in (tables.drives.travel_times, tables.drives.energy_use) if len(m)]
         keys.append(
             (
                 *(m[node].tobytes() + m[:, node].tobytes() for m in matrices),
-                (stop.earliest, stop.latest, stop.service, tables.load[node]),
-                tables.max_ride[node % count],
-                tables.cargo[node].tobytes() if len(tables.cargo) else None,
+                (stop.earliest, stop.latest, stop.service, tables.riders.load[node]),
+                tables.riders.max_ride[node % count],
+                tables.riders.cargo[node].tobytes() if len(tables.riders.cargo) else None,
+                node if tables.resources.tell_apart else None,
                 # A place with no window of its own is no hub for trips at different hours.
                 tables.earliest[node] if node < count else tables.latest[node],
             )

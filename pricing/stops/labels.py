@@ -61,7 +61,7 @@ def stop_labels(problem: StopProblem, rows: int, riders: int) -> StopLabels:
         key=np.zeros(rows),
         load=np.zeros(rows, np.int64),
         served=np.zeros(rows, np.int64),
-        profile=np.zeros((rows, SPARE + len(problem.graph.tables.rates))),
+        profile=np.zeros((rows, SPARE + len(problem.graph.tables.charging.rates))),
         memory=np.zeros((rows, problem.recalls.shape[1]), np.uint64),
         odd=np.zeros((rows, problem.penalties.flips.shape[1]), np.uint64),
         first=np.zeros(rows, np.int64),
@@ -105,13 +105,15 @@ def _deadline(graph: StopGraph, labels: StopLabels, rider: int) -> float:
 def _cargo(graph: StopGraph, labels: StopLabels, label: int, column: int) -> float:
     amount, hubs = 0.0, graph.hubs
     for rider in range(labels.first[label], labels.first[label + 1]):
-        amount += graph.tables.cargo[hubs.members[hubs.first_member[labels.group[rider]]], column]
+        amount += graph.tables.riders.cargo[
+            hubs.members[hubs.first_member[labels.group[rider]]], column
+        ]
     return amount
 
 
 @inlined
 def _has_room(problem: StopProblem, labels: StopLabels, label: int) -> bool:
-    seat_layouts = problem.graph.tables.seat_layouts
+    seat_layouts = problem.graph.tables.riders.seat_layouts
     if len(seat_layouts):
         equipment = _cargo(problem.graph, labels, label, 0)
         seats, places, each = seat_layouts[trailing_zeros(np.uint64(problem.shuttle.seat_layout))]
@@ -124,7 +126,7 @@ def _carry_riders(graph: StopGraph, labels: StopLabels, old: int, node: int, new
     """Copy the riders, with one more or one less, and charge the ride of the one who alights."""
     tables, hubs = graph.tables, graph.hubs
     group, boards, service = hubs.group[node], node < tables.requests, tables.service[node]
-    leg = tables.travel_times[labels.node[old], node] + service
+    leg = tables.drives.travel_times[labels.node[old], node] + service
     ready, slot, alike = labels.profile[new, READY], labels.first[new], 0
     turn = labels.first[new]  # Where a new rider belongs.
     for rider in range(labels.first[old], labels.first[old + 1]):
@@ -136,7 +138,7 @@ def _carry_riders(graph: StopGraph, labels: StopLabels, old: int, node: int, new
         if not boards and other == group and alike == 1:
             if ride - service > graph.dropoff[group, MAX_RIDE] + TOLERANCE:
                 return False
-            labels.spent[new] += tables.ride_weight * (ride - service)
+            labels.spent[new] += tables.weights.ride * (ride - service)
             continue
         at = slot + (boards and other > group)
         labels.group[at], labels.ride[at], labels.boarded[at] = other, ride, labels.boarded[rider]
@@ -165,7 +167,7 @@ def _keep_deadlines(problem: StopProblem, labels: StopLabels, new: int) -> bool:
     for rider in range(labels.first[new], labels.first[new + 1]):
         labels.boarded[rider] = min(labels.boarded[rider], latest - labels.ride[rider])
         rides += _least_ride(graph, labels, node, rider)
-    labels.key[new] = graph.tables.ride_weight * rides
+    labels.key[new] = graph.tables.weights.ride * rides
     return True
 
 
@@ -201,7 +203,7 @@ def extend(problem: StopProblem, labels: StopLabels, old: int, node: int, new: i
     graph, shuttle, tables = problem.graph, problem.shuttle, problem.graph.tables
     here, at_customer = labels.node[old], node < 2 * tables.requests
     request = graph.hubs.named[node] if at_customer else -1
-    labels.load[new] = labels.load[old] + tables.load[node]
+    labels.load[new] = labels.load[old] + tables.riders.load[node]
     if (
         labels.load[new] > shuttle.seats
         or graph.costs[here, node] == np.inf
@@ -211,7 +213,7 @@ def extend(problem: StopProblem, labels: StopLabels, old: int, node: int, new: i
     step = empty_drive(tables, here, node)
     if at_customer:
         used = energy(tables, here, node)
-        if len(tables.cargo):
+        if len(tables.riders.cargo):
             used += _cargo(graph, labels, old, 1) * graph.least_driving[here, node]
         step = Step(step.earliest, step.latest, step.duration + tables.service[node], used)
     if not advance(tables, shuttle, labels.profile[old], step, node, labels.profile[new]):
@@ -270,7 +272,9 @@ def _too_late(graph: StopGraph, labels: StopLabels, label: int, request: int) ->
     tables, other = graph.tables, request
     while other < tables.requests and tables.first_alike[other] == request:
         stop = other if graph.hubs.named[other] >= 0 else other + tables.requests
-        arrives = labels.profile[label, READY] + tables.travel_times[labels.node[label], stop]
+        arrives = (
+            labels.profile[label, READY] + tables.drives.travel_times[labels.node[label], stop]
+        )
         if arrives <= tables.latest[stop] + 2 * TOLERANCE:
             return False
         other += 1
@@ -303,7 +307,7 @@ def _riders_lead(problem: StopProblem, labels: StopLabels, a: int, b: int) -> fl
         if shorter < -TIE and longest > graph.dropoff[group, MAX_RIDE]:
             return np.inf
         counted = _least_ride(graph, labels, node, theirs) - _least_ride(graph, labels, node, mine)
-        amount, mine = amount + graph.tables.ride_weight * (counted - shorter), mine + 1
+        amount, mine = amount + graph.tables.weights.ride * (counted - shorter), mine + 1
     return problem.weight * amount if mine == labels.first[a + 1] else np.inf
 
 
@@ -318,7 +322,7 @@ def lead(problem: StopProblem, labels: StopLabels, a: int, b: int, exact: bool) 
     if (
         labels.node[a] != labels.node[b]
         or labels.idle[a] != labels.idle[b]
-        or not covers(labels.profile[a], labels.profile[b], graph.tables.rates)
+        or not covers(labels.profile[a], labels.profile[b], graph.tables.charging.rates)
     ):
         return -np.inf
     amount = labels.key[b] - labels.key[a]
@@ -336,7 +340,7 @@ def lead(problem: StopProblem, labels: StopLabels, a: int, b: int, exact: bool) 
 @inlined
 def _fits_in(graph: StopGraph, labels: StopLabels, label: int, pickup: int) -> bool:
     """A quick test of whether there is time for a pickup, before the work of extending to it."""
-    tables, minutes = graph.tables, graph.tables.travel_times[labels.node[label], pickup]
+    tables, minutes = graph.tables, graph.tables.drives.travel_times[labels.node[label], pickup]
     begins = max(labels.profile[label, READY] + minutes, tables.earliest[pickup])
     for rider in range(labels.first[label], labels.first[label + 1]):
         group = labels.group[rider]
@@ -371,6 +375,6 @@ def next_stops(problem: StopProblem, labels: StopLabels, label: int, stops: Ints
         pickup = graph.pickups[k]
         if ready + graph.soonest[k] > deadline + 4 * TOLERANCE:
             break
-        if tables.load[pickup] <= room and _fits_in(graph, labels, label, pickup):
+        if tables.riders.load[pickup] <= room and _fits_in(graph, labels, label, pickup):
             stops[count], count = pickup, count + 1
     return count

@@ -21,7 +21,7 @@ from bnp.pricing.stops.index import best_bound
 from bnp.pricing.stops.labeling import EXTENSION_WORK, LABELS, WORK, StopSearch
 from bnp.pricing.stops.labels import StopProblem, deliverable, extend, next_stops, riders
 from bnp.pricing.stops.search import SLICE, Labeling
-from bnp.pricing.tables import Tables, leaders
+from bnp.pricing.tables import Tables
 from bnp.runtime.compiled import Floats, Ints, inlined, kernel
 
 _START, _DEPTH, _COUNT = range(3)
@@ -184,7 +184,7 @@ def _below(
     room, span = scratch(size), np.array([0.0, below])
 
     def sifted() -> Fragments:
-        kept = undominated(written(found, count, work.fleet), leaders(tables))
+        kept = undominated(written(found, count, work.fleet), tables)
         reduced = kept.values[:, REDUCED_COST]
         if kept.size > most:
             span[1] = min(span[1], np.quantile(reduced, 0.8 * most / kept.size, method="lower"))

@@ -61,7 +61,7 @@ def beam(problem: StopProblem, width: int, exact: bool, rng: np.random.Generator
     of_dual, of_way, per_window = rng.uniform((0.0, 0.2, 2.0), (0.8, 0.8, 4.0)).tolist()
     spans = np.maximum(tables.latest - tables.earliest, 0.0)[: 2 * tables.requests]
     # Where windows never close, what counts is how long the work takes.
-    drives = tables.travel_times[: len(spans), : len(spans)].mean()
+    drives = tables.drives.travel_times[: len(spans), : len(spans)].mean()
     spans = np.minimum(spans, np.ptp(tables.earliest[: len(spans)]) + len(spans) * drives)
     minutes = max(spans.mean() / per_window, spans.max() / _BUCKETS, 1e-6)
     # A rider who boards unnamed has all to earn. For the others, a high dual tells of a dear trip.
@@ -73,7 +73,7 @@ def beam(problem: StopProblem, width: int, exact: bool, rng: np.random.Generator
         pickups=40 + 4 * width,
         buckets_per_minute=float(1 / minutes),
         prospects=np.add.reduceat(gains, hubs.first_member[:-1]) / np.diff(hubs.first_member),
-        per_minute=of_way * problem.weight * graph.tables.driving_weight,
+        per_minute=of_way * problem.weight * graph.tables.weights.driving,
         exact=exact,
     )
 

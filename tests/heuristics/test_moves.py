@@ -62,10 +62,11 @@ def assert_equals_full_evaluation(instance, data, state):
     plan, used, served, total = state.plan, np.zeros_like(data.room), {}, 0
     weighted = instance.replace(
         vehicles=[
-            attrs.evolve(v, fixed_cost=v.fixed_cost * data.tables.scale) for v in instance.vehicles
+            attrs.evolve(v, fixed_cost=v.fixed_cost * data.tables.weights.scale)
+            for v in instance.vehicles
         ],
-        driving_weight=data.tables.driving_weight,
-        ride_weight=data.tables.ride_weight,
+        driving_weight=data.tables.weights.driving,
+        ride_weight=data.tables.weights.ride,
     )
     for vehicle, length in enumerate(plan.routes.length):
         stops = plan.routes.stops[vehicle, :length]

@@ -161,7 +161,7 @@ def anneal(record: Record, budget: Budget, seed: int, iterations: int) -> None:
     ids = data.tables.ids[:: len(data.tables.ids) // 1000 + 1].tolist()
     most = _THRESHOLD_IN_MEAN_DRIVES * record.instance.travel_matrix(ids, ids).mean()
     # The paper's weights add up to one; with others, the threshold follows the objective.
-    most *= data.tables.driving_weight + data.tables.ride_weight
+    most *= data.tables.weights.driving + data.tables.weights.ride
     schedule = Schedule(float(most), np.array([most, 0.0]))
     try:
         exchange.catch_up()

@@ -42,7 +42,7 @@ def cost_without_battery(data: SearchData, plan: Plan, vehicle: int, nodes: Ints
         if time + leg > summary.step.latest + 1e-7 or summary.peak_load > data.fleet[vehicle, 1]:
             return np.inf
         time = max(time + leg, summary.step.earliest) + summary.step.duration
-        cost, first = cost + summary.cost + tables.driving_weight * leg, last + 1
+        cost, first = cost + summary.cost + tables.weights.driving * leg, last + 1
     return cost
 
 
@@ -95,7 +95,7 @@ def add_stations(
         for row in range(begin, end):
             load, stops = 0, rows[row, :length]
             for gap in range(1, length):
-                load += tables.load[stops[gap - 1]]
+                load += tables.riders.load[stops[gap - 1]]
                 station = (
                     -1 if load or new == len(rows) else _random_station(data, plan, stops, rng)
                 )

@@ -89,7 +89,7 @@ def _recreate(
         most = data.forfeit if luck > 1 - _GENEROUS_SHARE else forfeit
         vehicle, hope = insert(data, state, waiting[k], _BLINK, min(room, most)), hope - forfeit
         room = room - forfeit if vehicle < 0 else allowed - appraise(data, state)[0] + hope
-        if vehicle < 0 and data.tables.penalty[waiting[k]] < 0:
+        if vehicle < 0 and data.tables.riders.penalty[waiting[k]] < 0:
             absences, faults = absences - operators.unserved_penalty[waiting[k]], faults - 1
         state.nodes[0, 0] = max(vehicle, 0)
         stale = state.nodes[0, :1]
@@ -102,7 +102,7 @@ def _unserved_penalties(
     """The extra forfeits of the unserved. They make room for the hardest requests first."""
     total = 0.0
     for request in state.waiting[: list_unserved(data, state) if state.score[FAULTS] else 0]:
-        operators.unserved_penalty[request] += growth * (data.tables.penalty[request] < 0)
+        operators.unserved_penalty[request] += growth * (data.tables.riders.penalty[request] < 0)
         total += operators.unserved_penalty[request]
     return total
 

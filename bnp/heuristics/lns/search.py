@@ -222,11 +222,11 @@ class Lns:
         paths = [
             archive.routes.stops[slot, : archive.routes.length[slot]].tolist() for slot in filed
         ]
-        rows = {r: (int(tables.penalty[r] < 0), 1) for r in leaders(tables).tolist()}
+        rows = {r: (int(tables.riders.penalty[r] < 0), 1) for r in leaders(tables).tolist()}
         rows |= {tables.first_origin + t[0]: (len(t), len(t)) for t in self.vehicle_groups}
         scarce = np.flatnonzero((data.room > 0) & (data.room < UNLIMITED)).tolist()
         rows |= {node: (0, int(data.room[node])) for node in scarce}
-        alike, saved = tables.first_alike.tolist(), np.maximum(tables.penalty, 0.0).tolist()
+        alike, saved = tables.first_alike.tolist(), np.maximum(tables.riders.penalty, 0.0).tolist()
         uses = [Counter(alike[node] for node in path if alike[node] in rows) for path in paths]
         costs = [
             cost - sum(saved[node] for node in use if node < len(saved))

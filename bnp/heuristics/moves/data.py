@@ -75,7 +75,10 @@ def search_data(instance: Instance, scale: float) -> SearchData:
         from_station = np.minimum(from_station, onward)
     sample = every[tables.ids != NOWHERE][:: size // 200 + 1]
     drives = legs(instance, tables, sample, sample) if len(sample) else np.zeros(1)
-    weight, penalties = tables.driving_weight + tables.ride_weight, tables.penalty[leaders(tables)]
+    weight, penalties = (
+        tables.weights.driving + tables.weights.ride,
+        tables.riders.penalty[leaders(tables)],
+    )
     forfeit = max(1.0, float(weight * drives.max()), float(penalties.max(initial=0)) / 4) * 20
     fleet = shuttles(instance, tables)
     forfeit += 2 * max(shuttle.fixed_cost for shuttle in fleet)
@@ -86,7 +89,7 @@ def search_data(instance: Instance, scale: float) -> SearchData:
     # Zero is a safe stand-in for shortest times, which would take cubic time to find.
     tightened = tighten(tables, np.broadcast_to(0.0, (size, size)))
     longest = tables.latest[tables.requests : first_station] - tables.earliest[: tables.requests]
-    ride_limits = bool((tables.max_ride < longest).any())
+    ride_limits = bool((tables.riders.max_ride < longest).any())
     unhindered = not any(s.electric or min(s.latest, s.max_duration) < np.inf for s in fleet)
     return SearchData(
         tables=tightened,
@@ -103,8 +106,9 @@ def search_data(instance: Instance, scale: float) -> SearchData:
         closing=_closing(instance, tightened, first_depots, from_station),
         ride_limits=ride_limits,
         plain=unhindered
+        and not tables.resources.width
         and len(depot_groups) == 1
-        and not (ride_limits or tables.ride_weight or len(tables.seat_layouts)),
+        and not (ride_limits or tables.weights.ride or len(tables.riders.seat_layouts)),
     )
 
 
@@ -134,7 +138,7 @@ def fixed_cost_of(data: SearchData, vehicle: int) -> float:
 
 @inlined
 def forfeit_of(data: SearchData, request: int) -> float:
-    penalty = data.tables.penalty[request]
+    penalty = data.tables.riders.penalty[request]
     return data.forfeit if penalty < 0 else penalty
 
 

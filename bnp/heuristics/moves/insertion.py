@@ -90,7 +90,7 @@ def firm_up(data: SearchData, plan: Plan, offers: Offers, index: int) -> None:
     )
     drives = link(data, nodes[first - 1], fragment[0])
     drives += _onward(data, plan, vehicle, last, fragment[-1]) - plan.leg[vehicle, last]
-    extra = summarise(tables, fragment, plan.memo.work).cost + tables.driving_weight * drives
+    extra = summarise(tables, fragment, plan.memo.work).cost + tables.weights.driving * drives
     extra -= plan.spent[vehicle, last] - plan.spent[vehicle, first - 1]
     extra += fixed_cost_of(data, vehicle) * (plan.size[vehicle] == 1)
     offers.extra[index], offers.firm[index] = extra, 1
@@ -116,7 +116,7 @@ def _leeway(data: SearchData, plan: Plan, vehicle: int) -> float:
     last = plan.size[vehicle] - 1
     needed = plan.spent[vehicle, last] + fixed_cost_of(data, vehicle) * (last > 0)
     if len(data.depot_groups) == 1:
-        needed += data.tables.driving_weight * plan.leg[vehicle, last]
+        needed += data.tables.weights.driving * plan.leg[vehicle, last]
     return max(plan.routes.cost[vehicle] - needed, 0.0)
 
 
@@ -134,10 +134,17 @@ def _add_offers(
     size, nodes, load = plan.size[vehicle], plan.nodes[vehicle], plan.load[vehicle]
     early, late, leg = plan.early[vehicle], plan.late[vehicle], plan.leg[vehicle]
     slack, riders, waited = plan.slack[vehicle], plan.riders[vehicle], plan.waited[vehicle]
-    margin, weight = 4 * TOLERANCE, tables.driving_weight
-    seats, longest = shuttle.seats - tables.load[request], tables.max_ride[request] + margin
+    margin, weight = 4 * TOLERANCE, tables.weights.driving
+    seats, longest = (
+        shuttle.seats - tables.riders.load[request],
+        tables.riders.max_ride[request] + margin,
+    )
     fixed, leeway = shuttle.fixed_cost * (size == 1), _leeway(data, plan, vehicle)
-    direct, most, scanned = tables.direct_share * travel(tables, request, target), wish.most, 2
+    direct, most, scanned = (
+        tables.weights.direct_share * travel(tables, request, target),
+        wish.most,
+        2,
+    )
     # Stay within the longest duration from the latest start, and back from the earliest end.
     back_by = min(latest[target], late[0] + shuttle.max_duration) + margin
     if early[size - 1] - latest[request] > shuttle.max_duration + margin:
@@ -196,10 +203,10 @@ def _add_offers(
                 or second + min(first, 0.0) > slack[dropoff] + margin
             ):
                 continue
-            if tables.ride_weight:  # Others ride longer, unless they were waiting anyway.
-                others = tables.ride_weight * (riders[pickup] * first + riders[dropoff] * second)
+            if tables.weights.ride:  # Others ride longer, unless they were waiting anyway.
+                others = tables.weights.ride * (riders[pickup] * first + riders[dropoff] * second)
                 before = plan.first[vehicle, pickup] - 1 if load[pickup] else pickup
-                extra += tables.ride_weight * (own - direct)
+                extra += tables.weights.ride * (own - direct)
                 extra += max(others - (waited[dropoff] - waited[before]), min(others, 0.0))
             if extra > most + leeway or count == _MOST_OFFERS or uniform(offers.rng) < wish.blink:
                 continue

@@ -32,6 +32,13 @@ from bnp.pricing.routes.profile import (
     most_charge,
     set_out,
 )
+from bnp.pricing.routes.resources import (
+    copy_values,
+    follow_leg,
+    follow_path,
+    no_worse,
+    start_values,
+)
 from bnp.pricing.routes.schedule import fits, summarise
 from bnp.pricing.tables import ENDLESS, VehicleData, energy, is_station, travel
 from bnp.runtime.compiled import TIE, TOLERANCE, Floats, Ints, inlined, kernel, pasted
@@ -53,6 +60,7 @@ class StationSearch(NamedTuple):
     cost: Floats  # This and the following are by label.
     profile: Floats
     duration: Floats
+    values: Floats  # Of a user's resources.
     gap: Ints
     node: Ints
     parent: Ints
@@ -74,8 +82,9 @@ def new_station_search(data: SearchData, plan: Plan) -> StationSearch:
             np.zeros((width, 4)),
             *np.zeros((4, width)),
             np.zeros(_LABELS),
-            np.zeros((_LABELS, SPARE + len(data.tables.rates))),
+            np.zeros((_LABELS, SPARE + len(data.tables.charging.rates))),
             np.zeros((_LABELS, DURATION_WIDTH)),
+            np.zeros((_LABELS, data.tables.resources.width)),
             *np.zeros((5, _LABELS), np.int64),
             np.zeros((width, stations + 1), np.int64),
             np.zeros(slots),
@@ -93,11 +102,11 @@ def _least_rest(
     """A bound on the cost from leaving `start` in this gap."""
     if work.first[gap] < len(nodes):
         drive = least_drive(data, start, nodes[work.first[gap]])
-        return data.tables.driving_weight * drive + work.rest[gap]
+        return data.tables.weights.driving * drive + work.rest[gap]
     least = np.inf
     for depot_group in data.depot_groups:
         if plan.free[depot_group] > 0:
-            least = min(least, data.tables.driving_weight * least_drive(data, start, depot_group))
+            least = min(least, data.tables.weights.driving * least_drive(data, start, depot_group))
     return least
 
 
@@ -138,13 +147,13 @@ def _need_before(
     """A bound on the charge to leave `start` with, to reach `end` in `minutes` with `need`."""
     tables = data.tables
     least = need + energy(tables, start, end)
-    rate = tables.rates[0] if len(tables.rates) else 0.0
-    discharge = 0.0 if len(tables.energy_use) else tables.discharge
+    rate = tables.charging.rates[0] if len(tables.charging.rates) else 0.0
+    discharge = 0.0 if len(tables.drives.energy_use) else tables.drives.discharge
     for row in range(len(data.from_station)):
         station = 2 * tables.requests + row
         drive = travel(tables, start, station) + data.from_station[row, end]
         if plan.free[tables.first_alike[station]] > 0 and drive <= minutes:
-            gained = np.inf if tables.swap_time >= 0 else rate * (minutes - drive)
+            gained = np.inf if tables.charging.swap_time >= 0 else rate * (minutes - drive)
             least = min(
                 least, max(energy(tables, start, station), need + discharge * drive - gained)
             )
@@ -196,7 +205,7 @@ def _queue_moves(
     electric: bool,
 ) -> int:
     tables, here, gap, spent = data.tables, work.node[label], work.gap[label], work.cost[label]
-    weight, final = tables.driving_weight, work.first[gap] == len(nodes)
+    weight, final = tables.weights.driving, work.first[gap] == len(nodes)
     slack = np.inf if final else work.deadline[gap] - work.profile[label, READY] + 2 * TOLERANCE
     if final:
         for depot_group in data.depot_groups:
@@ -254,8 +263,16 @@ def _take(
         and not extend_duration(tables, shuttle, work.duration[old], step, node, after, duration)
     ):
         return False
+    if tables.resources.width:
+        copy_values(work.values[old], work.values[new])
+        fragment = nodes[work.first[gap] : work.first[gap + (move == _ONWARD)]]
+        if not (
+            follow_leg(tables, here, node, np.int64(0), work.values[new])
+            and follow_path(tables, fragment, work.values[new])
+        ):
+            return False
     cost, scarce = (
-        work.cost[old] + tables.driving_weight * travel(tables, here, node),
+        work.cost[old] + tables.weights.driving * travel(tables, here, node),
         work.scarce[old],
     )
     if move == _ONWARD:
@@ -285,8 +302,11 @@ def _settle(data: SearchData, work: StationSearch, new: int, limited: bool) -> b
         if (
             work.cost[rival] <= work.cost[new] + TIE
             and not work.scarce[rival] & ~work.scarce[new]
-            and covers(work.profile[rival], work.profile[new], tables.rates)
+            and covers(work.profile[rival], work.profile[new], tables.charging.rates)
             and (not limited or no_longer(work.duration[rival], work.duration[new]))
+            and (
+                not tables.resources.width or no_worse(tables, work.values[rival], work.values[new])
+            )
         ):
             return False
         rival = work.rival[rival]
@@ -337,6 +357,7 @@ def place(
     work.cost[0], work.gap[0], work.node[0], work.parent[0], work.scarce[0] = 0, 0, nodes[0], -1, 0
     if is_limited(shuttle):
         start_duration(data.tables, shuttle, work.profile[0], work.duration[0])
+    start_values(data.tables, shuttle.origin, work.values[0])
     work.cost[0] += shuttle.fixed_cost if count else 0.0
     size, label, new = 0, 0, 1
     most = len(work.keys) - len(data.from_station) - len(data.depot_groups) - 1

@@ -135,7 +135,7 @@ def _derive_times(data: SearchData, plan: Plan, vehicle: int) -> None:
         for k in range(1, size if turn else 0):
             if nodes[k] < count:
                 end = plan.position[nodes[k] + count]
-                longest = tables.service[nodes[k]] + tables.max_ride[nodes[k]]
+                longest = tables.service[nodes[k]] + tables.riders.max_ride[nodes[k]]
                 for during in range(k, end):
                     slack[during] = min(slack[during], longest - (offset[end] - offset[k]))
                 if data.metric:  # Otherwise a new stop might be a shortcut.
@@ -153,7 +153,7 @@ def _derive_costs(data: SearchData, plan: Plan, vehicle: int) -> None:
     nodes, leg, riders = plan.nodes[vehicle], plan.leg[vehicle], plan.riders[vehicle]
     for k in range(1, size):
         leg[k - 1] = link(data, nodes[k - 1], nodes[k])
-        plan.load[vehicle, k] = plan.load[vehicle, k - 1] + tables.load[nodes[k]]
+        plan.load[vehicle, k] = plan.load[vehicle, k - 1] + tables.riders.load[nodes[k]]
         riders[k] = riders[k - 1] + (1 if nodes[k] < count else -1)
     end = route_end(data, plan, vehicle)
     leg[size - 1] = link(data, nodes[size - 1], end) if end >= 0 else 0.0
@@ -162,14 +162,14 @@ def _derive_costs(data: SearchData, plan: Plan, vehicle: int) -> None:
         last, cost = fragment_end(tables, nodes, first), 0.0
         for k in range(first, last):
             riding = riders[k] * (leg[k] + tables.service[nodes[k]])
-            if tables.ride_weight and nodes[k] < count:
-                direct = tables.direct_share * travel(tables, nodes[k], nodes[k] + count)
+            if tables.weights.ride and nodes[k] < count:
+                direct = tables.weights.direct_share * travel(tables, nodes[k], nodes[k] + count)
                 riding -= tables.service[nodes[k]] + direct
-            cost += tables.driving_weight * leg[k] + tables.ride_weight * riding
-        if tables.ride_weight:
+            cost += tables.weights.driving * leg[k] + tables.weights.ride * riding
+        if tables.weights.ride:
             exact = summarise(tables, nodes[first : last + 1], plan.memo.work).cost
             waited, cost = waited + exact - cost, exact
-        spent += tables.driving_weight * leg[first - 1] + cost
+        spent += tables.weights.driving * leg[first - 1] + cost
         for k in range(first, last + 1):
             plan.first[vehicle, k], plan.last[vehicle, k] = first, last
             plan.spent[vehicle, k], plan.waited[vehicle, k] = spent, waited
@@ -193,7 +193,7 @@ def assign(data: SearchData, plan: Plan, vehicle: int, stops: Ints, cost: float)
     for node in stops:
         if node < count:
             plan.vehicle_of[node] = vehicle
-            duties += data.tables.penalty[node] < 0
+            duties += data.tables.riders.penalty[node] < 0
             relief += forfeit_of(data, node)
         if node < 2 * count:
             plan.position[node] = size

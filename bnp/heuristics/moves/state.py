@@ -85,7 +85,7 @@ def try_route(
     claim(data, state.plan, vehicle, -1)
     cost = place(data, state.plan, vehicle, nodes, state.station_search, limit)
     claim(data, state.plan, vehicle, 1)
-    state.score[EFFORT] += 12 + len(nodes) * (1.5 if data.tables.ride_weight else 0.5)
+    state.score[EFFORT] += 12 + len(nodes) * (1.5 if data.tables.weights.ride else 0.5)
     return cost
 
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
-from bnp.instances.errors import InputError
 from bnp.instances.formats.files import read_text
 from bnp.instances.named.grids.grid import HEADER_WITHIN, Grid, Line, Score
 from bnp.instances.named.values import tidy
+from bnp.runtime.errors import InputError
 
 _DELIMITERS = ",;\t|"
 

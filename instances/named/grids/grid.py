@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
-from bnp.instances.errors import InputError
 from bnp.instances.named.draft import Where
 from bnp.instances.named.values import ungrouped
+from bnp.runtime.errors import InputError
 
 HEADER_WITHIN = 50
 Score = Callable[[Sequence[str]], float]

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from bnp.instances.errors import InputError
 from bnp.instances.formats.files import read_bytes
 from bnp.instances.named.draft import Where
 from bnp.instances.named.grids.grid import Grid, Line, letters
+from bnp.runtime.errors import InputError
 
 MOST_UNPACKED = 64 * 2**20
 MOST_CELLS = 2_000_000

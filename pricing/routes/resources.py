@@ -30,11 +30,11 @@ def follow_leg(tables: Tables, start: int, end: int, load: int | np.int64, value
         float(resources.request[end % count] if end < 2 * count else -1),
         resources.minute * travel(tables, start, end),
         float(load),
-        float(is_station(tables, start)),
-        float(end < count),
-        float(count <= end < 2 * count),
-        float(is_station(tables, end)),
-        float(end >= tables.first_depot),
+        1.0 if is_station(tables, start) else 0.0,
+        1.0 if end < count else 0.0,
+        1.0 if count <= end < 2 * count else 0.0,
+        1.0 if is_station(tables, end) else 0.0,
+        1.0 if end >= tables.first_depot else 0.0,
     )
     for k in range(len(resources.calls)):
         row = resources.calls[k]

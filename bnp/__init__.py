@@ -16,8 +16,8 @@ from bnp.instances.generators.scattered import generate
 from bnp.instances.generators.scenarios import generate_buses, generate_mobility
 from bnp.instances.model import Instance
 from bnp.instances.named.builder import Builder
-from bnp.instances.parts import Node, Request, Station, Taper, Vehicle
-from bnp.instances.solution import Result, Route, Stop
+from bnp.instances.parts import Break, Node, Request, Station, Taper, Vehicle
+from bnp.instances.solution import Rest, Result, Route, Stop
 from bnp.reports.geojson import write_geojson
 from bnp.reports.report import write_report
 from bnp.reports.sheets import write_sheets
@@ -26,6 +26,7 @@ from bnp.runtime.errors import InputError, InputWarning
 from bnp.runtime.progress import Progress, Statistics, Status
 
 __all__ = [
+    "Break",
     "Builder",
     "ChargingPlan",
     "InputError",
@@ -34,6 +35,7 @@ __all__ = [
     "Node",
     "Progress",
     "Request",
+    "Rest",
     "Result",
     "Route",
     "Station",

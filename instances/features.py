@@ -28,6 +28,19 @@ OF_FLEETS: _Tests = {
 }
 """These too leave routes apart."""
 
+OF_SHIFTS: _Tests = {
+    "a vehicle's own end": lambda i: i.own_ends,
+    "requests tied to vehicles": lambda i: any(r.vehicles for r in i.requests),
+    "private rides": lambda i: any(r.private for r in i.requests),
+    "a limit on detours": lambda i: any(r.max_detour is not None for r in i.requests),
+    "stop times": lambda i: i.stop_times,
+    "closed roads": lambda i: i.closed_roads,
+    "a start below the reserve": lambda i: any(v.starts_low for v in i.vehicles),
+    "breaks": lambda i: any(v.breaks for v in i.vehicles),
+    "a least stay at stations": lambda i: any(s.min_stay for s in i.stations),
+}
+"""So do these, which the MILP of the mobility model lacks."""
+
 OF_MOBILITY: _Tests = {
     "soft windows": lambda i: any(
         i.node(n).soft for r in i.requests for n in r.pickups + r.dropoffs
@@ -35,6 +48,7 @@ OF_MOBILITY: _Tests = {
     "a cost on mission duration": lambda i: i.mission_weight,
     "a cost on arrival times": lambda i: i.arrival_weight,
     "exclusive stations": lambda i: any(s.exclusive for s in i.stations),
+    "a limit on plugs": lambda i: any(s.plugs is not None for s in i.stations),
     "a vehicle's station service": lambda i: any(v.station_service for v in i.vehicles),
     "a least departure charge": lambda i: any(v.departure_ratio for v in i.vehicles),
 }
@@ -42,4 +56,5 @@ OF_MOBILITY: _Tests = {
 
 
 def features(instance: Instance) -> list[str]:
-    return [name for name, test in (OF_ROUTES | OF_FLEETS | OF_MOBILITY).items() if test(instance)]
+    tests = OF_ROUTES | OF_FLEETS | OF_SHIFTS | OF_MOBILITY
+    return [name for name, test in tests.items() if test(instance)]

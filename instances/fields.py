@@ -24,6 +24,13 @@ def as_tuple(items: Iterable[Any]) -> tuple[Any, ...]:
     return tuple(items)
 
 
+def as_names(names: Iterable[str]) -> tuple[str, ...]:
+    given = (names,) if isinstance(names, str) else tuple(names)
+    if not all(isinstance(name, str) and name for name in given):
+        raise InputError(f"vehicles are given by their names, not as {names!r}", "vehicles")
+    return given
+
+
 def digest(value: Any) -> str:
     """A hash of an attrs object. Defaults are left out, so that new fields do not change it."""
 

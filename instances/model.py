@@ -2,8 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
+from itertools import product
 from typing import Any, Self
 
 import attrs
@@ -35,7 +36,8 @@ class Instance:
     """An E-ADARP instance. `docs/problem.md` states its rules.
 
     The matrices follow the order of `nodes`. Without `travel_times`, travel time is Euclidean
-    distance; without `energy_use`, a drive takes `discharge` per minute. `station_visits` is the
+    distance; without `energy_use`, a drive takes `discharge` per minute. Infinity in either
+    matrix means that there is no direct road. `station_visits` is the
     limit per station over the whole fleet: `None` or "unlimited" lifts it. With `swap_time`,
     stations swap batteries instead of charging them, and final ratios do not apply. With `clock`,
     times are minutes after midnight and are shown as clock times.
@@ -87,15 +89,19 @@ class Instance:
         self._check_fleet()
         self._check_matrix("travel_times", self.travel_times)
         self._check_matrix("energy_use", self.energy_use)
+        self._check_roads()
+        self._check_stop_times()
 
     def _roles(self) -> Iterator[tuple[int, str, str]]:
         for request in self.requests:
             yield from ((node, "a pickup", "requests") for node in request.pickups)
             yield from ((node, "a drop-off", "requests") for node in request.dropoffs)
-        # Vehicles may share an origin.
+        # Vehicles may share an origin, and an end.
         for origin in dict.fromkeys(vehicle.origin for vehicle in self.vehicles):
             if origin is not None:
                 yield origin, "an origin", "origin"
+        for end in self.own_ends:
+            yield end, "a vehicle's end", "end"
         for depot in self.depots:
             yield depot, "a destination depot", "depots"
         for station in self.stations:
@@ -124,7 +130,8 @@ class Instance:
             name = vehicle.name or f"vehicle {index}"
             if vehicle.origin is None and not self.stations:
                 raise InputError(f"{name} has no origin, and there is no station to start at")
-            if vehicle.battery is None and (vehicle.origin is None or self.ends == "station"):
+            at_station = vehicle.origin is None or (self.ends == "station" and vehicle.end is None)
+            if vehicle.battery is None and at_station:
                 raise InputError(f"{name} has no battery, so it cannot start or end at a station")
             closes = LARGEST if vehicle.origin is None else self.node(vehicle.origin).latest
             if self.available(vehicle) > min(
@@ -153,7 +160,7 @@ class Instance:
             )
             matrix = np.where(np.eye(size, dtype=bool), 0.0, matrix)
             object.__setattr__(self, name, frozen_matrix(matrix))
-        bad = np.argwhere(~((matrix >= 0) & (matrix <= LARGEST)))
+        bad = np.argwhere(~((matrix >= 0) & ((matrix <= LARGEST) | (matrix == math.inf))))
         if len(bad):
             row, column = bad[0]
             raise InputError(
@@ -161,6 +168,48 @@ class Instance:
                 f"a number from 0 to {LARGEST:g}, not {matrix[row, column]:g}",
                 name,
             )
+
+    def _check_roads(self) -> None:
+        if self.energy_use is not None and (closed := np.isinf(self.energy_use)).any():
+            ids = list(self.position)
+            times = np.where(closed, math.inf, self.travel_matrix(ids, ids))
+            object.__setattr__(self, "travel_times", frozen_matrix(times))
+        for index, request in enumerate(self.requests if self.closed_roads else ()):
+            for trip in product(request.pickups, request.dropoffs):
+                if self.travel(*trip) == math.inf:
+                    start, end = (self.node(id).name or f"node {id}" for id in trip)
+                    raise InputError(
+                        f'request "{request.name or index + 1}" has no road from "{start}" to '
+                        f'"{end}"; give the matrix a value for that drive',
+                        "requests",
+                    )
+
+    def _check_stop_times(self) -> None:
+        first: dict[Hashable, Node] = {}
+        stops = (self.node(n) for r in self.requests for n in (*r.pickups, *r.dropoffs))
+        for node in stops if self.stop_times else ():
+            other = first.setdefault(self.place(node.id), node)
+            if other.stop_time != node.stop_time:
+                raise InputError(
+                    f"nodes {other.id} and {node.id} are one place, but differ in stop time",
+                    "nodes",
+                )
+
+    @cached_property
+    def own_ends(self) -> tuple[int, ...]:
+        """The node ids at which vehicles with an `end` finish."""
+        return tuple(dict.fromkeys(v.end for v in self.vehicles if v.end is not None))
+
+    @cached_property
+    def closed_roads(self) -> bool:
+        """Whether some drive has no road."""
+        return self.travel_times is not None and bool(np.isinf(self.travel_times).any())
+
+    @cached_property
+    def stop_times(self) -> dict[int, float]:
+        """The stop time of each pickup and drop-off that has one, by node id."""
+        stops = (self.node(n) for r in self.requests for n in (*r.pickups, *r.dropoffs))
+        return {node.id: node.stop_time for node in stops if node.stop_time}
 
     @cached_property
     def position(self) -> dict[int, int]:
@@ -176,8 +225,28 @@ class Instance:
         """The node with this id."""
         return self.nodes[self.position[id]]
 
+    def place(self, id: int) -> Hashable:
+        """Equal for the nodes of one place: by name or, with no name and no matrix, by position."""
+        node = self.node(id)
+        return node.name or ((node.x, node.y) if self.travel_times is None else id)
+
+    def pull_in(self, start: int, end: int) -> float:
+        """The stop time that a drive takes besides its `travel`."""
+        minutes = self.stop_times.get(end, 0.0)
+        return minutes if minutes and self.place(start) != self.place(end) else 0.0
+
+    def transit(self, start: int, end: int) -> float:
+        """Minutes from leaving one node until service can begin at another, as on a direct ride."""
+        return self.travel(start, end) + self.pull_in(start, end)
+
+    def ride_limit(self, request: Request, pickup: int, dropoff: int) -> float:
+        """The most minutes on board between these of a request's stops."""
+        if request.max_detour is None:
+            return request.max_ride
+        return min(request.max_ride, self.transit(pickup, dropoff) + request.max_detour)
+
     def travel(self, start: int, end: int) -> float:
-        """Minutes of driving between two node ids."""
+        """Minutes of driving between two node ids; infinity if there is no road."""
         if self.travel_times is not None:
             return float(self.travel_times[self.position[start], self.position[end]])
         a, b = self.node(start), self.node(end)
@@ -187,7 +256,7 @@ class Instance:
         """Energy used between two node ids."""
         if self.energy_use is not None:
             return float(self.energy_use[self.position[start], self.position[end]])
-        return self.discharge * self.travel(start, end)
+        return self.discharge and self.discharge * self.travel(start, end)
 
     def travel_matrix(self, starts: Sequence[int], ends: Sequence[int]) -> Matrix:
         """`travel` for every pair of the given node ids."""
@@ -203,6 +272,8 @@ class Instance:
         """`energy` for every pair of the given node ids."""
         if self.energy_use is not None:
             return self.energy_use[self._block(starts, ends)]
+        if not self.discharge:
+            return np.zeros((len(starts), len(ends)))
         return self.discharge * self.travel_matrix(starts, ends)
 
     def _block(self, starts: Sequence[int], ends: Sequence[int]) -> Any:

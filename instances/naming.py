@@ -31,6 +31,10 @@ def time_text(instance: Instance, minutes: float) -> str:
 def with_names(instance: Instance, routes: Iterable[Route]) -> list[Route]:
     """The routes, labelled with the names and the clock times that the instance has."""
     rider = {node: r.name for r in instance.requests for node in (*r.pickups, *r.dropoffs)}
+
+    def clock(minutes: float) -> str:
+        return format_clock(minutes, seconds=True) if instance.clock else ""
+
     return [
         Route(
             vehicle=route.vehicle,
@@ -40,10 +44,11 @@ def with_names(instance: Instance, routes: Iterable[Route]) -> list[Route]:
                     stop,
                     place=instance.node(stop.node).name,
                     request=rider.get(stop.node, ""),
-                    clock=format_clock(stop.start, seconds=True) if instance.clock else "",
+                    clock=clock(stop.start),
                 )
                 for stop in route.stops
             ],
+            breaks=[attrs.evolve(rest, clock=clock(rest.start)) for rest in route.breaks],
         )
         for route in routes
     ]

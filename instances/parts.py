@@ -4,6 +4,7 @@ Every class takes keywords only, so that optional fields can be added without br
 `docs/fleets.md` describes the fields that go beyond the plain E-ADARP.
 """
 
+from collections.abc import Iterable
 from itertools import pairwise
 from numbers import Integral
 
@@ -11,15 +12,28 @@ import attrs
 from attrs import field, frozen
 from attrs.validators import deep_iterable, optional
 
-from bnp.instances.fields import LARGEST, amount, any_number, as_tuple, count, flag, share, within
+from bnp.instances.fields import (
+    LARGEST,
+    amount,
+    any_number,
+    as_names,
+    as_tuple,
+    count,
+    flag,
+    share,
+    within,
+)
 from bnp.runtime.errors import InputError
+
+MOST_BREAKS = 6
 
 
 @frozen(kw_only=True)
 class Node:
     """A place with a window on the start of service. Coordinates are minutes of driving.
 
-    A `soft` window, which only a pickup or drop-off can have, may be missed at a cost.
+    A `soft` window, which only a pickup or drop-off can have, may be missed at a cost. Their
+    `stop_time` lengthens each drive that comes from another place, which is another `name`.
     """
 
     id: int = field(validator=count)
@@ -29,6 +43,7 @@ class Node:
     earliest: float = field(default=0.0, validator=any_number)
     latest: float = field(default=LARGEST, validator=any_number)
     soft: bool = field(default=False, validator=flag)
+    stop_time: float = field(default=0.0, validator=amount)
     name: str = ""
 
     def __attrs_post_init__(self) -> None:
@@ -46,6 +61,9 @@ class Request:
 
     The solver may have them board at any of `other_pickups` instead, and likewise alight. An
     `optional` request may be rejected, at a cost that grows with its `priority`.
+
+    If it names `vehicles`, only those may serve it. A `private` one shares its ride with no other.
+    `max_detour` limits the minutes by which its ride exceeds the direct one.
     """
 
     pickup: int = field(validator=count)
@@ -61,6 +79,9 @@ class Request:
     equipment: int = field(default=0, validator=count)
     optional: bool = field(default=False, validator=flag)
     priority: float = field(default=1.0, validator=amount)
+    vehicles: tuple[str, ...] = field(default=(), converter=as_names)
+    private: bool = field(default=False, validator=flag)
+    max_detour: float | None = field(default=None, validator=attrs.validators.optional(amount))
     name: str = ""
 
     @property
@@ -72,6 +93,45 @@ class Request:
     def dropoffs(self) -> tuple[int, ...]:
         """Every node at which it may alight."""
         return self.dropoff, *self.other_dropoffs
+
+    def allows(self, vehicle: "Vehicle") -> bool:
+        """Whether this vehicle is among those that may serve it."""
+        return not self.vehicles or vehicle.name in self.vehicles
+
+
+@frozen(kw_only=True, order=True)
+class Break:
+    """A rest of so many `minutes` with nobody on board, which begins within a window."""
+
+    earliest: float = field(default=0.0, validator=any_number)
+    latest: float = field(default=LARGEST, validator=any_number)
+    minutes: float = field(validator=amount)
+
+    def __attrs_post_init__(self) -> None:
+        if self.earliest > self.latest:
+            raise InputError(
+                "the window of a break is reversed: it closes before it opens", "latest"
+            )
+
+
+def _in_order(breaks: Iterable[Break]) -> tuple[Break, ...]:
+    given = tuple(breaks)
+    if not all(isinstance(item, Break) for item in given):
+        raise InputError("breaks must be Break objects", "breaks")
+    if len(given) > MOST_BREAKS:
+        raise InputError(f"a vehicle can have at most {MOST_BREAKS} breaks", "breaks")
+    return tuple(sorted(given))
+
+
+def _fit_apart(breaks: tuple[Break, ...], free: float) -> bool:
+    """Whether some order has room for them all, from this time on."""
+    return all(free <= item.latest + 1e-9 for item in breaks) and (
+        not breaks
+        or any(
+            _fit_apart(breaks[:k] + breaks[k + 1 :], max(free, item.earliest) + item.minutes)
+            for k, item in enumerate(breaks)
+        )
+    )
 
 
 @frozen(kw_only=True)
@@ -85,6 +145,7 @@ class Vehicle:
 
     With `battery=None` it has no range limit and visits no station. It costs `fixed_cost` if it
     serves a request, and takes at most `max_duration` from leaving its start to reaching its end.
+    With an `end` it ends at that node, whatever the others do. Its `breaks` are sorted by time.
     """
 
     origin: int | None = field(validator=optional(count))
@@ -103,6 +164,8 @@ class Vehicle:
     departure_ratio: float = field(default=0.0, validator=share)
     fixed_cost: float = field(default=0.0, validator=amount)
     max_duration: float | None = field(default=None, validator=optional(amount))
+    end: int | None = field(default=None, validator=optional(count))
+    breaks: tuple[Break, ...] = field(default=(), converter=_in_order)
     name: str = ""
 
     @property
@@ -110,17 +173,20 @@ class Vehicle:
         """The energy that its battery holds; zero if it has none."""
         return 0.0 if self.battery is None else self.battery
 
+    @property
+    def starts_low(self) -> bool:
+        """Whether it starts below its reserve, and so must charge first or stay where it is."""
+        return self.initial_charge < self.min_ratio * self.capacity * (1 - 1e-12)
+
     def __attrs_post_init__(self) -> None:
         if self.initial_charge > self.capacity:
             raise InputError(
                 f"initial charge {self.initial_charge:g} exceeds the battery of {self.capacity:g}",
                 "initial_charge",
             )
-        if self.initial_charge < self.min_ratio * self.capacity * (1 - 1e-12):
+        if not _fit_apart(self.breaks, -LARGEST):
             raise InputError(
-                f"initial charge {self.initial_charge:g} is below the minimum of "
-                f"{self.min_ratio * self.capacity:g}",
-                "initial_charge",
+                "its breaks cannot all begin within their windows without overlapping", "breaks"
             )
 
 
@@ -136,15 +202,25 @@ class Taper:
 class Station:
     """A charger that adds `rate` units of energy per minute, until the first of its `tapers`.
 
-    An `exclusive` one serves one vehicle at a time.
+    At most `plugs` vehicles charge at once; an `exclusive` one has one plug. No visit lasts less
+    than `min_stay`, its service and charging included.
     """
 
     node: int = field(validator=count)
     rate: float = field(validator=amount)
     tapers: tuple[Taper, ...] = field(default=(), converter=as_tuple)
     exclusive: bool = field(default=False, validator=flag)
+    plugs: int | None = field(default=None, validator=optional(within(1, LARGEST, Integral)))
+    min_stay: float = field(default=0.0, validator=amount)
+
+    @property
+    def plug_limit(self) -> int | None:
+        """How many vehicles can charge at once; `None` for any number."""
+        return 1 if self.exclusive else self.plugs
 
     def __attrs_post_init__(self) -> None:
+        if self.exclusive and self.plugs not in (None, 1):
+            raise InputError(f"an exclusive station has one plug, not {self.plugs}", "plugs")
         if not all(isinstance(taper, Taper) for taper in self.tapers):
             raise InputError("tapers must be Taper objects", "tapers")
         for (start, end, rate), (_, top, slower) in pairwise(self.pieces):

@@ -42,11 +42,24 @@ class Stop:
 
 
 @frozen(kw_only=True)
+class Rest:
+    """A break as it is taken. The times of the stops around it tell where the vehicle stands."""
+
+    start: float
+    minutes: float
+    clock: str = field(default="", eq=False)
+
+
+@frozen(kw_only=True)
 class Route:
-    """The day of `instance.vehicles[vehicle]`, from its first stop to its last."""
+    """The day of `instance.vehicles[vehicle]`, from its first stop to its last.
+
+    `breaks` has an entry for each of the vehicle's, in the same order.
+    """
 
     vehicle: int
     stops: tuple[Stop, ...] = field(converter=as_tuple)
+    breaks: tuple[Rest, ...] = field(default=(), converter=as_tuple)
     name: str = field(default="", eq=False)
 
 

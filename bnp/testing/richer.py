@@ -125,6 +125,7 @@ _CHANGES: dict[str, _Change] = {
     "a cost on mission duration": _whole(mission_weight=[0.25, 1]),
     "a cost on arrival times": _whole(arrival_weight=[0.125, 1]),
     "exclusive stations": _each("stations", exclusive=lambda _: [True]),
+    "a limit on plugs": _each("stations", plugs=lambda s: [1] if s.exclusive else [1, 1, 2]),
     "a vehicle's station service": _each("vehicles", station_service=lambda _: [0, 1, 4]),
     "a least departure charge": _each("vehicles", departure_ratio=lambda _: [0.5, 0.75, 1]),
 }

@@ -1,42 +1,25 @@
 """Checks a plan against the rules by plain arithmetic. It shares no logic with the solvers."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
+import math
+from collections.abc import Iterable, Sequence
 
 from attrs import frozen
 
+from bnp.instances.checker.breaks import Rests
+from bnp.instances.checker.fleet import fleet_faults, malformed
+from bnp.instances.checker.visits import Visit, node_words, time_words, vehicle_words
 from bnp.instances.model import Instance
-from bnp.instances.naming import time_text
 from bnp.instances.parts import Station, Vehicle
 from bnp.instances.scaling.units import units
 from bnp.instances.solution import Result, Route, Stop
 from bnp.runtime.errors import InputError
 
+__all__ = ["TOLERANCE", "Verdict", "Visit", "check", "replayed", "routes_of"]
+
 TOLERANCE = 1e-5
 """By how much a time or a charge may miss its limit, in the `units` that fit the instance."""
 
 _ROUNDING = 1e-14  # Of a charge so large that its last digits exceed the tolerance.
-
-
-@frozen(kw_only=True)
-class Visit:
-    """What happens at a stop. `load` and `charge_after` hold when the vehicle leaves.
-
-    `arrival` is when it can be there, and `ride` the minutes on board of those who alight.
-    """
-
-    node: int
-    role: str
-    request: int | None
-    arrival: float
-    start: float
-    departure: float
-    ride: float | None
-    charge_time: float
-    load: int
-    charge_before: float
-    charge_after: float
 
 
 @frozen(kw_only=True)
@@ -73,21 +56,6 @@ def _charged(station: Station, battery: float, charge: float, minutes: float) ->
     return charge + minutes * last_rate
 
 
-def _when(instance: Instance, time: float) -> str:
-    return time_text(instance, time) if instance.clock and abs(time) < 1e6 else f"{time:g}"
-
-
-def _who(instance: Instance, vehicle: int) -> str:
-    return instance.vehicles[vehicle].name or f"vehicle {vehicle}"
-
-
-def _where(instance: Instance, node: int, kind: str = "node") -> str:
-    """By its id, and by the user's names if it has any."""
-    riders = (r.name for r in instance.requests if node in r.pickups or node in r.dropoffs)
-    names = " for ".join(filter(None, (instance.node(node).name, next(riders, ""))))
-    return f"{names} ({kind} {node})" if names else f"{kind} {node}"
-
-
 class _Audit:
     """Replays routes. Each test is phrased as what must hold, so that NaN fails it."""
 
@@ -106,7 +74,7 @@ class _Audit:
 
     def need(self, holds: bool, node: int, fault: str) -> None:
         if not holds:
-            who, where = _who(self.instance, self.vehicle), _where(self.instance, node)
+            who, where = vehicle_words(self.instance, self.vehicle), node_words(self.instance, node)
             self.violations.append(f"{who}, {where}: {fault}")
 
     def covers(self, charge: float, needed: float) -> bool:
@@ -119,20 +87,25 @@ class _Audit:
     def replay(self, route: Route) -> tuple[Visit, ...]:
         self.vehicle, self.boarded = route.vehicle, {}
         car, visits = self.instance.vehicles[route.vehicle], list[Visit]()
+        rests = Rests(self.instance, car, route.breaks, self.slack)
         for position, stop in enumerate(route.stops, 1):
             last = position == len(route.stops)
-            visits.append(self._visit(car, stop, visits[-1] if visits else None, last))
+            came = self._drive(car, visits[-1], stop, rests, last) if visits else None
+            visits.append(self._visit(car, stop, came, last))
+        who = vehicle_words(self.instance, self.vehicle)
+        self.violations += [f"{who}: {fault}" for fault in rests.faults(visits)]
         if any(visit.request is not None for visit in visits):
             self.fixed_cost += car.fixed_cost
         if visits:
             self._check_ends(car, visits)
+            self._check_hours(car, visits[0], visits[-1], rests)
         elif self.instance.swap_time is None and not self.covers(
             car.initial_charge, car.final_ratio * car.capacity
         ):
             self.violations.append(
-                f"{_who(self.instance, self.vehicle)}: stays idle, below its final charge"
+                f"{vehicle_words(self.instance, self.vehicle)}: stays idle, below its final charge"
             )
-        return tuple(visits)
+        return rests.placed(visits)
 
     def _check_ends(self, car: Vehicle, visits: Sequence[Visit]) -> None:
         instance, first, last = self.instance, visits[0], visits[-1]
@@ -152,7 +125,13 @@ class _Audit:
             if instance.ends == "depot"
             else "station" + " or a drop-off" * (instance.ends == "anywhere")
         )
-        self.need(ends_well[instance.ends], last.node, f"the route must end at a {end}")
+        if car.end is None:
+            self.need(ends_well[instance.ends], last.node, f"the route must end at a {end}")
+        elif last.node != car.end:
+            self.need(False, last.node, f"the route must end at {node_words(instance, car.end)}")
+        if car.starts_low and last.role == "station":
+            kept = self.covers(last.charge_after, car.min_ratio * car.capacity)
+            self.need(kept, last.node, "ends below its reserve")
         self.need(not self.boarded, last.node, "ends with passengers on board")
         final, charge = car.final_ratio * car.capacity, last.charge_after
         if instance.swap_time is None:
@@ -161,64 +140,86 @@ class _Audit:
                 last.node,
                 f"ends with charge {charge:g}, below {final:g}",
             )
-        finish = last.start if last.role == "depot" else last.departure
+
+    def _check_hours(self, car: Vehicle, first: Visit, last: Visit, rests: Rests) -> None:
+        instance, ends = self.instance, last.start if last.role == "depot" else last.departure
+        begins, finish = rests.working_hours(first.start, ends)
         if car.earliest is not None:
             self.need(
-                first.start >= car.earliest - self.slack,
+                begins >= car.earliest - self.slack,
                 first.node,
-                f"starts before its hours, which begin at {_when(instance, car.earliest)}",
+                f"starts before its hours, which begin at {time_words(instance, car.earliest)}",
             )
         if car.latest is not None:
             self.need(
                 finish <= car.latest + self.slack,
                 last.node,
-                f"ends at {_when(instance, finish)}, after its hours, "
-                f"which end at {_when(instance, car.latest)}",
+                f"ends at {time_words(instance, finish)}, after its hours, "
+                f"which end at {time_words(instance, car.latest)}",
             )
         if car.max_duration is not None:
             self.need(
-                finish - first.start <= car.max_duration + self.slack,
+                finish - begins <= car.max_duration + self.slack,
                 last.node,
-                f"the route takes {finish - first.start:g}, over its limit of {car.max_duration:g}",
+                f"the route takes {finish - begins:g}, over its limit of {car.max_duration:g}",
             )
         if last.role != "origin":
             self.mission = max(self.mission, finish - self.opening)
 
-    def _visit(self, car: Vehicle, stop: Stop, before: Visit | None, last: bool) -> Visit:
+    def _drive(
+        self, car: Vehicle, before: Visit, stop: Stop, rests: Rests, last: bool
+    ) -> tuple[float, float]:
+        """When the vehicle reaches a stop, and with what charge."""
+        instance, at, need = self.instance, stop.node, self.need
+        leg, (load, equipment) = instance.travel(before.node, at), self.aboard()
+        if leg == math.inf:
+            need(False, at, f"there is no road from {node_words(instance, before.node)}")
+            return stop.start, before.charge_after
+        self.driving += leg
+        minutes = leg + instance.pull_in(before.node, at)
+        arrival = (before.departure if load else rests.leaves(before.departure, minutes)) + minutes
+        if not stop.start >= arrival - self.slack:
+            starts, arrives = time_words(instance, stop.start), time_words(instance, arrival)
+            cause = " after its break" * (arrival > before.departure + minutes)
+            need(False, at, f"starts at {starts}, before the vehicle arrives at {arrives}{cause}")
+        if car.battery is None:
+            return arrival, before.charge_after
+        extra = load * instance.passenger_discharge + equipment * instance.equipment_discharge
+        used = instance.energy(before.node, at) + extra * leg
+        charge, least = before.charge_after - used, car.min_ratio * car.capacity
+        if car.starts_low and before.role == "origin":
+            least, stays = 0.0, last and not (leg or used)
+            fault = "starts below its reserve, so it must drive straight to a station"
+            need(stays or at in self.stations, at, fault)
+        need(
+            self.covers(charge, least),
+            at,
+            f"the battery is below {f'{least:g}' if least else 'zero'}, at {charge:g}",
+        )
+        return arrival, charge
+
+    def _visit(
+        self, car: Vehicle, stop: Stop, came: tuple[float, float] | None, last: bool
+    ) -> Visit:
         instance, at, start, need = self.instance, stop.node, stop.start, self.need
-        node, arrival, charge = instance.node(at), start, car.initial_charge
-        if before is not None:
-            leg, (load, equipment) = instance.travel(before.node, at), self.aboard()
-            extra = load * instance.passenger_discharge + equipment * instance.equipment_discharge
-            arrival = before.departure + leg
-            if car.battery is not None:
-                charge = before.charge_after - instance.energy(before.node, at) - extra * leg
-            self.driving += leg
-            if not start >= arrival - self.slack:
-                starts, arrives = _when(instance, start), _when(instance, arrival)
-                need(False, at, f"starts at {starts}, before the vehicle arrives at {arrives}")
-            least = car.min_ratio * car.capacity
-            need(
-                self.covers(charge, least),
-                at,
-                f"the battery is below {f'{least:g}' if least else 'zero'}, at {charge:g}",
-            )
+        node, (arrival, charge) = instance.node(at), came or (start, car.initial_charge)
         missed = max(node.earliest - start, start - node.latest, 0.0)
         if not (node.soft or node.earliest - self.slack <= start <= node.latest + self.slack):
             starts, opens, closes = (
-                _when(instance, t) for t in (start, node.earliest, node.latest)
+                time_words(instance, t) for t in (start, node.earliest, node.latest)
             )
             need(False, at, f"starts at {starts}, outside its window {opens} to {closes}")
         need(stop.charge_time >= 0, at, "the charge time is negative")
         need(stop.charge_time == 0 or at in self.stations, at, "charges away from a station")
         request, ride, after = self.pickups.get(at, self.dropoffs.get(at)), None, charge
-        departure = start + node.service + stop.charge_time
+        departure, plugged = start + node.service + stop.charge_time, 0.0
         if at in self.stations:
             role, after = "station", self._charge(car, stop, charge)
-            departure += car.station_service
+            plugged = node.service + car.station_service + stop.charge_time
+            departure = max(departure + car.station_service, start + self.stations[at].min_stay)
         elif request is None:
-            role = "origin" if before is None else "depot"
-            need(before is None or last, at, "is no customer or station, in mid-route")
+            role = "origin" if came is None else "depot"
+            need(came is None or last, at, "is no customer or station, in mid-route")
         else:
             role = "pickup" if at in self.pickups else "drop-off"
             ride = self._serve(car, stop, request)
@@ -236,6 +237,7 @@ class _Audit:
             load=self.aboard()[0],
             charge_before=charge,
             charge_after=after,
+            plugged=plugged,
         )
 
     def _charge(self, car: Vehicle, stop: Stop, charge: float) -> float:
@@ -261,9 +263,13 @@ class _Audit:
 
     def _serve(self, car: Vehicle, stop: Stop, request: int) -> float | None:
         """Let a request board or alight; for the latter, return how long it rode."""
-        at, limit = stop.node, self.instance.requests[request].max_ride
+        at, booked = stop.node, self.instance.requests[request]
         if at in self.pickups:
             self.boarded[request] = at, stop.start + self.instance.node(at).service
+            if not booked.allows(car):
+                self.need(False, at, f"only {' or '.join(booked.vehicles)} may serve it")
+            private = any(self.instance.requests[index].private for index in self.boarded)
+            self.need(len(self.boarded) == 1 or not private, at, "a private ride is shared")
             load, equipment = self.aboard()
             seats = load + equipment * car.seats_per_equipment
             self.need(seats <= car.seats + 1e-9, at, f"carries {seats:g} on {car.seats} seats")
@@ -279,56 +285,15 @@ class _Audit:
         pickup, boarded = self.boarded.pop(request)
         ride = stop.start - boarded
         self.riding += ride
-        self.excess += ride - self.instance.travel(pickup, at)
+        excess, limit = ride - self.instance.transit(pickup, at), booked.max_ride
+        self.excess += excess
+        if (most := booked.max_detour) is not None:
+            fault = f"the detour takes {excess:g}, over its limit of {most:g}"
+            self.need(excess <= most + self.slack, at, fault)
         self.need(
             ride <= limit + self.slack, at, f"the ride takes {ride:g}, over its limit of {limit:g}"
         )
         return ride
-
-
-def _malformed(instance: Instance, routes: tuple[Route, ...]) -> Iterator[str]:
-    """Faults that make a replay impossible."""
-    fleet = len(instance.vehicles)
-    if sorted(route.vehicle for route in routes) != list(range(fleet)):
-        yield f"there must be exactly one route for each vehicle: {fleet} in all, counted from 0"
-        return
-    for route in routes:
-        ends = ["an origin"] * (instance.vehicles[route.vehicle].origin is not None)
-        ends += ["a destination depot"] * (instance.ends == "depot")
-        if len(route.stops) < len(ends):
-            yield f"vehicle {route.vehicle}: a route needs {' and '.join(ends)}"
-        for stop in route.stops:
-            if stop.node not in instance.position:
-                yield f"vehicle {route.vehicle}: unknown node id {stop.node}"
-
-
-def _fleet_faults(instance: Instance, visits: Sequence[Visit], slack: float) -> Iterator[str]:
-    seen = Counter(visit.node for visit in visits)
-    for request in instance.requests:
-        for nodes in (request.pickups, request.dropoffs):
-            times = sum(seen[node] for node in nodes)
-            if times > 1 or not (times or request.optional):
-                where = " or ".join(_where(instance, node) for node in nodes)
-                yield f"{where}: visited {times} times instead of once"
-    for depot in instance.depots:
-        if seen[depot] > 1:
-            where = _where(instance, depot, "depot")
-            yield f"{where}: takes {seen[depot]} vehicles, but has room for one"
-    limit = instance.station_visits
-    for station in instance.stations:
-        where = _where(instance, station.node, "station")
-        if limit is not None and seen[station.node] > limit:
-            yield f"{where}: {seen[station.node]} visits, over the limit of {limit}"
-        stays = (
-            [(v.start, v.departure) for v in visits if v.node == station.node]
-            if station.exclusive
-            else []
-        )
-        # By their middles, which rounding cannot put out of order as it could their starts.
-        for (_, frees), (start, _) in pairwise(sorted(stays, key=sum)):
-            if not start >= frees - slack:
-                span = f"from {_when(instance, start)} to {_when(instance, frees)}"
-                yield f"{where}: two vehicles at once, {span}"
 
 
 def routes_of(plan: Result | Iterable[Route]) -> tuple[Route, ...]:
@@ -343,11 +308,11 @@ def check(instance: Instance, plan: Result | Iterable[Route]) -> Verdict:
     """Check routes against every rule; for a `Result`, also the figures it states."""
     routes = routes_of(plan)
     audit, visits, rejected = _Audit(instance), [], []
-    faults = list(_malformed(instance, routes))
+    faults = list(malformed(instance, routes))
     if not faults:
         visits = [audit.replay(route) for route in routes]
         every = [visit for day in visits for visit in day]
-        faults = [*audit.violations, *_fleet_faults(instance, every, audit.slack)]
+        faults = [*audit.violations, *fleet_faults(instance, every, audit.slack)]
         served = {visit.request for visit in every}
         rejected = [k for k, r in enumerate(instance.requests) if r.optional and k not in served]
     objective = (

@@ -31,7 +31,7 @@ def _sheets() -> Iterator[tuple[str, Rows]]:
         yield table, [list(map(_typed, row)) for row in csv.reader(lines)]
     meanings = [
         (table, name, column.meaning + " Required." * column.required)
-        for table in _ORDER
+        for table in (*_ORDER, "breaks")
         for name, column in TABLES.get(table, SETTINGS).items()
     ]
     yield "# help", [("sheet", "column or setting", "meaning"), *meanings]

@@ -1,6 +1,7 @@
 """Instances as JSON, by node ids or by names, and the schema of both; see `docs/formats.md`."""
 
 import json
+import math
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
@@ -21,12 +22,14 @@ FORMAT = 1
 
 
 def _matrix(rows: Any, _: Any) -> Any:
+    """Null stands for no road."""
+    kinds = {int, float, type(None)}
     if rows is not None and not (
         isinstance(rows, list)
-        and all(isinstance(row, list) and set(map(type, row)) <= {int, float} for row in rows)
+        and all(isinstance(row, list) and set(map(type, row)) <= kinds for row in rows)
     ):
         raise InputError("expected rows of numbers")
-    return rows
+    return rows and [[math.inf if cell is None else cell for cell in row] for row in rows]
 
 
 _converter = strict_converter(forbid_extra_keys=True, omit_if_default=True)
@@ -43,7 +46,9 @@ def format_instance_json(instance: Instance) -> str:
     document = _converter.unstructure(instance.replace(travel_times=None, energy_use=None))
     for name in MATRICES:
         if (matrix := getattr(instance, name)) is not None:
-            document[name] = matrix.tolist()
+            document[name] = [
+                [None if v == math.inf else v for v in row] for row in matrix.tolist()
+            ]
     lines = []
     for key, value in {"format": FORMAT, **document}.items():
         if isinstance(value, list | tuple) and value and not isinstance(value[0], int):
@@ -106,7 +111,7 @@ def _schema_of(kind: Any) -> dict[str, Any]:
         needed = [field.name for field in fields if field.default is attrs.NOTHING]
         return _object({field.name: _schema_of(field.type) for field in fields}, needed)
     if kind == Matrix:
-        return _schema_of(tuple[tuple[float, ...], ...])
+        return _schema_of(tuple[tuple[float | None, ...], ...])
     if get_origin(kind) is tuple:
         return {"type": "array", "items": _schema_of(get_args(kind)[0])}
     if get_origin(kind) is dict:
@@ -143,7 +148,8 @@ def schema() -> dict[str, Any]:
 
     common = {"format": {"const": FORMAT}, "$schema": {"type": "string"}}
     own = {"additionalProperties": {"type": ["string", "number", "boolean", "null"]}}
-    to_places = {"type": "object", "additionalProperties": {"type": "number", "minimum": 0}}
+    drive = {"type": ["number", "string", "null"], "minimum": 0}
+    to_places = {"type": "object", "additionalProperties": drive}
     by_names = {
         **common,
         "settings": row(SETTINGS),

@@ -6,7 +6,7 @@ from typing import Any
 from cattrs.gen import make_dict_unstructure_fn, override
 
 from bnp.instances.formats.json_text import load_document, shown, strict_converter, structure
-from bnp.instances.solution import Result, Route, Stop
+from bnp.instances.solution import Rest, Result, Route, Stop
 from bnp.runtime.errors import InputError
 from bnp.runtime.progress import Status
 
@@ -21,7 +21,8 @@ def _status(value: Any, _: type) -> Status:
 
 converter = strict_converter()
 converter.register_structure_hook(Status, _status)
-for _kind, _labels in ((Stop, ("place", "request", "clock")), (Route, ("name",))):
+_OPTIONAL = {Stop: ("place", "request", "clock"), Rest: ("clock",), Route: ("breaks", "name")}
+for _kind, _labels in _OPTIONAL.items():
     _sparse: dict[str, Any] = dict.fromkeys(_labels, override(omit_if_default=True))
     converter.register_unstructure_hook(
         _kind, make_dict_unstructure_fn(_kind, converter, **_sparse)

@@ -1,131 +1,29 @@
 """Makes an instance of a draft."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from typing import TypeVar
 
-import numpy as np
+import attrs
 
 from bnp.instances.clock import format_clock
 from bnp.instances.details import Details, Notes
-from bnp.instances.fields import LARGEST, Matrix
-from bnp.instances.model import MOST_NODES, MOST_NODES_WITH_MATRIX, Instance
+from bnp.instances.fields import LARGEST
+from bnp.instances.model import MOST_NODES, Instance
 from bnp.instances.named.columns import ANY_STATION, SETTINGS, TABLES, Kind
 from bnp.instances.named.doubts import warn_of_doubts
-from bnp.instances.named.draft import Draft, DraftMatrix, Row, at
-from bnp.instances.named.geography import FARTHEST_KM, flatten
+from bnp.instances.named.draft import Draft, Row, at
 from bnp.instances.named.headings import seconds_in
+from bnp.instances.named.places import coordinates, folded_names, matrix_of
 from bnp.instances.named.service_day import ServiceDay, service_day
 from bnp.instances.named.values import Share, Stated, fold, suggestion
 from bnp.instances.named.words import BLANKS
-from bnp.instances.parts import Node, Request, Station, Taper, Vehicle
-from bnp.runtime.errors import InputError, warn
+from bnp.instances.parts import Break, Node, Request, Station, Taper, Vehicle
+from bnp.runtime.errors import InputError
 
 _Made = TypeVar("_Made")
-_DEFAULTS_FOR_ROWS = ("day_start", "day_end", "max_ride", "service")
+_DEFAULTS_FOR_ROWS = ("day_start", "day_end", "max_ride", "max_detour", "service")
 _FOR_READING = ("format", "speed", "matrix_unit", "matrix_file", "date")
-
-
-def _coordinates(draft: Draft) -> dict[str, tuple[float, float]]:
-    """In minutes of driving; with a matrix they only place the map."""
-    rows, speed = draft.tables["places"], draft.settings.get("speed")
-    matrix = draft.matrices.get("travel_times")
-    places = dict.fromkeys(matrix.rows if matrix else (), (0.0, 0.0))
-    keys = ("latitude", "longitude")
-    if not any(key in row for _, row, _ in rows for key in keys):
-        keys = ("x", "y")
-    if speed is not None and speed <= 0:
-        raise InputError(f"{draft.where_set['speed']}: the speed must be above 0")
-    if matrix and all(len(row) == 1 for _, row, _ in rows):
-        return places | {row["name"]: (0.0, 0.0) for _, row, _ in rows}
-    for where, row, _ in rows:
-        if row.keys() != {"name", *keys}:
-            blank = next((key for key in keys if key not in row), None)
-            raise InputError(
-                f"{where.cell(blank)}: every place needs {keys[0]} and {keys[1]}, and no other pair"
-            )
-        if "latitude" in row and not (abs(row["latitude"]) <= 90 and abs(row["longitude"]) <= 180):
-            cell = where.cell("latitude" if abs(row["latitude"]) > 90 else "longitude")
-            raise InputError(f"{cell}: latitude lies within ±90 degrees and longitude within ±180")
-    points = np.array([[row[key] for key in keys] for _, row, _ in rows]).reshape(-1, 2)
-    if keys[0] == "latitude":
-        if speed is None and not matrix:
-            raise InputError(
-                f"{draft.source}: latitude and longitude need a speed in the settings, such as 25"
-            )
-        points = flatten(points)
-        away = np.hypot(*points.T)
-        if away.max() > FARTHEST_KM and not matrix:
-            raise InputError(
-                f"{rows[away.argmax()].where.cell('latitude')}: lies {away.max():,.0f} km from the "
-                f"centre of the places, over the limit of {FARTHEST_KM:g}; "
-                "is a sign or the order wrong?"
-            )
-    points = points * (60 / speed if speed else 1)
-    return places | {
-        row["name"]: (x, y) for (_, row, _), (x, y) in zip(rows, points.tolist(), strict=True)
-    }
-
-
-def _folded(names: Iterable[str]) -> dict[str, str]:
-    """Names by their lower case, unless two share it."""
-    found: dict[str, list[str]] = defaultdict(list)
-    for name in dict.fromkeys(names):
-        found[fold(name)].append(name)
-    return {folded: same[0] for folded, same in found.items() if len(same) == 1}
-
-
-def _seconds_per_value(draft: Draft, given: DraftMatrix) -> int:
-    unit = draft.settings.get("matrix_unit")
-    if unit and given.unit and seconds_in(unit) != seconds_in(given.unit):
-        raise InputError(
-            f"{draft.where_set['matrix_unit'].of('matrix_unit')}: says {unit}, but {given.source} "
-            f"is in {given.unit}; remove the setting"
-        )
-    return seconds_in(given.unit or unit or "minutes") or 60
-
-
-def _matrix(draft: Draft, name: str, nodes: list[Node]) -> Matrix | None:
-    if name not in draft.matrices:
-        return None
-    source, rows = draft.matrices[name].source, draft.matrices[name].rows
-    if len(nodes) > MOST_NODES_WITH_MATRIX:
-        raise InputError(f"{source}: with a matrix, the limit is {MOST_NODES_WITH_MATRIX:,} stops")
-    seconds = _seconds_per_value(draft, draft.matrices[name]) if name == "travel_times" else 60
-    places, index = np.unique([node.name for node in nodes], return_inverse=True)
-    names = places.tolist()
-    used = _folded(names)
-    # An apostrophe in front keeps a spreadsheet from running a name as a formula.
-    spelt = {
-        place: used.get(fold(place), used.get(fold(place.removeprefix("'")), place))
-        for place in {*rows, *(end for row in rows.values() for end in row)}
-    }
-    known: dict[str, dict[str, float]] = defaultdict(dict)
-    for start, row in rows.items():
-        for end, number in row.items():
-            # The place's own spelling wins over any other.
-            if (spelt[start], spelt[end]) == (start, end) or spelt[end] not in known[spelt[start]]:
-                known[spelt[start]][spelt[end]] = number
-
-    def values(start: str) -> Iterator[float]:
-        for end in names:
-            value = known[start].get(end)
-            if value is None and start != end:
-                raise InputError(
-                    f'{source}: has no value from "{start}" to "{end}"; '
-                    "give one for every pair of places in use, in both directions"
-                )
-            exact = seconds == 60 or isinstance(value, Stated)
-            yield (value or 0.0) if exact else (value or 0.0) * seconds / 60
-
-    table = np.array([list(values(start)) for start in names])
-    for place in np.flatnonzero(table.diagonal())[:1]:
-        warn(
-            f'{source}: gives {table[place, place]:g} from "{names[place]}" to itself; '
-            "the diagonal is read as 0"
-        )
-    np.fill_diagonal(table, 0)
-    return table[np.ix_(index, index)]
 
 
 def _request_names(draft: Draft, day: ServiceDay) -> list[str]:
@@ -152,16 +50,29 @@ def _request_names(draft: Draft, day: ServiceDay) -> list[str]:
 
 class _Assembly:
     def __init__(self, draft: Draft) -> None:
-        self.draft, self.settings, self.places = draft, draft.settings, _coordinates(draft)
+        self.draft, self.settings, self.places = draft, draft.settings, coordinates(draft)
         self.nodes: list[Node] = []
         self.day = service_day(draft)
         self.request_names = _request_names(draft, self.day)
         listed = (entry.row["name"] for entry in draft.tables["places"])
-        self._by_case = _folded(self.places) | _folded(listed)
+        self._by_case = folded_names(self.places) | folded_names(listed)
+        self.fleet = [entry.row["name"] for entry in draft.tables["vehicles"]]
+        self.stop_times = dict(self.each("places", _stop_time))
+        self.breaks: dict[str, list[Break]] = defaultdict(list)
+        self.each("breaks", self.add_break)
 
     def place(self, name: str) -> str:
         """As the table of places spells it."""
         return name if name in self.places else self._by_case.get(fold(name), name)
+
+    def vehicle_name(self, name: str, column: str) -> str:
+        """As the table of vehicles spells it."""
+        if name not in self.fleet and fold(name) not in folded_names(self.fleet):
+            remedy = suggestion(name, self.fleet) or "; use the names in the table of vehicles"
+            if column == "vehicles" and any(mark in name for mark in ",;/"):
+                remedy = "; put a bar between names, as in Van 1 | Van 2"
+            raise InputError(f'there is no vehicle "{name}"{remedy}', column)
+        return name if name in self.fleet else folded_names(self.fleet)[fold(name)]
 
     def each(self, table: str, make: Callable[[Row], _Made]) -> list[_Made]:
         made = []
@@ -170,14 +81,8 @@ class _Assembly:
                 made.append(make(row))
         return made
 
-    def node(self, column: str, row: Row, prefix: str = "", place: str | None = None) -> int:
-        """A new node. Only the stops of requests have a `prefix` to their windows."""
-        settings, clock, place = self.settings, self.draft.clock, self.place(place or row[column])
-        if place not in self.places:
-            remedy = suggestion(place, self.places) or "; add it to the places"
-            raise InputError(f'there is no place "{place}"{remedy}', column)
-        if len(self.nodes) >= MOST_NODES:
-            raise InputError(f"over the limit of {MOST_NODES:,} stops")
+    def window(self, row: Row, prefix: str = "") -> tuple[float, float]:
+        settings, clock = self.settings, self.draft.clock
         first, last = f"{prefix}earliest", f"{prefix}latest"
         hours = {first: settings.get("day_start", 0), last: settings.get("day_end", LARGEST)} | row
         opens = self.day.minutes(hours[first])
@@ -193,7 +98,17 @@ class _Assembly:
                 f"closes at {times[1]}{remedy}",
                 last if last in row else first,
             )
-        x, y = self.places[place]
+        return opens, closes
+
+    def node(self, column: str, row: Row, prefix: str = "", place: str | None = None) -> int:
+        """A new node. Only the stops of requests have a `prefix` to their windows."""
+        settings, place = self.settings, self.place(place or row[column])
+        if place not in self.places:
+            remedy = suggestion(place, self.places) or "; add it to the places"
+            raise InputError(f'there is no place "{place}"{remedy}', column)
+        if len(self.nodes) >= MOST_NODES:
+            raise InputError(f"over the limit of {MOST_NODES:,} stops")
+        (opens, closes), (x, y) = self.window(row, prefix), self.places[place]
         self.nodes.append(
             Node(
                 id=len(self.nodes) + 1,
@@ -204,6 +119,7 @@ class _Assembly:
                 earliest=opens,
                 latest=closes,
                 soft=row.get("soft_windows", False),
+                stop_time=self.stop_times.get(place, 0.0) if prefix else 0.0,
             )
         )
         return len(self.nodes)
@@ -222,6 +138,9 @@ class _Assembly:
         def request(row: Row) -> Request:
             if row.get("passengers", 1) < 1:
                 raise InputError("passengers must be 1 or more", "passengers")
+            allowed = [
+                n for n in row.get("vehicles", ()) if n in self.fleet or n.lower() not in BLANKS
+            ]
             return Request(
                 pickup=next(pickups),
                 dropoff=next(dropoffs),
@@ -230,13 +149,28 @@ class _Assembly:
                 max_ride=float(row.get("max_ride", self.settings.get("max_ride", LARGEST)) or 0),
                 load=row.get("passengers", 1),
                 name=next(names),
-                **_only(row, "equipment", "optional", "priority"),
+                vehicles=dict.fromkeys(self.vehicle_name(name, "vehicles") for name in allowed),
+                **_only(self.settings | row, "max_detour"),
+                **_only(row, "equipment", "optional", "priority", "private"),
             )
 
         return self.each("requests", request)
 
+    def add_break(self, row: Row) -> None:
+        earliest, latest = self.window(row)
+        taken = Break(minutes=float(row["minutes"]), earliest=earliest, latest=latest)
+        self.breaks[self.vehicle_name(row["vehicle"], "vehicle")].append(taken)
+
+    def has_end(self, row: Row) -> bool:
+        end = row.get("end")
+        return end is not None and (self.place(end) in self.places or end.lower() not in BLANKS)
+
+    def with_end(self, row: Row, vehicle: Vehicle) -> Vehicle:
+        return attrs.evolve(vehicle, end=self.node("end", row)) if self.has_end(row) else vehicle
+
     def vehicle(self, row: Row) -> Vehicle:
-        given = _only(row, *row.keys() - {"start", "earliest", "latest"})
+        given = _only(row, *row.keys() - {"start", "end", "earliest", "latest"})
+        given["breaks"] = self.breaks[row["name"]]
         battery, charge = given.setdefault("battery", None), row.get("initial_charge", 0)
         if isinstance(charge, Share):
             given["initial_charge"] = min(round(charge * (battery or 0), 9), battery or 0)
@@ -263,7 +197,7 @@ class _Assembly:
         return Vehicle(origin=self.node("start", row), **given)
 
     def bays(self, row: Row) -> list[int]:
-        fleet = len(self.draft.tables["vehicles"])
+        fleet = len(self.fleet)
         if row.get("capacity", 0) < 0:
             raise InputError("capacity must be 0 or more", "capacity")
         return [self.node("place", row) for _ in range(min(row.get("capacity", fleet), fleet))]
@@ -279,15 +213,17 @@ class _Assembly:
                 Taper(ratio=float(t.ratio), rate=t.rate / (1 if type(t.rate) is Stated else per))
                 for t in row.get("tapers", ())
             ],
-            **_only(row, "exclusive"),
+            **_only(row, "exclusive", "plugs", "min_stay"),
         )
 
     def details(self) -> Details:
         notes: dict[str, dict[str, Notes]] = defaultdict(dict)
         for table, entries in self.draft.tables.items():
             for index, (_, row, own) in enumerate(entries):
-                name = self.place(row["place"]) if "place" in row else row["name"]
-                if own:
+                if own and table == "breaks":
+                    notes[table].setdefault(self.vehicle_name(row["vehicle"], ""), {}).update(own)
+                elif own:
+                    name = self.place(row["place"]) if "place" in row else row["name"]
                     name = self.request_names[index] if table == "requests" else name
                     notes[table].setdefault(name, {}).update(own)
         degrees: dict[str, tuple[float, ...]] = {
@@ -298,6 +234,12 @@ class _Assembly:
         return Details(
             date=self.day.label, notes=dict(notes), degrees=degrees, sheets=self.draft.own_sheets
         )
+
+
+def _stop_time(row: Row) -> tuple[str, float]:
+    if row.get("stop_time", 0) < 0:
+        raise InputError("stop_time must be 0 or more", "stop_time")
+    return row["name"], float(row.get("stop_time", 0))
 
 
 def _only(row: Row, *keys: str) -> Row:
@@ -313,10 +255,8 @@ def _check_settings(draft: Draft) -> None:
     if not seconds_in(settings.get("matrix_unit", "minutes")):
         where = draft.where_set["matrix_unit"].of("matrix_unit")
         raise InputError(f"{where}: must be seconds, minutes or hours")
-    for table in ("vehicles", "depots")[: 1 + (settings.get("ends", "depot") == "depot")]:
-        if not draft.tables[table]:
-            hint = ", the places where vehicles may end the day" * (table == "depots")
-            raise InputError(f"{draft.source}: has no {table}{hint}; add a table of them")
+    if not draft.tables["vehicles"]:
+        raise InputError(f"{draft.source}: has no vehicles; add a table of them")
     electric = any("battery" in row for _, row, _ in draft.tables["vehicles"])
     if electric and "discharge" not in settings and "energy_use" not in draft.matrices:
         raise InputError(
@@ -325,13 +265,21 @@ def _check_settings(draft: Draft) -> None:
 
 
 def assemble(draft: Draft, name: str) -> Instance:
-    """Nodes count from 1: pickups, drop-offs, alternative stops, origins, depots, stations."""
+    """Nodes count from 1: pickups, drop-offs, other stops, origins, depots, stations, ends."""
     _check_settings(draft)
     assembly = _Assembly(draft)
     requests, vehicles = assembly.requests(), assembly.each("vehicles", assembly.vehicle)
     depots = [bay for yard in assembly.each("depots", assembly.bays) for bay in yard]
     stations = assembly.each("stations", assembly.station)
-    times, energy = (_matrix(draft, m, assembly.nodes) for m in ("travel_times", "energy_use"))
+    endless = iter(vehicles)
+    vehicles = assembly.each("vehicles", lambda row: assembly.with_end(row, next(endless)))
+    homeless = any(vehicle.end is None for vehicle in vehicles) and not draft.tables["depots"]
+    if homeless and draft.settings.get("ends", "depot") == "depot":
+        raise InputError(
+            f"{draft.source}: has no depots, the places where vehicles may end the day; "
+            "add a table of them, or give every vehicle an end"
+        )
+    times, energy = (matrix_of(draft, m, assembly.nodes) for m in ("travel_times", "energy_use"))
     rules: Row = {"discharge": 0.0}
     rules |= _only(draft.settings, *draft.settings.keys() - {*_DEFAULTS_FOR_ROWS, *_FOR_READING})
     try:

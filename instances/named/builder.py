@@ -25,7 +25,7 @@ Notes = str | Mapping[str, Any] | None
 
 
 class Builder:
-    """Collects places, requests, vehicles, depots and stations, in any order.
+    """Collects places, requests, vehicles, breaks, depots and stations, in any order.
 
     The keywords are the columns of the tables, described in `docs/own-data.md`. `None` and NaN are
     blanks. `notes` go to the driver's sheet, and change no plan.
@@ -39,6 +39,7 @@ class Builder:
         day_start: Time = None,
         day_end: Time = None,
         max_ride: Duration = None,
+        max_detour: Duration = None,
         service: Duration = None,
         driving_weight: float | None = None,
         ride_weight: float | None = None,
@@ -62,7 +63,7 @@ class Builder:
                 self._draft.set(key, value, Where("the settings"))
 
     def _add(self, table: str, values: dict[str, Any]) -> None:
-        label = values.get("name", values.get("place"))
+        label = values.get("name", values.get("place", values.get("vehicle")))
         row = _arguments(values)
         notes = row.pop("notes", None)
         given = notes.items() if isinstance(notes, Mapping) else [("note", notes)]
@@ -93,6 +94,7 @@ class Builder:
         y: float | None = None,
         latitude: float | None = None,
         longitude: float | None = None,
+        stop_time: Duration = None,
         notes: Notes = None,
     ) -> None:
         """A place that the other rows can name. With a travel-time matrix it is optional."""
@@ -117,6 +119,9 @@ class Builder:
         optional: bool | None = None,
         priority: float | None = None,
         soft_windows: bool | None = None,
+        vehicles: Sequence[str] | None = None,
+        private: bool | None = None,
+        max_detour: Duration = None,
         notes: Notes = None,
     ) -> None:
         """A trip. One window, on either end, is enough."""
@@ -140,6 +145,7 @@ class Builder:
         departure_ratio: float | str | None = None,
         fixed_cost: float | None = None,
         max_duration: Duration = None,
+        end: str | None = None,
         notes: Notes = None,
     ) -> None:
         """A vehicle, full at the start unless `initial_charge` says otherwise.
@@ -147,6 +153,12 @@ class Builder:
         Without a `battery` it has no range limit, and visits no station.
         """
         self._add("vehicles", locals())
+
+    def add_break(
+        self, vehicle: str, *, minutes: Duration, earliest: Time = None, latest: Time = None
+    ) -> None:
+        """A rest with nobody on board, which begins between two times."""
+        self._add("breaks", locals())
 
     def add_depot(
         self, place: str, *, capacity: int | None = None, earliest: Time = None, latest: Time = None
@@ -165,20 +177,22 @@ class Builder:
         service: Duration = None,
         tapers: Sequence[tuple[float, float]] | None = None,
         exclusive: bool | None = None,
+        plugs: int | None = None,
+        min_stay: Duration = None,
         notes: Notes = None,
     ) -> None:
         """A charger that adds `rate` units of energy per minute, or has a power of `kw`."""
         self._add("stations", locals())
 
-    def add_travel_times(self, start: str, minutes: Mapping[str, float]) -> None:
-        """One row of your own matrix: the minutes from a place to the others."""
+    def add_travel_times(self, start: str, minutes: Mapping[str, float | None]) -> None:
+        """One row of your matrix: the minutes from a place to the others; `None` for no road."""
         self._add_row("travel_times", start, minutes)
 
-    def add_energy_use(self, start: str, energy: Mapping[str, float]) -> None:
+    def add_energy_use(self, start: str, energy: Mapping[str, float | None]) -> None:
         """One row of your own matrix: the energy from a place to the others."""
         self._add_row("energy_use", start, energy)
 
-    def _add_row(self, matrix: str, start: str, values: Mapping[str, float]) -> None:
+    def _add_row(self, matrix: str, start: str, values: Mapping[str, float | None]) -> None:
         noun = matrix.replace("_", " ")
         row = {from_frame(end): from_frame(value) for end, value in values.items()}
         where = Where(f'{noun} from "{start}"')

@@ -47,6 +47,7 @@ SETTINGS = {
     "day_start": Column(Kind.TIME, "Stands in for every missing earliest time. Default 0."),
     "day_end": Column(Kind.TIME, "Stands in for every missing latest time. Default: no limit."),
     "max_ride": Column(Kind.DURATION, "For requests that give none. Default: no limit."),
+    "max_detour": Column(Kind.DURATION, "For requests that give none. Default: no limit."),
     "service": Column(Kind.DURATION, "For requests that give none. Default 0."),
     "driving_weight": Column(Kind.NUMBER, "The cost of a minute of driving. Default 0.75."),
     "ride_weight": Column(Kind.NUMBER, "The cost of a minute of excess ride time. Default 0.25."),
@@ -84,6 +85,9 @@ TABLES = {
         "y": Column(Kind.NUMBER, "Like x."),
         "latitude": Column(Kind.DEGREES, "In degrees, instead of x and y."),
         "longitude": Column(Kind.DEGREES, "In degrees, instead of x and y."),
+        "stop_time": Column(
+            Kind.DURATION, "Minutes to pull in for pickups and drop-offs, paid once. Default 0."
+        ),
     },
     "requests": {
         "name": Column(Kind.TEXT, "Of the rider or the trip. It may stand on several rows.", True),
@@ -106,6 +110,11 @@ TABLES = {
         "soft_windows": Column(
             Kind.FLAG, "Whether its windows may be missed, at a cost. Default no."
         ),
+        "vehicles": Column(
+            Kind.NAMES, "Only these may serve it, with a bar between. Default: all."
+        ),
+        "private": Column(Kind.FLAG, "Whether it shares its ride with nobody. Default no."),
+        "max_detour": Column(Kind.DURATION, "The most minutes on board beyond the direct ride."),
     },
     "vehicles": {
         "name": _NAME,
@@ -131,6 +140,13 @@ TABLES = {
         "max_duration": Column(
             Kind.DURATION, "The most minutes from leaving its start to reaching its end."
         ),
+        "end": Column(Kind.TEXT, "The place where it ends the day. Default: as the others do."),
+    },
+    "breaks": {
+        "vehicle": Column(Kind.TEXT, "The name of a vehicle. It may stand on several rows.", True),
+        "minutes": Column(Kind.DURATION, "How long it stands empty.", True),
+        "earliest": Column(Kind.TIME, "The break begins no earlier."),
+        "latest": Column(Kind.TIME, "The break begins no later."),
     },
     "depots": {
         "place": _PLACE,
@@ -151,6 +167,8 @@ TABLES = {
             Kind.TAPERS, "Slower rates, in the unit of rate, from a share on: 85% 0.2 | 95% 0.05."
         ),
         "exclusive": Column(Kind.FLAG, "Whether it serves one vehicle at a time. Default no."),
+        "plugs": Column(Kind.WHOLE, "How many vehicles can charge at once. Default: any number."),
+        "min_stay": Column(Kind.DURATION, "The fewest minutes that a visit lasts. Default 0."),
     },
 }
 
@@ -183,6 +201,8 @@ SYNONYMS = {
         passengers="seats, pax, persons, people, riders, party size, passenger count",
         equipment="wheelchairs, wheelchair",
         service="boarding",
+        vehicles="allowed vehicles",
+        private="private ride",
     ),
     "vehicles": _spellings(
         name="vehicle, vehicle name, van, bus, vehicle id, id",
@@ -196,6 +216,13 @@ SYNONYMS = {
         latest="shift end, available until",
         equipment_places="wheelchair places, wheelchair spaces, wheelchairs",
         seats_per_equipment="seats per wheelchair",
+        end="end place, end location, end garage, end depot",
+    ),
+    "breaks": _spellings(
+        vehicle="vehicle name, van, bus, vehicle id, name",
+        minutes="duration, length",
+        earliest="earliest start, from",
+        latest="latest start",
     ),
     "depots": _spellings(place="depot, location, name", earliest=_OPENS, latest=_CLOSES),
     "stations": _spellings(
@@ -212,16 +239,9 @@ TABLE_SYNONYMS = _spellings(
     places="place, locations, stops",
     requests="request, bookings, trips, rides",
     vehicles="vehicle, fleet, vans, buses",
+    breaks="break",
     depots="depot, garages",
     stations="station, chargers, charging stations",
     travel_times="travel time, matrix, driving times, durations",
     energy_use="energy",
 )
-
-NOT_APPLIED = {
-    "places": ("stop_time",),
-    "requests": ("vehicles", "private", "max_detour"),
-    "vehicles": ("end",),
-    "stations": ("plugs",),
-}
-"""Headings that state a rule which no plan keeps. They must not pass for the user's own notes."""

@@ -83,9 +83,11 @@ def _durations(draft: Draft) -> Iterator[tuple[str, Where, str]]:
         limit = column in ("max_ride", "max_duration")
         if not isinstance(value, Stated) and 0 < value < (1 if limit else 0.02):
             yield column, where, f"{value:g} is read as minutes; if it is not, write it like 0:30"
-        elif isinstance(value, Stated) and column == "service" and value >= 60:
+        elif isinstance(value, Stated) and column in ("service", "stop_time") and value >= 60:
             yield column, where, f"is read as {value:g} minutes; if it is not, write it like 4 min"
-        elif column == "max_duration" and draft.clock and type(value) is float and value <= 16:
+        elif (column == "minutes" and not isinstance(value, Stated) and 0 < value <= 1) or (
+            column == "max_duration" and draft.clock and type(value) is float and value <= 16
+        ):
             yield column, where, f"{value:g} is read as minutes; for hours, write {value:g} h"
 
 
@@ -134,7 +136,8 @@ def _bookings(draft: Draft) -> Iterator[str]:
 def _matrix(draft: Draft, instance: Instance) -> Iterator[str]:
     given, times = draft.matrices.get("travel_times"), instance.travel_times
     if given and times is not None and not (given.unit or "matrix_unit" in draft.settings):
-        typical = np.median(times[times > 0]) if times.any() else 0
+        drives = times[(times > 0) & (times < np.inf)]
+        typical = np.median(drives) if len(drives) else 0
         if draft.clock and typical > 150:
             yield (
                 f"{given.source}: a typical drive is read as {typical:g} minutes; "

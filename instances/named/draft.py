@@ -1,5 +1,6 @@
 """Rows of named things, each remembering where it was written."""
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -11,8 +12,8 @@ from bnp.instances.model import MOST_NODES
 from bnp.instances.named.columns import FORMAT, SETTINGS, TABLES, Column, Kind
 from bnp.instances.named.headings import key as heading_key
 from bnp.instances.named.times import ClockTime, parse_date
-from bnp.instances.named.values import convert, suggestion
-from bnp.instances.named.words import BLANKS, DATES
+from bnp.instances.named.values import as_text, convert, suggestion
+from bnp.instances.named.words import BLANKS, DATES, NO_ROAD
 from bnp.runtime.errors import InputError
 
 Row = dict[str, Any]
@@ -46,15 +47,19 @@ class Entry(NamedTuple):
 
 @frozen
 class DraftMatrix:
-    """Values by the place to drive from, then to. `unit` is set if the file itself names one."""
+    """Values by the place to drive from, then to; infinity where there is no road.
+
+    `unit` is set if the file itself names one.
+    """
 
     source: str
     rows: dict[str, dict[str, float]] = field(factory=dict)
     unit: str | None = None
 
     def put(self, start: str, end: Any, value: Any, kind: Kind) -> None:
-        number, name = convert(value, kind), convert(end, Kind.TEXT)
-        if number is None:
+        closed, name = as_text(value).casefold() in NO_ROAD, convert(end, Kind.TEXT)
+        number = math.inf if closed else convert(value, kind)
+        if name is None:
             return
         if number < 0:
             raise InputError(f"{number:g} is negative")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from bnp.instances.named.columns import NOT_APPLIED, SYNONYMS, Column, Kind
+from bnp.instances.named.columns import SYNONYMS, Column, Kind
 from bnp.instances.named.values import as_text, convert, is_unit
 from bnp.instances.named.words import DATES, REMARKS, SECONDS_IN
 from bnp.runtime.errors import InputError
@@ -138,8 +138,6 @@ class Headings:
 
     def _fault(self, heading: str, cells: list[Any], taken: Collection[str]) -> str | None:
         texts = [text for cell in cells if (text := as_text(cell))][:50]
-        if texts and key(heading) in map(key, NOT_APPLIED.get(self.table, ())):
-            return "states a rule that this version of bnp cannot keep."
         for name, column in self.columns.items():
             absent, typed = name not in taken, column.kind not in (Kind.TEXT, Kind.NAMES)
             fits = typed and _all_are(texts, column.kind)

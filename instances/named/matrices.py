@@ -67,7 +67,8 @@ def _read_pairs(draft: Draft, matrix: str, grid: Grid, columns: tuple[int, int, 
 def _places(draft: Draft) -> set[str]:
     """The keys of the places that the tables name."""
     rows = [entry.row for entries in draft.tables.values() for entry in entries]
-    named = [row[c] for row in rows for c in ("pickup", "dropoff", "start", "place") if c in row]
+    columns = ("pickup", "dropoff", "start", "end", "place")
+    named = [row[c] for row in rows for c in columns if c in row]
     others = [
         p for row in rows for c in ("other_pickups", "other_dropoffs") for p in row.get(c, ())
     ]

@@ -23,6 +23,7 @@ __all__ = ["WORKBOOKS", "read_draft", "read_tables", "sheet_files"]
 
 _NAMES = {key(name): name for name in ("settings", *TABLES, *MATRICES)}
 _NEEDED = ("requests", "vehicles")
+_NO_BREAKS = ("breakdown", "breakfast", "breakeven")
 _MOST_CARRIED_ROWS = 5_000
 
 
@@ -102,7 +103,8 @@ def _workbook_tables(path: Path, draft: Draft) -> dict[str, Grid]:
             tables[name] = sheets.pop(title)
     for name in (name for name in _NAMES.values() if name not in tables):
         for title, other in sheets.items():
-            if misspells(title, name) or key(title).startswith(key(name)[:-1]):
+            akin = key(title).startswith(key(name)[:-1]) and not key(title).startswith(_NO_BREAKS)
+            if misspells(title, name) or akin:
                 raise InputError(
                     f'{other.source}: is not read under this name; did you mean "{name}"? '
                     "To have it skipped, start its name with #"

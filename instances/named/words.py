@@ -21,6 +21,9 @@ NO = _words("""
 BLANKS = _words("nan nat na n/a <na> null none nil - -- – —")
 """What exports write for a missing number or time."""
 
+NO_ROAD = BLANKS | _words("inf +inf infinity ∞") | {""}
+"""What a matrix may hold where there is no direct road."""
+
 _SECONDS = "s sec secs second seconds sek sekunde sekunden seconde secondes seg segundos с сек 秒"
 _MINUTES = """
     m mn min mins minute minutes minuten minuto minutos minuti minuut minuutti minuuttia minut

@@ -4,6 +4,7 @@ import math
 
 import attrs
 
+from bnp.instances.fields import LARGEST
 from bnp.instances.model import Instance
 from bnp.instances.parts import Vehicle
 from bnp.instances.scaling.units import drive_energies
@@ -13,7 +14,13 @@ _ORDINARY_RANGE = 1000  # Usual drives.
 
 def _day_length(instance: Instance) -> float:
     closing = max((instance.node(depot).latest for depot in instance.depots), default=math.inf)
-    ends = (closing if v.latest is None else min(v.latest, closing) for v in instance.vehicles)
+    ends = (
+        min(
+            closing if v.end is None else instance.node(v.end).latest,
+            math.inf if v.latest is None else v.latest,
+        )
+        for v in instance.vehicles
+    )
     return max(max(ends) - min(map(instance.available, instance.vehicles)), 0.0)
 
 
@@ -26,7 +33,8 @@ def most_energy(instance: Instance, station_visits: float) -> float:
         xs, ys = zip(*((node.x, node.y) for node in instance.nodes), strict=True)
         longest = math.hypot(max(xs) - min(xs), max(ys) - min(ys))
     else:
-        longest = float(instance.travel_times.max(where=instance.travel_times <= day, initial=0))
+        possible = instance.travel_times <= min(day, LARGEST)
+        longest = float(instance.travel_times.max(where=possible, initial=0))
     drives = 2 * len(instance.requests) + 1 + station_visits
 
     def times(a: float, b: float) -> float:
@@ -71,8 +79,9 @@ def trim_batteries(instance: Instance) -> tuple[Instance, frozenset[int]]:
     sites, swaps = len(instance.stations), instance.swap_time is not None
     visits = math.inf if instance.station_visits is None else instance.station_visits
     allowed = sites * visits if sites else 0
-    # A vehicle that does not charge gains nothing by passing a station twice between two rides.
-    needless = min(allowed, sites * (len(instance.requests) + 1))
+    # One that does not charge gains nothing by passing a station twice between rides or rests.
+    rests = max(len(v.breaks) for v in fleet)
+    needless = min(allowed, sites * (len(instance.requests) + rests + 1))
     enough, most = (1.25 * most_energy(instance, count) + usual for count in (needless, allowed))
     for k in oversized:
         v = fleet[k]

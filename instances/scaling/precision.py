@@ -44,7 +44,7 @@ def cost_scale(instance: Instance) -> float:
     homeward = [
         instance.travel(v.origin, depot)
         for v in instance.vehicles
-        for depot in instance.depots[:1]
+        for depot in (instance.depots[:1] if v.end is None else [v.end])
         if v.origin is not None
     ]
     usual = [*filter(None, trips)] or [min([1.0, *filter(None, homeward)])]
@@ -68,6 +68,7 @@ def require_precision(instance: Instance) -> None:
     """Refuse numbers so large that rounding alone could decide a proof."""
     times = [(node.earliest, node.latest) for node in instance.nodes]
     times += [(v.earliest or 0, v.latest or 0) for v in instance.vehicles]
+    times += [(rest.earliest, rest.latest) for v in instance.vehicles for rest in v.breaks]
     if any(max(opens, -closes) > _LARGEST_EXACT for opens, closes in times):
         raise InputError(
             f"a window lies over {_LARGEST_EXACT:g} minutes from zero, where rounding could spoil "

@@ -22,7 +22,8 @@ _Part = TypeVar("_Part")
 DIMENSIONS: dict[str, tuple[int, int]] = {
     **dict.fromkeys(("x", "y", "service", "earliest", "latest", "travel_times"), (1, 0)),
     **dict.fromkeys(("max_ride", "max_duration", "station_service", "swap_time"), (1, 0)),
-    **dict.fromkeys(("start", "charge_time"), (1, 0)),
+    **dict.fromkeys(("start", "charge_time", "minutes"), (1, 0)),
+    **dict.fromkeys(("stop_time", "max_detour", "min_stay"), (1, 0)),
     **dict.fromkeys(("battery", "initial_charge", "energy_use"), (0, 1)),
     **dict.fromkeys(("rate", "discharge", "passenger_discharge", "equipment_discharge"), (-1, 1)),
     **dict.fromkeys(("driving_weight", "ride_weight", "window_weight"), (-1, 0)),
@@ -33,7 +34,7 @@ DIMENSIONS: dict[str, tuple[int, int]] = {
 """The powers of time and of energy in every real-valued field of an instance and of a route."""
 
 # These mean the same at the largest number as beyond it: no limit, or no road.
-_CAPPED = {"latest", "max_ride", "max_duration", "travel_times", "energy_use"}
+_CAPPED = {"latest", "max_ride", "max_detour", "max_duration", "travel_times", "energy_use"}
 
 
 def converted(part: _Part, unit: Units) -> _Part:
@@ -45,8 +46,10 @@ def converted(part: _Part, unit: Units) -> _Part:
         elif name in DIMENSIONS and value is not None:
             time, energy = DIMENSIONS[name]
             value = value / (unit.time**time * unit.energy**energy)
-            if name in _CAPPED:
-                value = np.minimum(value, LARGEST) if np.ndim(value) else min(value, LARGEST)
+            if name in _CAPPED and np.ndim(value):
+                value = np.where(np.isinf(value), value, np.minimum(value, LARGEST))
+            elif name in _CAPPED:
+                value = min(value, LARGEST)
             changes[name] = max(value, -LARGEST) if name == "earliest" else value
     return attrs.evolve(part, **changes)  # type: ignore[misc]
 

@@ -42,7 +42,9 @@ def drive_energies(instance: Instance) -> tuple[float, float]:
     """The energy of a short and of a usual drive, among those that some battery allows."""
     ids = _sample(instance)
     times = instance.travel_matrix(ids, ids)
-    laden = max(instance.passenger_discharge, instance.equipment_discharge) * times
+    laden = max(instance.passenger_discharge, instance.equipment_discharge) * times.clip(
+        max=LARGEST
+    )
     used = np.where(times <= NO_LIMIT, instance.energy_matrix(ids, ids) + laden, 0.0)
     return _typical(used, max(vehicle.capacity for vehicle in instance.vehicles))
 

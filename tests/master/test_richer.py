@@ -177,7 +177,7 @@ def test_the_examples_are_proven_and_the_lns_comes_close(name):
         )
     else:
         assert result.statistics.bound_by == "mobility"
-        assert set(OF_MOBILITY) <= set(features(instance))
+        assert set(OF_MOBILITY) - {"a limit on plugs"} <= set(features(instance))
 
 
 def test_a_method_refuses_by_name_and_points_to_one_that_can():

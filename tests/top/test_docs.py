@@ -9,7 +9,7 @@ import pytest
 import typer.main
 
 from bnp.cli import app
-from bnp.instances.features import OF_FLEETS, OF_MOBILITY, OF_ROUTES
+from bnp.instances.features import OF_FLEETS, OF_MOBILITY, OF_ROUTES, OF_SHIFTS
 from bnp.instances.formats.instance_json import schema
 from bnp.instances.named.columns import SETTINGS, TABLES
 from bnp.methods.options import CUT_FAMILIES, supported
@@ -60,7 +60,7 @@ def test_every_column_and_family_of_cuts_is_described():
 
 def test_the_table_of_features_is_true():
     rows = re.findall(r"^\| (.*?) \|.*\| (yes|no) \| (yes|no) \|$", text("fleets.md"), re.MULTILINE)
-    assert [row[0] for row in rows] == [*OF_ROUTES, *OF_FLEETS, *OF_MOBILITY]
+    assert [row[0] for row in rows] == [*OF_ROUTES, *OF_FLEETS, *OF_SHIFTS, *OF_MOBILITY]
     for feature, routes, mobility in rows:
         for method, cell in (("branch-and-price", routes), ("lns", routes), ("mobility", mobility)):
             assert (feature in supported(method)) == (cell == "yes")

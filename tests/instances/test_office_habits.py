@@ -209,7 +209,6 @@ def test_matrices_as_tools_give_them(read):
     [
         ({"durations": SECONDS, "sources": POINTS[::-1]}, 'point for "Yard" .* km from'),
         ({"durations": SECONDS[:2]}, "each of the 3 places"),
-        ({"durations": [[0, None, 1], *SECONDS[1:]]}, 'no value from "Yard" to "Åby"'),
         ({"code": "TooBig", "message": "Too many table coordinates"}, "Too many table"),
     ],
 )

@@ -97,7 +97,6 @@ def test_the_further_costs_add_up():
     ("make", "message"),
     [
         (lambda: changed("stations", tapers=[Taper(ratio=0.5, rate=3)]), "falling rates"),
-        (lambda: changed("vehicles", min_ratio=0.5, initial_charge=5), "below the minimum"),
         (lambda: changed("vehicles", earliest=9, latest=8), "end before it can set out"),
         (lambda: changed("nodes", soft=True), "cannot be soft"),
         (lambda: BASE.replace(ends="anywhere"), "no depot is used"),

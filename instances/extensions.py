@@ -39,7 +39,7 @@ class Leg(NamedTuple):
     to_depot: bool
 
 
-def _function(_: Any, attribute: Any, value: Any) -> None:
+def is_function(_: Any, attribute: Any, value: Any) -> None:
     if not callable(value):
         raise InputError(f"{attribute.name} must be a function, not {value!r}")
 
@@ -55,10 +55,10 @@ class Resource:
     """
 
     name: str
-    extend: Callable[[Value, Leg], Value] = field(kw_only=True, validator=_function)
+    extend: Callable[[Value, Leg], Value] = field(kw_only=True, validator=is_function)
     start: Value = field(default=0.0, kw_only=True)
     dominates: Callable[[Value, Value], bool] | None = field(
-        default=None, kw_only=True, validator=attrs.validators.optional(_function)
+        default=None, kw_only=True, validator=attrs.validators.optional(is_function)
     )
 
     def first(self, vehicle: int) -> Value:
@@ -102,7 +102,7 @@ class FleetRow:
     """A limit on the sum of `coefficient(leg)` over all legs of all routes."""
 
     name: str
-    coefficient: Callable[[Leg], float] = field(validator=_function)
+    coefficient: Callable[[Leg], float] = field(validator=is_function)
     at_least: float
     at_most: float
 

@@ -6,7 +6,8 @@ from typing import Any
 from attrs import field, frozen
 
 from bnp.instances.fields import as_tuple
-from bnp.runtime.progress import Progress, Statistics, Status, relative_gap
+from bnp.runtime.events import SolvedNode
+from bnp.runtime.progress import Progress, Statistics, Status, relative_gap, summary_line
 
 _MOST_SHOWN = 60
 
@@ -90,7 +91,8 @@ class Result:
     `unserved` indexes the optional requests that the plan rejects or, if a heuristic found no plan,
     the requests that its best attempt left out.
     `history` samples how the plan and the bound improved. `fleet` is set by `fewest_vehicles`
-    alone: the indices of the vehicles that it kept.
+    alone: the indices of the vehicles that it kept. `root` has the duals and columns of the root
+    LP, where one was solved; it is not stored in a file.
     """
 
     status: Status
@@ -103,6 +105,7 @@ class Result:
     unserved: tuple[int, ...] = field(default=(), converter=as_tuple)
     history: tuple[Progress, ...] = field(default=(), converter=as_tuple, repr=False)
     fleet: tuple[int, ...] = field(default=(), converter=as_tuple)
+    root: SolvedNode | None = field(default=None, eq=False)
 
     @property
     def gap(self) -> float | None:
@@ -111,16 +114,8 @@ class Result:
 
     def summary(self) -> str:
         """The outcome in a line, then the message if there is one."""
-        parts = [str(self.status)]
-        if self.objective is not None:
-            parts.append(f"objective {self.objective:.4f}")
-        if self.lower_bound is not None:
-            parts.append(f"lower bound {self.lower_bound:.4f}")
-        if self.gap is not None:
-            parts.append(f"gap {self.gap:.3%}")
-        nodes = self.statistics.nodes
-        parts += [f"{nodes} node{'s' * (nodes != 1)}", f"{self.statistics.seconds:.2f} s"]
-        return f"{', '.join(parts)}\n{self.message}".rstrip()
+        line = summary_line(self.status, self.objective, self.lower_bound, self.statistics)
+        return f"{line}\n{self.message}".rstrip()
 
     def records(self) -> list[dict[str, Any]]:
         """The stops as rows, in the order of the routes. `start` is in minutes."""

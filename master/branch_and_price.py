@@ -1,59 +1,44 @@
-"""Puts the route master's plugins together and runs them."""
+"""Branch-and-price for the E-ADARP, and the bound of its root alone."""
 
-from pyscipopt import SCIP_HEURTIMING
-
-from bnp.instances.record import Record
-from bnp.instances.solution import Settings
-from bnp.master.core.branching import ColumnFixer, RouteBranching
-from bnp.master.core.diving import Diver
-from bnp.master.core.enforcement import RouteEnforcer
-from bnp.master.core.generation import ColumnGeneration
-from bnp.master.core.pricer import RoutePricer
+from bnp.master.core.search import search_tree
 from bnp.master.core.subproblem import Subproblem
 from bnp.master.core.tree import Tree
 from bnp.master.roots import search_roots
 from bnp.master.routes.columns import Pool
-from bnp.runtime.budget import Budget
+from bnp.master.routes.generation import RouteProblem
+from bnp.master.run import Run
 
 
-def _add_relaxator(tree: Tree, settings: Settings) -> None:
-    from bnp.master.btsff.relaxator import BtsffRelaxator
-    from bnp.master.btsff.solve import expanded_network
-
-    routes = tree.generation
-    graph = expanded_network(routes.pool.network, routes.record, routes.budget, settings)
-    tree.model.includeRelax(BtsffRelaxator(tree, graph), "btsff", "flows on a grid", 1, 1)
+def _problem(run: Run, pool: Pool, root: Subproblem) -> RouteProblem:
+    problem = RouteProblem(pool, run.record, run.budget, run.steering)
+    problem.extensions.add_rows(root)
+    return problem
 
 
-def branch_and_price(record: Record, budget: Budget, settings: Settings) -> None:
+def branch_and_price(run: Run) -> None:
     """Work on the record until it is proven, or raise `Stopped`."""
 
     def search(pool: Pool, root: Subproblem) -> None:
-        tree = Tree(ColumnGeneration(pool, record, budget), root)
-        model, timing = tree.model, SCIP_HEURTIMING.AFTERLPLOOP
-        try:
-            model.includePricer(RoutePricer(tree), "routes", "labeling over fragments")
-            branching = RouteBranching(tree)
-            model.includeBranchrule(branching, "routes", "arcs and tallies", 10**7, -1, 1)
-            model.includeConshdlr(
-                RouteEnforcer(branching),
-                "routes",
-                "leaves plans and nodes to us",
-                enfopriority=-1,
-                chckpriority=-1,
-                needscons=False,
-            )
-            model.includeEventhdlr(ColumnFixer(tree), "columns", "applies branching decisions")
-            model.includeHeur(Diver(tree), "diver", "dives with pricing", "D", timingmask=timing)
-            if settings.btsff_relaxator:
-                _add_relaxator(tree, settings)
-            tree.publish()
-            model.optimize()
-        finally:
-            record.statistics["columns"] += pool.created
-            model.free()
-        record.prove(tree.bound(), "branch-and-price")
-        if tree.errors:
-            raise tree.errors[0]
+        def add_relaxator(tree: Tree) -> None:
+            if run.settings.btsff_relaxator:
+                from bnp.master.btsff.relaxator import BtsffRelaxator
 
-    search_roots(record, budget, search, exact=True, by_routes=True)
+                relaxator = BtsffRelaxator(tree, pool, run)
+                tree.model.includeRelax(relaxator, "btsff", "flows on a grid", 1, 1)
+
+        search_tree(_problem(run, pool, root), root, add_relaxator)
+
+    search_roots(run, search, exact=True, by_routes=True)
+
+
+def root_bound(run: Run) -> None:
+    """The LP over routes, with the cuts of the user's separators."""
+
+    def search(pool: Pool, root: Subproblem) -> None:
+        problem = _problem(run, pool, root)
+        problem.solve(root, on_bound=lambda: run.record.prove(root.bound, "root"))
+        problem.separate(root)
+        run.record.prove(root.bound, "root")
+        problem.tell_node(root)
+
+    search_roots(run, search, exact=False, by_routes=True)

@@ -6,18 +6,19 @@ from collections.abc import Callable
 import numpy as np
 
 from bnp.instances.record import Record
-from bnp.master.core.plugins import TooCoarse
 from bnp.master.core.subproblem import Subproblem
 from bnp.master.routes.columns import Pool
+from bnp.master.routes.decisions import TooCoarse
 from bnp.master.routes.flow import FlowLP
+from bnp.master.run import Run
 from bnp.pricing.listing.enumeration import BYTES_PER_FRAGMENT, enumerate_fragments
-from bnp.pricing.network import Network, Preprocessed, connect, prepare
+from bnp.pricing.network import Network, Preprocessed, connect
 from bnp.pricing.rows import master_rows
 from bnp.runtime.budget import Budget, Stopped
 
 _FEW_FRAGMENTS = 40_000
 _LISTING_WORK = 20_000_000
-_EAGERNESS_FOR_FLOW = 10
+_EAGERNESS = 10  # To list all fragments, where pricing stop by stop is of less use.
 
 Search = Callable[[Pool, Subproblem], None]
 Root = Callable[[Network], tuple[Pool, Subproblem]]
@@ -50,14 +51,13 @@ def _search_over(
             refinement = 2 * refinement + 1
 
 
-def _search_lists(
-    record: Record, budget: Budget, search: Search, by_routes: bool, eagerness: int
-) -> None:
+def _search_lists(run: Run, search: Search, by_routes: bool, eagerness: int) -> None:
     def flow_root(network: Network) -> tuple[Pool, Subproblem]:
         return root_of(network, record, budget)
 
+    record, budget = run.record, run.budget
     record.phase = "fragments"
-    work = prepare(record.instance, budget, record.scale)
+    work = run.preprocessed
     if len(work.tables.ids) - work.tables.first_depot < len(work.fleet):
         record.prove(math.inf, "quick")  # Even an idle vehicle needs a place to end.
         return
@@ -69,25 +69,23 @@ def _search_lists(
         return
     from bnp.master.stops.shortlists import shortlists  # Its kernels take a while to load.
 
-    for listed in shortlists(work, record, budget, most):
+    for listed in shortlists(run, most):
         root = listed.root if by_routes else flow_root
         with listed.limits(budget):
             _search_over(listed.work, root, record, budget, search)
 
 
-def search_roots(
-    record: Record, budget: Budget, search: Search, exact: bool, by_routes: bool = False
-) -> None:
+def search_roots(run: Run, search: Search, exact: bool, by_routes: bool = False) -> None:
     """Run a search over all fragments or, where listing them takes long, over shortlists.
 
     An `exact` search must end in a proof. One that goes `by_routes` prices nothing but true routes,
     so it can start from the duals and cuts that made the shortlist.
     """
-    _search_lists(record, budget, search, by_routes, 1)
-    if exact and not record.proven:
+    _search_lists(run, search, by_routes, _EAGERNESS if run.record.restrictions.active else 1)
+    if exact and not run.record.proven:
         raise Stopped("numerics", "SCIP closed a node whose bound we could not confirm")
 
 
-def flow_bound(record: Record, budget: Budget) -> None:
+def flow_bound(run: Run) -> None:
     """The flow LP needs every fragment, and can take far more of them than a search."""
-    _search_lists(record, budget, lambda *_: None, False, _EAGERNESS_FOR_FLOW)
+    _search_lists(run, lambda *_: None, False, _EAGERNESS)

@@ -60,12 +60,16 @@ _NOT_BY_NODE_ID = (
 class Preprocessed:
     """What every network of an instance is built from."""
 
+    instance: Instance
     tables: Tables  # With tightened windows.
     shortest: Floats
     fleet: list[VehicleData]
     fragments: Fragments
     enumerated: int = 0  # Their count before dominance.
-    restrictions: Restrictions = attrs.field(factory=Restrictions)
+
+    @property
+    def restrictions(self) -> Restrictions:
+        return restrictions_of(self.instance)
 
     def listing(self, budget: Budget) -> "Preprocessed":
         """The same, with all undominated fragments."""
@@ -82,7 +86,7 @@ class Preprocessed:
 class Network:
     """The graph whose feasible paths from an origin to a depot are the routes."""
 
-    preprocessed: Preprocessed
+    preprocessed: Preprocessed = attrs.field(alias="groundwork")
     vertices: Vertices
     arcs: Arcs
     edges: Edges
@@ -90,6 +94,11 @@ class Network:
     depots: dict[int, list[int]]  # The nodes that each depot vertex stands for.
     passed_once: Mask  # By vertex: whether some optimal plan leaves it at most once.
     rejected: RejectedRoutes = attrs.field(factory=RejectedRoutes)  # Restrictions share them.
+
+    @property
+    def groundwork(self) -> Preprocessed:
+        """The released name of `preprocessed`."""
+        return self.preprocessed
 
     @property
     def tables(self) -> Tables:
@@ -175,9 +184,7 @@ def prepare(instance: Instance, budget: Budget, scale: float = 1.0) -> Preproces
     tables = tabulate(instance, scale, dense=True)
     shortest = shortest_times(tables, budget)
     tables, fleet = tighten(tables, shortest), shuttles(instance, tables)
-    return Preprocessed(
-        tables, shortest, fleet, no_fragments(tables.requests), 0, restrictions_of(instance)
-    )
+    return Preprocessed(instance, tables, shortest, fleet, no_fragments(tables.requests))
 
 
 @kernel
@@ -311,7 +318,7 @@ def connect(work: Preprocessed, budget: Budget, refinement: int = 0) -> Network:
     passed_once[stops[:, -1]] &= len(set(tables.charging.rate_rank[stations])) <= 1
     passed_once[stops[:, -1]] &= not tables.resources.width
     return Network(
-        preprocessed=work,
+        groundwork=work,
         vertices=vertices,
         arcs=arcs,
         edges=state_edges(vertices, arcs, budget),

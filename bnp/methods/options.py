@@ -18,14 +18,14 @@ COMPACT = ("three-index", "two-index", "event")
 ITERATING = ("auto", "annealing", "lns")
 METHODS = ("auto", "branch-and-price", "btsff", "annealing", "lns", *COMPACT, "mobility")
 EXPORTED = (*COMPACT, "mobility")
-BOUND_METHODS = ("flow", "root", "btsff", *COMPACT)
+BOUND_METHODS = ("flow", "root", "buckets", "btsff", *COMPACT)
 
 
 def supported(method: str) -> set[str]:
     """The features of a method, beyond the plain E-ADARP with charging or swapping."""
     if method in ("auto", "mobility"):
         return {*OF_ROUTES, *OF_FLEETS, *OF_MOBILITY}
-    by_routes = method in ("branch-and-price", "lns", "flow", "root")
+    by_routes = method in ("branch-and-price", "lns", "flow", "root", "buckets")
     return {*OF_ROUTES, *OF_FLEETS} if by_routes else set()
 
 

@@ -6,6 +6,14 @@ from collections.abc import Callable
 
 GIGABYTE = 2**30
 
+_WHY = {
+    "time": "stopped at the time limit",
+    "interrupt": "interrupted",
+    "error": "stopped by an exception",
+    "checkpoint": "saved while the run went on",
+    "gap": "stopped within the requested gap",
+}
+
 
 class Stopped(Exception):
     """The run must end now. `reason` becomes `Statistics.stopped_by`."""
@@ -14,6 +22,10 @@ class Stopped(Exception):
         super().__init__(detail or reason)
         self.reason = reason
         self.detail = detail
+
+    @property
+    def message(self) -> str:
+        return _WHY.get(self.reason, f"no proof: {self.detail}")
 
 
 class Budget:
@@ -32,6 +44,7 @@ class Budget:
         self.seconds = seconds
         self.memory = memory
         self.poll = poll
+        self.threads = 1  # How many may work at once.
         self.work = 0
         self.on_work: Callable[[], None] = lambda: None
         self.on_refund: list[Callable[[float], None]] = []  # For clocks that run beside this one.

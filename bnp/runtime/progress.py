@@ -72,3 +72,17 @@ class Progress:
     def gap(self) -> float | None:
         """`(objective - lower_bound) / objective`, where both are known."""
         return relative_gap(self.objective, self.lower_bound)
+
+
+def summary_line(
+    status: Status, objective: float | None, lower_bound: float | None, statistics: Statistics
+) -> str:
+    parts = [str(status)]
+    if objective is not None:
+        parts.append(f"objective {objective:.4f}")
+    if lower_bound is not None:
+        parts.append(f"lower bound {lower_bound:.4f}")
+    if (gap := relative_gap(objective, lower_bound)) is not None:
+        parts.append(f"gap {gap:.3%}")
+    nodes = statistics.nodes
+    return ", ".join([*parts, f"{nodes} node{'s' * (nodes != 1)}", f"{statistics.seconds:.2f} s"])

@@ -27,6 +27,9 @@ for _kind, _labels in _OPTIONAL.items():
     converter.register_unstructure_hook(
         _kind, make_dict_unstructure_fn(_kind, converter, **_sparse)
     )
+converter.register_unstructure_hook(
+    Result, make_dict_unstructure_fn(Result, converter, root=override(omit=True))
+)
 
 
 def format_result(result: object) -> str:
@@ -38,6 +41,7 @@ def format_result(result: object) -> str:
 def parse_result(text: str, source: str) -> Result:
     """Read a solution file; `source` is its name, for messages. Unknown keys are skipped."""
     document = _without_nulls(load_document(text, source, "a solution", FORMAT))
+    document.pop("root", None)
     if isinstance(document.get("statistics"), dict):
         document["statistics"] = _without_nulls(document["statistics"])
     return structure(converter, document, Result, source)

@@ -7,8 +7,9 @@ from pyscipopt import SCIP_RESULT, Conshdlr, quicksum
 from bnp.instances.record import Record
 from bnp.master.btsff.chains import Judge
 from bnp.master.btsff.model import FlowModel
-from bnp.master.core.plugins import TooCoarse, guarded
+from bnp.master.core.plugins import guarded
 from bnp.master.routes.columns import Pool
+from bnp.master.routes.decisions import TooCoarse
 
 
 class TrueSchedules(Conshdlr):

@@ -18,10 +18,11 @@ from bnp.master.btsff.paths import (
     sweep_backward,
     sweep_forward,
 )
-from bnp.master.core.generation import NEGATIVE, ColumnGeneration
+from bnp.master.core.generation import NEGATIVE
 from bnp.master.core.restricted import BoxedLP
 from bnp.master.core.subproblem import Subproblem
 from bnp.master.routes.columns import Pool
+from bnp.master.routes.generation import RouteProblem
 from bnp.pricing.labels.search import Priced
 from bnp.pricing.network import Network
 from bnp.runtime.budget import Budget
@@ -31,7 +32,7 @@ _PATHS_PER_ROUND = 60
 _TOLL = 2e-8  # On each fragment, so that rounding cannot make a cycle in the LP look negative.
 
 
-class FlowGeneration(ColumnGeneration):
+class FlowGeneration(RouteProblem):
     """Column generation over an expanded network. Its columns need not be true routes."""
 
     def __init__(self, pool: Pool, graph: Expanded, record: Record, budget: Budget) -> None:

@@ -13,11 +13,10 @@ from bnp.master.btsff.grid import Steps, energy_per_minute
 from bnp.master.btsff.lazy import TrueSchedules
 from bnp.master.btsff.linear import FlowGeneration
 from bnp.master.btsff.model import flow_model
-from bnp.master.core.generation import ColumnGeneration
-from bnp.master.core.submodel import prove_by
 from bnp.master.core.subproblem import Subproblem
 from bnp.master.routes.columns import Pool
-from bnp.master.routes.tightening import Tightener
+from bnp.master.routes.generation import RouteProblem
+from bnp.master.submodel import prove_by
 from bnp.pricing.network import Network
 from bnp.runtime.budget import Budget
 from bnp.runtime.compiled import Ints
@@ -91,11 +90,11 @@ def _solve_within_route_margins(
 
     On the grid a path can serve a request twice, which widens the margins where trips are short.
     """
-    routes, priced = ColumnGeneration(pool, record, budget, finds_plans=False), attrs.evolve(root)
+    routes, priced = RouteProblem(pool, record, budget, finds_plans=False), attrs.evolve(root)
     routes.solve(priced)
     if priced.bound < record.cutoff:
         record.statistics["root_bound"] = record.capped(priced.bound)
-        Tightener(routes, priced).tighten(priced)
+        routes.tighten(priced)
     if priced.bound >= record.cutoff:
         record.prove(priced.bound, "root")
         return

@@ -9,7 +9,7 @@ from bnp.instances.solution import CUT_FAMILIES, Settings
 from bnp.master.compact.graph import Graph
 from bnp.master.compact.handler import TrueRoutes
 from bnp.master.compact.models import build
-from bnp.master.core.submodel import doubt_large_figures, prove_by
+from bnp.master.submodel import doubt_large_figures, prove_by
 from bnp.runtime.budget import Budget, Stopped
 
 # With SCIP's defaults, rounds of cuts and strong branching take nearly all of the time.

@@ -5,20 +5,17 @@ from typing import Any
 import numpy as np
 from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT, Branchrule, Eventhdlr
 
-from bnp.master.core.plugins import TooCoarse, guarded
-from bnp.master.core.selection import Selector
+from bnp.master.core.plugins import guarded
+from bnp.master.core.strong_branching import StrongBranching
 from bnp.master.core.tree import Tree
-from bnp.master.routes.columns import within
-from bnp.master.routes.tightening import Tightener
 
 
-class RouteBranching(Branchrule):
+class Brancher(Branchrule):
     """Tightens a node, then splits it. SCIP must never branch on a column."""
 
     def __init__(self, tree: Tree) -> None:
         self.tree, self.errors = tree, tree.errors
-        self.selector = Selector(tree.generation)
-        self.tightener = Tightener(tree.generation, tree.root)
+        self.selector = StrongBranching(tree.problem)
 
     def branchexeclp(self, allowaddcons: bool) -> dict[str, Any]:
         return self.branch()
@@ -29,20 +26,19 @@ class RouteBranching(Branchrule):
     @guarded({"result": SCIP_RESULT.CUTOFF})
     def branch(self) -> dict[str, Any]:
         """Cut off the current node, or split it."""
-        tree, generation = self.tree, self.tree.generation
-        part, record = tree.current(), generation.record
+        tree, problem = self.tree, self.tree.problem
+        part, record = tree.current(), problem.record
         if part.solution is None:  # SCIP's LP failed before it asked the pricer.
-            generation.solve(part)
+            problem.solve(part)
         if part.bound < record.cutoff:
-            self.tightener.tighten(part)
+            problem.tighten(part)
         if part.bound >= record.cutoff:
             return {"result": SCIP_RESULT.CUTOFF}
         halves = self.selector.split(part)
-        if halves is None and part.whole_routes() is not None:
-            # Only rounding keeps its bound from its plan. It stays open, so the bound holds.
-            return {"result": SCIP_RESULT.CUTOFF}
         if halves is None:
-            raise TooCoarse
+            if part.whole_solution() is None:  # Or else only rounding keeps its bound below.
+                problem.cannot_branch(part)
+            return {"result": SCIP_RESULT.CUTOFF}  # It stays open with us, so the bound holds.
         kept = [half for half in halves if half.bound < record.cutoff]
         for half in kept:
             child = self.model.createChild(0, max(half.bound, half.estimate))
@@ -54,7 +50,7 @@ class RouteBranching(Branchrule):
 
 
 class ColumnFixer(Eventhdlr):
-    """On entering a node, fixes to zero the columns that use an arc it forbids."""
+    """On entering a node, fixes to zero the columns that it forbids."""
 
     def __init__(self, tree: Tree) -> None:
         self.tree, self.errors = tree, tree.errors
@@ -67,8 +63,7 @@ class ColumnFixer(Eventhdlr):
 
     @guarded(None)
     def eventexec(self, event: Any) -> None:
-        variables = list(self.tree.variables.values())
-        for index in np.flatnonzero(
-            ~within(list(self.tree.variables), self.tree.current().allowed)
-        ):
+        columns, variables = list(self.tree.variables), list(self.tree.variables.values())
+        allowed = self.tree.problem.pool.admission(columns)(self.tree.current())
+        for index in np.flatnonzero(~allowed):
             self.model.chgVarUb(variables[index], 0.0)

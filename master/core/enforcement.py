@@ -4,19 +4,19 @@ from typing import Any
 
 from pyscipopt import SCIP_RESULT, Conshdlr
 
-from bnp.master.core.branching import RouteBranching
+from bnp.master.core.branching import Brancher
 from bnp.master.core.plugins import guarded
 from bnp.master.core.subproblem import INTEGRALITY
 
 
-class RouteEnforcer(Conshdlr):
-    """Plans live in the record, and SCIP holds none.
+class Enforcer(Conshdlr):
+    """Solutions live in the record, and SCIP holds none.
 
     SCIP's LP lacks the cuts and tallies, and may break ties in its own way. So it can be integral
-    where ours is not. That solution is a plan, but the node must still be split.
+    where ours is not. That solution may count, but the node must still be split.
     """
 
-    def __init__(self, branching: RouteBranching) -> None:
+    def __init__(self, branching: Brancher) -> None:
         self.branching, self.tree, self.errors = branching, branching.tree, branching.errors
 
     def conscheck(self, *_: Any) -> dict[str, Any]:
@@ -27,13 +27,13 @@ class RouteEnforcer(Conshdlr):
 
     @guarded({"result": SCIP_RESULT.CUTOFF})
     def consenfolp(self, *_: Any) -> dict[str, Any]:
-        generation = self.tree.generation
+        problem = self.tree.problem
         values = {c: self.model.getSolVal(None, v) for c, v in self.tree.variables.items()}
-        chosen = [column for column, value in values.items() for _ in range(round(value))]
-        whole = all(abs(value - round(value)) <= INTEGRALITY for value in values.values())
-        if whole and sum(column.cost for column in chosen) < generation.record.cutoff:
-            generation.record.offer(generation.pool.plan(chosen), "branch-and-price")
-            self.tree.publish()
+        if all(abs(value - round(value)) <= INTEGRALITY for value in values.values()):
+            chosen = [column for column, value in values.items() for _ in range(round(value))]
+            if sum(column.cost for column in chosen) < problem.record.cutoff:
+                problem.offer(chosen)
+                self.tree.publish()
         return self.branching.branch()
 
     def consenfops(self, *_: Any) -> dict[str, Any]:

@@ -8,10 +8,6 @@ from typing import Any, TypeVar
 _Callback = TypeVar("_Callback", bound=Callable[..., Any])
 
 
-class TooCoarse(Exception):
-    """The solution mixes routes that this network cannot tell apart; a refined one can."""
-
-
 def guarded(fallback: Any) -> Callable[[_Callback], _Callback]:
     """Make a callback keep its exception in the plugin's `errors`, and interrupt SCIP instead.
 

@@ -5,14 +5,14 @@ from typing import Any
 
 from pyscipopt import SCIP_RESULT, Pricer
 
+from bnp.master.core.columns import Column
 from bnp.master.core.plugins import guarded
 from bnp.master.core.subproblem import Subproblem
 from bnp.master.core.tree import Tree
-from bnp.master.routes.columns import Column
 from bnp.runtime.budget import Stopped
 
 
-class RoutePricer(Pricer):
+class NodePricer(Pricer):
     """One call brings a node's LP to optimality, or its bound to the cutoff.
 
     SCIP's LP then holds an optimal solution, but under only some of the rows, and its own duals
@@ -34,33 +34,30 @@ class RoutePricer(Pricer):
     def pricerredcost(self) -> dict[str, Any]:
         part, _ = self._solve_node()
         answer = {"result": SCIP_RESULT.SUCCESS, "stopearly": True}
-        # The bound must be finite. Without one, `RouteBranching` cuts off an infeasible node.
+        # The bound must be finite. Without one, `Brancher` cuts off an infeasible node.
         bound = min(part.bound, self.tree.limit + 1)
         return answer | {"lowerbound": bound} if math.isfinite(bound) else answer
 
     @guarded({"result": SCIP_RESULT.DIDNOTRUN})
     def pricerfarkas(self) -> dict[str, Any]:
         part, added = self._solve_node()
-        if not added and part.bound < self.tree.generation.record.cutoff:
+        if not added and part.bound < self.tree.problem.record.cutoff:
             raise Stopped("numerics", "two LP solvers disagree on the feasibility of a node")
         # Without a column this says that the node is infeasible, which under the cutoff it is.
         return {"result": SCIP_RESULT.SUCCESS}
 
     def _solve_node(self) -> tuple[Subproblem, int]:
         tree, number = self.tree, self.model.getCurrentNode().getNumber()
-        generation, part = tree.generation, tree.current()
-        record = generation.record
+        problem, part = tree.problem, tree.current()
+        record = problem.record
         if number == self.node:
             return part, 0
         self.node = number
         record.statistics["nodes"] += 1
         if part.solution is None:
-            generation.solve(part, on_bound=tree.publish if part is tree.root else lambda: None)
-        if part is tree.root and part.bound < math.inf:
-            if record.capped(part.bound) > record.statistics.get("root_bound", -math.inf):
-                record.statistics["root_bound"] = record.capped(part.bound)
-                record.statistics["root_seconds"] = generation.budget.elapsed
-            record.phase = "branching"
+            problem.solve(part, on_bound=tree.publish if part is tree.root else lambda: None)
+        problem.tell_node(part)
+        record.phase = "branching"
         tree.publish()
         if part.bound >= record.cutoff:
             return part, 0

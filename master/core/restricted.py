@@ -1,13 +1,16 @@
 """The restricted master LP, with slack columns that keep its duals within a box."""
 
+from collections.abc import Callable
+from itertools import compress
+
 import numpy as np
 
+from bnp.master.core.columns import Column, Entries
+from bnp.master.core.pool import ColumnPool
 from bnp.master.core.simplex import new_lp, solve_lp
 from bnp.master.core.subproblem import Subproblem
-from bnp.master.routes.columns import Column, Columns
-from bnp.pricing.labels.cuts import coefficients, cut_table
 from bnp.runtime.budget import Budget
-from bnp.runtime.compiled import Floats
+from bnp.runtime.compiled import Floats, Mask
 
 UNUSED = 1e-8
 _KEPT_PER_ROW = 4
@@ -18,42 +21,39 @@ Basis = tuple[list[int], list[int]]
 class BoxedLP:
     """Starts on one subproblem, and can turn to any of its restrictions with a warm basis.
 
-    With `weight` zero the routes cost nothing, which makes it a test of feasibility.
+    With `weight` zero the columns cost nothing, which makes it a test of feasibility.
     """
 
-    def __init__(self, part: Subproblem, pool: Columns, weight: float = 1.0) -> None:
+    def __init__(self, part: Subproblem, pool: ColumnPool, weight: float = 1.0) -> None:
         self.part, self.weight = part, weight
-        self.arcs, self.cuts = pool.arcs, cut_table(part.cuts, pool.arcs)
+        self.pool, self.cut_rows = pool, pool.cut_rows(part.cuts)
         self.lp = new_lp(part.lower, part.upper)
         rows = np.arange(len(part.lower))
-        # Origins get no floor: their duals can always fall far enough to pay for every route.
-        self.slack_rows = np.append(rows, np.delete(rows, pool.rows.origins))
+        # Convexity rows get no floor: their duals can always fall enough to pay for any column.
+        self.slack_rows = np.append(rows, np.delete(rows, pool.convexity))
         self.slack_signs = np.where(np.arange(len(self.slack_rows)) < len(rows), 1.0, -1.0)
         self.slack_costs = np.zeros(len(self.slack_rows))
         slacks = zip(self.slack_rows.tolist(), self.slack_signs.tolist(), strict=True)
         self.lp.addCols([[entry] for entry in slacks])
         self.columns: dict[Column, None] = {}
         self.usable = np.zeros(0, bool)
-        self._arcs, self._owners = np.zeros(0, np.int64), np.zeros(0, np.int64)
-        self.add(part.usable_columns())
+        self._admits: Callable[[Subproblem], Mask] | None = None
+        self.add(list(compress(part.columns, pool.admission(part.columns)(part))))
 
     def add(self, columns: list[Column]) -> int:
         """Add those that are new, and count them."""
-        new = [column for column in columns if column not in self.columns]
+        new = [column for column in dict.fromkeys(columns) if column not in self.columns]
         if new:
             self.lp.addCols(list(map(self.entries, new)), [self.weight * c.cost for c in new])
-            owners = np.arange(len(new)) + len(self.columns)
-            self._owners = np.append(self._owners, np.repeat(owners, [len(c.arcs) for c in new]))
-            self._arcs = np.concatenate([self._arcs, *(column.arcs for column in new)])
+            self._admits = None
             self.usable = np.append(self.usable, np.ones(len(new), bool))
             self.columns.update(dict.fromkeys(new))
         return len(new)
 
-    def entries(self, column: Column) -> list[tuple[int, float]]:
+    def entries(self, column: Column) -> Entries:
         if not self.part.cuts:
             return column.entries
-        counts = np.empty(len(self.part.cuts))
-        coefficients(self.cuts, self.arcs.fragment, self.arcs.requests, column.arcs, counts)
+        counts = self.cut_rows(column)
         cuts = counts.nonzero()[0]
         rows = cuts + (len(self.part.lower) - len(counts))
         return [*column.entries, *zip(rows.tolist(), counts[cuts].tolist(), strict=True)]
@@ -63,8 +63,8 @@ class BoxedLP:
 
     def turn_to(self, part: Subproblem, basis: Basis) -> None:
         """Turn to a restriction with the same cuts. No column may have come since `basis`."""
-        usable, huge = np.ones(len(self.columns), bool), self.lp.infinity()
-        usable[self._owners[~part.allowed[self._arcs]]] = False
+        self._admits = self._admits or self.pool.admission(list(self.columns))
+        usable, huge = self._admits(part), self.lp.infinity()
         for index in np.flatnonzero(usable != self.usable).tolist():
             self.lp.chgBound(len(self.slack_rows) + index, 0.0, huge if usable[index] else 0.0)
         for row in np.flatnonzero(
@@ -84,7 +84,9 @@ class BoxedLP:
     def solve(self, budget: Budget) -> tuple[float, Floats]:
         """The optimal value and duals."""
         value = solve_lp(self.lp, budget, dual=True)
-        return value, self.part.signed(np.array(self.lp.getDual()))
+        return value + self.weight * self.part.fixed_cost, self.part.signed(
+            np.array(self.lp.getDual())
+        )
 
     def solution(self) -> dict[Column, float] | None:
         """The columns in use, unless a slack is in use too."""

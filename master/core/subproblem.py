@@ -2,13 +2,14 @@
 
 import itertools
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 from attrs import define, field
 
-from bnp.master.routes.columns import Column, within
-from bnp.pricing.labels.cuts import Cut
+from bnp.master.core.columns import Column, Cut
 from bnp.runtime.compiled import Floats, Mask
 
 INTEGRALITY = 1e-6
@@ -16,13 +17,13 @@ INTEGRALITY = 1e-6
 
 @define(eq=False)
 class Subproblem:
-    """The plans that use only allowed arcs and keep every row within its limits.
+    """The solutions of allowed columns that keep every row within its limits.
 
-    `bound` is valid at every moment, for all plans in here that beat the best known. `duals` is a
-    point at which no route has a negative reduced cost, as good as we have.
+    `bound` is valid at every moment, for all solutions in here that beat the best known. Once it is
+    finite, `duals` is a point at which no column has a negative reduced cost, as good as we have.
     """
 
-    allowed: Mask  # By arc id.
+    allowed: Mask  # By arc, where the problem can list them.
     lower: Floats
     upper: Floats
     duals: Floats
@@ -33,33 +34,28 @@ class Subproblem:
     estimate: float = -math.inf  # The last LP value; no bound.
     solution: dict[Column, float] | None = None  # An optimal LP solution, once it is solved.
     ray: Floats | None = None  # Farkas duals, if they are why the bound is infinite.
+    decisions: Any = None  # What else restricts its columns; only their pool reads it.
+    fixed: tuple[Column, ...] = ()  # Those that a dive has taken, and taken off the limits.
 
-    def child(
-        self, allowed: Mask | None = None, lower: Floats | None = None, upper: Floats | None = None
-    ) -> "Subproblem":
+    def child(self, **changes: Any) -> "Subproblem":
         """A restriction that starts from this one's duals and columns."""
-        return attrs.evolve(
-            self,
-            allowed=self.allowed if allowed is None else allowed,
-            lower=self.lower if lower is None else lower,
-            upper=self.upper if upper is None else upper,
-            depth=self.depth + 1,
-            solution=None,
-        )
+        return attrs.evolve(self, depth=self.depth + 1, solution=None, **changes)
 
-    def renew_cuts(self, new: list[Cut]) -> None:
-        """Add cuts, and drop those that have no dual."""
+    def renew_cuts(self, new: Sequence[Cut]) -> None:
+        """Add rows, and drop those that are not needed."""
         first = len(self.lower) - len(self.cuts)
-        kept = (np.arange(len(self.lower)) < first) | (self.duals < 0)
+        limited = np.isfinite(self.lower) | np.isfinite(self.upper)
+        kept = (self.duals != 0) | (limited & ([False] * first + [c.permanent for c in self.cuts]))
+        kept[:first] = True
         self.cuts = (*itertools.compress(self.cuts, kept[first:]), *new)
-        self.lower = np.append(self.lower[kept], [-np.inf] * len(new))
-        self.upper = np.append(self.upper[kept], [1.0] * len(new))
+        self.lower = np.append(self.lower[kept], [cut.lower for cut in new])
+        self.upper = np.append(self.upper[kept], [cut.upper for cut in new])
         self.duals = np.append(self.duals[kept], [0.0] * len(new))
         self.solution = None
 
-    def usable_columns(self) -> list[Column]:
-        usable = within(self.columns, self.allowed)
-        return [column for column, fits in zip(self.columns, usable, strict=True) if fits]
+    @property
+    def fixed_cost(self) -> float:
+        return sum(column.cost for column in self.fixed)
 
     def signed(self, duals: Floats) -> Floats:
         """Duals with the signs that the rows allow, whatever the LP solver's rounding did."""
@@ -69,13 +65,15 @@ class Subproblem:
             np.where(self.lower > -np.inf, np.inf, 0),
         )
 
-    def worth(self, duals: Floats) -> float:
-        """The dual objective."""
-        return float(duals @ np.where(duals > 0, self.lower, np.where(duals < 0, self.upper, 0)))
+    def worth(self, duals: Floats, weight: float = 1.0) -> float:
+        """The dual objective, with costs at this weight."""
+        sides = np.where(duals > 0, self.lower, np.where(duals < 0, self.upper, 0))
+        return float(duals @ sides) + weight * self.fixed_cost
 
-    def whole_routes(self) -> list[Column] | None:
-        """The LP solution as one column per vehicle, if it is integral."""
+    def whole_solution(self) -> list[Column] | None:
+        """The LP solution as columns with repeats, if it is integral."""
         assert self.solution is not None
         if any(abs(value - round(value)) > INTEGRALITY for value in self.solution.values()):
             return None
-        return [column for column, value in self.solution.items() for _ in range(round(value))]
+        taken = [column for column, value in self.solution.items() for _ in range(round(value))]
+        return [*self.fixed, *taken]

@@ -1,4 +1,4 @@
-"""The state that the plugins of the route master share."""
+"""The state that the plugins of branch-and-price share."""
 
 import math
 from typing import Any
@@ -6,33 +6,35 @@ from typing import Any
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Expr, ExprCons, Model
 
-from bnp.master.core.generation import ColumnGeneration
+from bnp.master.core.columns import Column
+from bnp.master.core.problem import Problem
 from bnp.master.core.subproblem import Subproblem
-from bnp.master.routes.columns import Column
 
 
 class Tree:
-    """SCIP's set-partitioning model, and the subproblem behind each of its open nodes.
+    """SCIP's master, and the subproblem behind each of its open nodes.
 
     The global bound is the least bound among `open`, from which only branching and a bound at the
     cutoff remove a node. So no proof rests on how SCIP reads a callback's result.
     """
 
-    def __init__(self, generation: ColumnGeneration, root: Subproblem) -> None:
-        self.generation, self.root = generation, root
+    def __init__(self, problem: Problem, root: Subproblem) -> None:
+        self.problem, self.root = problem, root
         self.open = {1: root}  # By SCIP's node number.
         self.errors: list[BaseException] = []
         self.variables: dict[Column, Any] = {}
         self.model = _bare_model()
-        rows = generation.pool.rows
+        limited = (np.isfinite(root.lower) | np.isfinite(root.upper))[
+            : len(root.lower) - len(root.cuts)
+        ]
         self.constraints = {
             row: self.model.addCons(
-                _range(rows.lower[row], rows.upper[row]),
+                _range(root.lower[row], root.upper[row]),
                 modifiable=True,
                 separate=False,
                 propagate=False,
             )
-            for row in np.flatnonzero(np.isfinite(rows.upper)).tolist()
+            for row in np.flatnonzero(limited).tolist()
         }
         self.limit = math.inf  # SCIP drops the nodes whose bound reaches this.
 
@@ -44,7 +46,7 @@ class Tree:
 
     def publish(self) -> None:
         """Tell the record the global bound, and SCIP the cutoff."""
-        record = self.generation.record
+        record = self.problem.record
         record.prove(self.bound(), "branch-and-price")
         # A little above ours, so that SCIP's rounding cannot drop a node that we hold open.
         if (limit := record.cutoff + record.tolerance / 2) < self.limit:
@@ -53,7 +55,9 @@ class Tree:
 
 
 def _range(lower: float, upper: float) -> Any:
-    return ExprCons(Expr(), lhs=None if lower == -math.inf else lower, rhs=upper)
+    return ExprCons(
+        Expr(), lhs=None if lower == -math.inf else lower, rhs=None if upper == math.inf else upper
+    )
 
 
 def _bare_model() -> Model:

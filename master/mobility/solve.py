@@ -9,10 +9,10 @@ from pyscipopt import SCIP_PARAMSETTING
 from bnp.instances.checker.verdict import check
 from bnp.instances.record import Record
 from bnp.instances.solution import Route
-from bnp.master.core.submodel import doubt_large_figures, optimise, prove_by
 from bnp.master.mobility.layout import Drive, Layout
 from bnp.master.mobility.model import MobilityModel
 from bnp.master.mobility.workloads import workloads
+from bnp.master.submodel import doubt_large_figures, optimise, prove_by
 from bnp.pricing.tables import NOWHERE
 from bnp.runtime.budget import Budget, Stopped
 

@@ -1,24 +1,23 @@
 """The ways to split a subproblem so that its LP solution lies in neither half."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Protocol
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 
+from bnp.master.core.problem import Candidates, Decision, Halves, tallies
 from bnp.master.core.subproblem import INTEGRALITY, Subproblem
 from bnp.master.routes.columns import Pool
 from bnp.pricing.network import Network
 from bnp.runtime.compiled import Ints, Mask
 
+_SURE = 0.9
 
-class Decision(Protocol):
-    def halves(self, part: Subproblem, network: Network) -> tuple[Subproblem, Subproblem]:
-        """Two children that together hold the best plan of `part`; `network` is complete."""
-        ...
+
+class TooCoarse(Exception):
+    """The solution mixes routes that this network cannot tell apart; a refined one can."""
 
 
 def without(part: Subproblem, arcs: Ints | Mask) -> Subproblem:
@@ -28,27 +27,16 @@ def without(part: Subproblem, arcs: Ints | Mask) -> Subproblem:
 
 
 @frozen
-class Tally:
-    """A row counts at most `floor`, or more."""
-
-    row: int
-    floor: int
-
-    def halves(self, part: Subproblem, network: Network) -> tuple[Subproblem, Subproblem]:
-        lower, upper = part.lower.copy(), part.upper.copy()
-        upper[self.row], lower[self.row] = self.floor, self.floor + 1
-        return part.child(upper=upper), part.child(lower=lower)
-
-
-@frozen
 class Succession:
     """One customer, origin or depot follows another, stations aside, or it does not."""
 
     before: int
     after: int
+    network: Network = field(eq=False, repr=False)  # The complete one.
 
-    def arcs(self, network: Network) -> tuple[Ints, Ints]:
+    def arcs(self) -> tuple[Ints, Ints]:
         """The arcs that make this succession, and those that rule it out."""
+        network = self.network
         leaving, following = network.leaving[self.before]
         entering, preceding = network.entering[self.after]
         single = network.vertices.copies[[self.before, self.after]] == 1
@@ -58,8 +46,8 @@ class Succession:
         )
         return leaving[following == self.after], breaks
 
-    def halves(self, part: Subproblem, network: Network) -> tuple[Subproblem, Subproblem]:
-        makes, breaks = self.arcs(network)
+    def halves(self, part: Subproblem) -> Halves:
+        makes, breaks = self.arcs()
         return without(part, makes), without(part, breaks)
 
 
@@ -73,9 +61,10 @@ class Fork:
     vertex: int
     outwards: bool
     arc: int
+    network: Network = field(eq=False, repr=False)
 
-    def halves(self, part: Subproblem, network: Network) -> tuple[Subproblem, Subproblem]:
-        arcs = network.arcs
+    def halves(self, part: Subproblem) -> Halves:
+        network, arcs = self.network, self.network.arcs
         near, far = (arcs.tail, arcs.head) if self.outwards else (arcs.head, arcs.tail)
         kind = arcs.id == self.arc if self.arc >= 0 else network.vertices.source[far] != far
         here = near == self.vertex
@@ -105,16 +94,6 @@ def arc_flows(part: Subproblem) -> dict[int, float]:
     return flows
 
 
-def _tallies(part: Subproblem, pool: Pool) -> Iterator[tuple[Decision, float]]:
-    assert part.solution is not None
-    activity = np.zeros(len(pool.rows.lower))
-    for column, value in part.solution.items():
-        activity += value * pool.rows.counts(column.arcs)
-    for row in np.flatnonzero(pool.rows.branchable).tolist():
-        share = activity[row] % 1
-        yield Tally(row, math.floor(activity[row])), min(share, 1 - share)
-
-
 def _successions(part: Subproblem, network: Network) -> Iterator[tuple[Decision, float]]:
     flows, copies = successions(part, network), network.vertices.copies
     # By vertex, out and in. They fall short of one where a stop need not be visited.
@@ -126,7 +105,7 @@ def _successions(part: Subproblem, network: Network) -> Iterator[tuple[Decision,
     for (before, after), flow in flows.items():
         if min(before, after) < 2 * network.tables.requests or copies[before] == 1:
             rivals = float(max(totals[0, before], totals[1, after])) - flow
-            yield Succession(before, after), min(flow, rivals)
+            yield Succession(before, after, network), min(flow, rivals)
 
 
 def _forks(part: Subproblem, network: Network, single: bool) -> Iterator[tuple[Decision, float]]:
@@ -145,15 +124,35 @@ def _forks(part: Subproblem, network: Network, single: bool) -> Iterator[tuple[D
             kinds = zip(at.tolist(), [-1] * len(at), charging[at].tolist(), strict=True)
         for vertex, arc, flow in kinds:
             if network.passed_once[vertex]:
-                yield Fork(vertex, outwards, arc), min(flow, totals[vertex] - flow)
+                yield Fork(vertex, outwards, arc, network), min(flow, totals[vertex] - flow)
 
 
-def candidates(part: Subproblem, pool: Pool) -> list[tuple[Decision, float]]:
-    """Decisions, each with the flow that its gentler half cuts off.
-
-    If every vertex is passed once, there is one for each fractional solution.
-    """
+def candidates(part: Subproblem, pool: Pool) -> Candidates:
+    """If every vertex is passed once, there is one for each fractional solution."""
     network = pool.network
-    found = [*_tallies(part, pool), *_successions(part, network), *_forks(part, network, False)]
+    found = [
+        *tallies(part, np.flatnonzero(pool.rows.branchable).tolist()),
+        *_successions(part, network),
+        *_forks(part, network, False),
+    ]
     found = [entry for entry in found if entry[1] > INTEGRALITY]
     return found or [entry for entry in _forks(part, network, True) if entry[1] > INTEGRALITY / 10]
+
+
+def dive_steps(part: Subproblem, pool: Pool) -> list[Subproblem]:
+    """Force the likeliest succession with all the nearly sure ones, or alone, or forbid it."""
+    network = pool.network
+    found = candidates(part, pool)
+    flows = successions(part, network)
+    open_pairs = [d for d, _ in found if isinstance(d, Succession)]
+    if not open_pairs:
+        if not found:
+            return []
+        return list(max(found, key=lambda entry: entry[1])[0].halves(part))[::-1]
+    open_pairs.sort(key=lambda d: -flows[d.before, d.after])
+    forbidden, forced = open_pairs[0].halves(part)
+    allowed = forced.allowed.copy()
+    for (before, after), flow in flows.items():
+        if flow >= _SURE and min(before, after) < 2 * network.tables.requests:
+            allowed[Succession(before, after, network).arcs()[1]] = False
+    return [part.child(allowed=allowed), forced, forbidden]

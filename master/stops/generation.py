@@ -11,13 +11,15 @@ import attrs
 import numpy as np
 
 from bnp.instances.record import Record
-from bnp.master.core.generation import NEGATIVE, Round, Stabilised
+from bnp.master.core.columns import Column
+from bnp.master.core.generation import NEGATIVE, ColumnGeneration, Round
 from bnp.master.core.restricted import BoxedLP
 from bnp.master.core.subproblem import Subproblem
-from bnp.master.routes.columns import Column
+from bnp.master.stops.pool import StopPool
 from bnp.master.stops.pricing import Certificate, StopPricer
 from bnp.runtime.budget import Budget
 from bnp.runtime.compiled import Floats
+from bnp.runtime.events import Observer
 
 FIRST_WIDTH = 2
 _RADIUS = 0.04  # Of the mean dual of a request.
@@ -53,14 +55,21 @@ class _Known:
         return weight * self.costs - (np.add.reduceat(earned, self.starts) if len(earned) else 0.0)
 
 
-class StopGeneration(Stabilised):
+class StopGeneration(ColumnGeneration):
     """Works on one subproblem, whose `bound` and `duals` are estimates."""
 
+    pool: StopPool
+
     def __init__(
-        self, pricer: StopPricer, part: Subproblem, record: Record, budget: Budget
+        self,
+        pricer: StopPricer,
+        part: Subproblem,
+        record: Record,
+        budget: Budget,
+        observers: Sequence[Observer] = (),
     ) -> None:
-        super().__init__(pricer.pool, record, budget)
-        self.pricer, self.pool, self.part = pricer, pricer.pool, part
+        super().__init__(pricer.pool, record, budget, observers)
+        self.pricer, self.part = pricer, part
         self.width = FIRST_WIDTH  # Of the beam; zero for exact pricing.
         self.certificate: Certificate | None = None  # The best so far.
         self.bound = -math.inf  # Valid.

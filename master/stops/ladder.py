@@ -6,18 +6,20 @@ ladder first bounds the plans for only the dearest requests, and then for ever m
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from bnp.instances.record import Record
+from bnp.master.core.columns import Column
 from bnp.master.core.subproblem import Subproblem
-from bnp.master.routes.columns import Column
 from bnp.master.routes.separation import violated_cuts
 from bnp.master.stops.generation import FIRST_WIDTH, StopGeneration
 from bnp.master.stops.pricing import Certificate, StopPricer
 from bnp.pricing.quick_bounds import shortcut_gains
 from bnp.runtime.budget import Budget
 from bnp.runtime.compiled import Floats
+from bnp.runtime.events import Observer
 
 _SLACK = 0.1  # The share of the gap that column generation may leave,
 _LEAST_SLACK, _MOST_SLACK = 1e-3, 2e-3  # within these shares of the cost.
@@ -35,7 +37,12 @@ _FAR_ALONG_A_RAY = 8.0
 
 class Ladder:
     def __init__(
-        self, pricer: StopPricer, idle: tuple[int, int], record: Record, budget: Budget
+        self,
+        pricer: StopPricer,
+        idle: tuple[int, int],
+        record: Record,
+        budget: Budget,
+        observers: Sequence[Observer] = (),
     ) -> None:
         """`idle` is the fewest and the most vehicles that may serve nobody."""
         self.pricer, self.pool, self.record, self.budget = pricer, pricer.pool, record, budget
@@ -44,7 +51,7 @@ class Ladder:
         lower[self.pool.idle_row], upper[self.pool.idle_row] = self.idle = idle
         allowed = np.ones(self.pool.idle + 1, bool)
         self.part = Subproblem(allowed, lower, upper, np.zeros(len(upper)), -math.inf)
-        self.generation = StopGeneration(pricer, self.part, record, budget)
+        self.generation = StopGeneration(pricer, self.part, record, budget, observers)
         self.fixed = sum(sorted(shuttle.fixed_cost for shuttle in fleet)[: len(fleet) - idle[1]])
         self._floor = self.fixed - shortcut_gains(
             self.pool.work, np.arange(len(self.pool.hubs.trip))
@@ -155,8 +162,8 @@ class Ladder:
             loss = min(part.bound, self.record.cutoff) - generation.bound
             slack = min(max(slack, _SLACK * loss), self._slack(FIRST_WIDTH))
         generation.solve(slack, self._plan())
-        whole = part.whole_routes() if part.solution and self.pricer.complete else None
-        if whole and (plan := self.pool.plan(whole)):
+        whole = part.whole_solution() if part.solution and self.pricer.complete else None
+        if whole and (plan := self.pool.schedules(whole)):
             self.record.offer(plan, "branch-and-price")
         if not generation.width and self.certificate:  # Cuts can make exact pricing slow again.
             self._exact_work = self.certificate.work

@@ -1,16 +1,17 @@
 """The rows and columns of the master where routes are sequences of single stops."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from weakref import WeakValueDictionary
 
 import numpy as np
 
 from bnp.instances.solution import Route
-from bnp.master.routes.columns import Column
+from bnp.master.core.columns import Column
+from bnp.master.routes.columns import RoutePool
 from bnp.pricing.graph import Arcs
 from bnp.pricing.listing.fragment_set import words_for
 from bnp.pricing.network import Preprocessed
-from bnp.pricing.routes.evaluation import renumber, route_cost, schedule, trace
+from bnp.pricing.routes.evaluation import renumber
 from bnp.pricing.rows import Rows, assemble_rows
 from bnp.pricing.stops.hubs import Hubs
 from bnp.pricing.tables import all_penalties, groups, place_key, sites
@@ -19,7 +20,7 @@ from bnp.runtime.compiled import Floats, Ints
 _FAR = 1e3
 
 
-class StopPool:
+class StopPool(RoutePool):
     """A column's arcs are its nodes, and for a vehicle that serves nobody one more, `idle`.
 
     The rows are those of the fragment master up to its stations, then the idle vehicles. To the
@@ -37,12 +38,12 @@ class StopPool:
         self.depot_groups = [
             [depots[k] for k in g] for g in groups(place_key(tables, d) for d in depots)
         ]
-        self.rows = self._rows(np.inf if station_visits is None else station_visits)
+        rows = self._rows(np.inf if station_visits is None else station_visits)
         naming = np.flatnonzero(hubs.named >= 0)
         bits = np.zeros((size + 1, 64 * words_for(count)), bool)
         bits[naming, tables.first_alike[hubs.named[naming]]] = True
         every, none = np.arange(size + 1), np.zeros(size + 1, np.int64)
-        self.arcs = Arcs(
+        arcs = Arcs(
             id=every,
             tail=every,
             head=every,
@@ -53,7 +54,7 @@ class StopPool:
             fragment=np.where(bits.any(axis=1), every, -1),
             requests=np.packbits(bits, axis=1, bitorder="little").view(np.uint64),
         )
-        # Every plan is charged all penalties, and earns back those it avoids.
+        super().__init__(work, rows, arcs, self.vehicle_groups, self.depot_groups)
         self.rewards = np.zeros(size)
         self.rewards[naming] = np.maximum(tables.riders.penalty, 0.0)[hubs.named[naming]]
         self.rewards[tables.first_origin : tables.first_depot] = -all_penalties(tables) / len(
@@ -111,10 +112,7 @@ class StopPool:
         known = self._known.get(tuple(nodes))
         if known is None or cost < known.cost - 1e-9:
             arcs = np.array([*nodes, *[self.idle] * (min(nodes) >= 2 * self.work.tables.requests)])
-            counts = self.rows.counts(arcs)
-            rows = counts.nonzero()[0]
-            entries = list(zip(rows.tolist(), counts[rows].tolist(), strict=True))
-            self._known[tuple(nodes)] = known = Column(arcs, cost, entries)
+            self._known[tuple(nodes)] = known = self._new_column(arcs, cost)
         return known
 
     def forget(self) -> None:
@@ -126,10 +124,7 @@ class StopPool:
 
     def true_cost(self, nodes: Sequence[int]) -> float:
         """By the route evaluator, in the terms of a column; infinity if it is infeasible."""
-        tables, stops = self.work.tables, np.array(nodes)
-        shuttle = self.work.fleet[nodes[0] - tables.first_origin]
-        cost = route_cost(tables, shuttle, stops, trace(tables, len(stops), len(stops)))
-        return cost - float(self.rewards[stops].sum())
+        return self.route_cost(nodes) - float(self.rewards[list(nodes)].sum())
 
     def columns_of(self, routes: Sequence[Route], requests: Ints) -> list[Column]:
         """The columns of a plan for only some requests, as far as its routes are then feasible."""
@@ -142,30 +137,6 @@ class StopPool:
             if nodes and (cost := self.true_cost(nodes)) < np.inf:
                 columns.append(self.column(nodes, cost))
         return columns
-
-    def plan(self, chosen: Iterable[Column]) -> list[Route] | None:
-        """The routes of a whole solution; `None` if one is feasible only in a relaxation."""
-        tables, routes = self.work.tables, []
-        idle = {
-            k: members
-            for vehicle_group in self.vehicle_groups
-            for members in [iter(vehicle_group)]
-            for k in vehicle_group
-        }
-        free = {
-            d: places
-            for depot_group in self.depot_groups
-            for places in [iter(depot_group)]
-            for d in depot_group
-        }
-        for column in chosen:
-            origin, *stops, depot = self.nodes(column)
-            shuttle = self.work.fleet[next(idle[origin - tables.first_origin])]
-            route = schedule(tables, shuttle, [shuttle.origin, *stops, next(free[depot])])
-            if route is None:
-                return None
-            routes.append(route)
-        return routes
 
     def vehicles_used(self, routes: Sequence[Route]) -> int:
         pickups = set(self.work.tables.ids[: self.work.tables.requests].tolist())

@@ -9,9 +9,9 @@ import numpy as np
 from attrs import frozen
 
 from bnp.instances.model import Instance
-from bnp.master.routes.columns import Column
+from bnp.master.core.columns import Column, Cut
+from bnp.master.routes.cuts import CutRows
 from bnp.master.stops.pool import StopPool
-from bnp.pricing.labels.cuts import Cut, cut_table, penalise
 from bnp.pricing.network import Preprocessed
 from bnp.pricing.quick_bounds import shortcut_gains
 from bnp.pricing.stops.grafts import grafts
@@ -105,7 +105,7 @@ class StopPricer:
         """One for each kind of vehicle, not yet run. Unless `learning`, routes are elementary."""
         pool, arcs = self.pool, self.pool.arcs
         of_cuts = duals[len(pool.rows.lower) :]
-        penalties = penalise(cut_table(cuts, arcs), of_cuts, arcs, arcs.cost.copy())
+        penalties = CutRows(cuts, arcs).price(of_cuts, arcs, arcs.cost.copy())
         recalls = np.packbits(self.recalls | (not learning), 1, "little").view(np.uint64)
         searches = []
         for shuttles in self._kinds():

@@ -14,9 +14,9 @@ import attrs
 import numpy as np
 from attrs import frozen
 
-from bnp.instances.record import Record
 from bnp.master.core.subproblem import Subproblem
 from bnp.master.routes.columns import Pool
+from bnp.master.run import Run
 from bnp.master.stops.ladder import Ladder
 from bnp.master.stops.pricing import Certificate, StopPricer, stop_pricer
 from bnp.pricing.network import Network, Preprocessed
@@ -114,14 +114,21 @@ class _Fleets:
     fewer vehicles than the best are bounded apart from the rest.
     """
 
-    def __init__(self, pricer: StopPricer, record: Record, budget: Budget) -> None:
+    def __init__(self, pricer: StopPricer, run: Run) -> None:
+        record, budget = run.record, run.budget
         self.pricer, self.record, self.budget = pricer, record, budget
         fleet = pricer.pool.work.fleet
         self.split = self._split()
         fewest = min(fewest_vehicles(pricer.pool.work), len(fleet))
         ranges = [(fewest, self.split - 1), (max(fewest, self.split), len(fleet))]
         self.ladders = [
-            Ladder(pricer, (len(fleet) - most, len(fleet) - least), record, budget)
+            Ladder(
+                pricer,
+                (len(fleet) - most, len(fleet) - least),
+                record,
+                budget,
+                run.steering.observers,
+            )
             for least, most in ranges
             if least <= most
         ]
@@ -167,6 +174,17 @@ def _listing(ladder: Ladder, most: int) -> tuple[Preprocessed, float]:
     return attrs.evolve(work, fragments=fragments, enumerated=fragments.size), bound + gap
 
 
+def _note_root(ladder: Ladder) -> None:
+    """The best plan solves the LP of a ladder that has proven it, with no tree."""
+    record, certificate = ladder.record, ladder.certificate
+    if certificate is not None and record.routes and record.root is None and not ladder.idle[0]:
+        part = attrs.evolve(
+            ladder.part, duals=certificate.duals, cuts=certificate.cuts, bound=ladder.bound
+        )
+        node = ladder.generation.show_node(part)
+        record.root = attrs.evolve(node, solution=ladder.pool.show_plan(record.routes))
+
+
 def _lists(fleets: _Fleets, most: int) -> Iterator[Shortlist]:
     record = fleets.record
     sizes = dict.fromkeys(fleets.ladders, 0)
@@ -179,6 +197,7 @@ def _lists(fleets: _Fleets, most: int) -> Iterator[Shortlist]:
             elif sizes[ladder] < most:
                 ladder.tighten()
         if fleets.bound(ladder) >= record.cutoff:
+            _note_root(ladder)
             continue
         if sizes[ladder] == most:
             raise Stopped(
@@ -202,14 +221,13 @@ def _lists(fleets: _Fleets, most: int) -> Iterator[Shortlist]:
         fleets.publish()
 
 
-def shortlists(
-    work: Preprocessed, record: Record, budget: Budget, most: int
-) -> Iterator[Shortlist]:
+def shortlists(run: Run, most: int) -> Iterator[Shortlist]:
     """Lists of at most `most` fragments, while the searches over them reach their ceilings."""
+    record, budget, work = run.record, run.budget, run.preprocessed
     record.phase = "stop pricing"
     budget.spend(0)  # The heuristic's turn: the first duals come from its plan.
     pricer = stop_pricer(record.instance, work, budget)
     while True:
         with contextlib.suppress(_Replanned):
-            yield from _lists(_Fleets(pricer, record, budget), most)
+            yield from _lists(_Fleets(pricer, run), most)
             return

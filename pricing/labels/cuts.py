@@ -20,6 +20,7 @@ from bnp.runtime.compiled import Bits, Floats, Ints, inlined, kernel
 class Cut:
     requests: tuple[int, int, int]
     memory: frozenset[int]  # It includes the three.
+    lower, upper, permanent = -np.inf, 1.0, False  # As a row of the master.
 
 
 class CutTable(NamedTuple):

@@ -6,7 +6,7 @@ from hypothesis import given
 
 import bnp
 from bnp import testing
-from bnp.master.core.recombination import best_partition
+from bnp.master.recombination import best_partition
 from bnp.runtime.budget import Budget
 
 HEURISTICS = ["lns", "annealing"]

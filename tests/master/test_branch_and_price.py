@@ -12,8 +12,9 @@ import bnp
 from bnp import testing
 from bnp.instances.record import Record
 from bnp.master import roots
-from bnp.master.core.generation import ColumnGeneration
+from bnp.master.core.problem import Tally
 from bnp.master.routes import decisions
+from bnp.master.routes.generation import RouteProblem
 from bnp.pricing.network import connect, prepare
 from bnp.runtime.budget import Budget
 
@@ -98,20 +99,20 @@ def test_every_decision_keeps_the_best_plan_in_one_half_and_cuts_the_lp_solution
         record, budget = Record(instance), Budget()
         network = connect(prepare(instance, budget, record.scale).listing(budget), budget)
         pool, root = roots.root_of(network, record, budget)
-        ColumnGeneration(pool, record, budget).solve(root)
+        RouteProblem(pool, record, budget).solve(root)
         if optimum is None or root.solution is None:
             continue
         for decision, _ in decisions.candidates(root, pool)[::3]:
             kinds.add(type(decision))
             bounds = []
-            for half in decision.halves(root, network):
+            for half in decision.halves(root):
                 activity = sum(v * pool.rows.counts(c.arcs) for c, v in root.solution.items())
                 in_rows = np.all((half.lower - 1e-7 <= activity) & (activity <= half.upper + 1e-7))
                 assert not (in_rows and all(half.allowed[c.arcs].all() for c in root.solution))
-                ColumnGeneration(pool, Record(instance), budget).solve(half)
+                RouteProblem(pool, Record(instance), budget).solve(half)
                 bounds.append(half.bound / record.scale)
             assert min(bounds) <= optimum + 1e-6
-    assert kinds == {decisions.Tally, decisions.Succession, decisions.Fork}
+    assert kinds == {Tally, decisions.Succession, decisions.Fork}
 
 
 def test_a_network_too_coarse_to_branch_on_is_refined(monkeypatch):
@@ -123,7 +124,7 @@ def test_a_network_too_coarse_to_branch_on_is_refined(monkeypatch):
         levels.append(len(pool.network.origins))
         return real(part, pool) if levels[-1] > 1 else []
 
-    monkeypatch.setattr("bnp.master.core.selection.candidates", only_when_refined)
+    monkeypatch.setattr("bnp.master.routes.decisions.candidates", only_when_refined)
     result = bnp.solve(instance, explain=False)
     assert (levels[0], levels[-1]) == (1, len(instance.vehicles))
     assert (result.status, result.objective) == ("optimal", pytest.approx(expected))
@@ -154,7 +155,7 @@ def test_a_shortlist_that_memory_cuts_short_proves_nothing_it_should_not(monkeyp
 
 
 def test_an_error_in_a_plugin_comes_out_as_itself(monkeypatch):
-    monkeypatch.setattr(ColumnGeneration, "solve", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(RouteProblem, "solve", lambda *_, **__: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         bnp.solve(bnp.read("example:town"))
 

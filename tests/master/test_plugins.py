@@ -8,8 +8,8 @@ import pytest
 
 import bnp
 from bnp.instances.parts import Node, Request, Vehicle
-from bnp.master.core.enforcement import RouteEnforcer
-from bnp.master.core.pricer import RoutePricer
+from bnp.master.core.enforcement import Enforcer
+from bnp.master.core.pricer import NodePricer
 
 
 def day_of_ties(seed, count=6, fleet=3):
@@ -39,18 +39,18 @@ def day_of_ties(seed, count=6, fleet=3):
 @pytest.fixture
 def unaided(monkeypatch):
     """Without the LNS, whose plan would hide a node that was closed too soon."""
-    monkeypatch.setattr("bnp.methods.solvers._Companion.__call__", lambda _: None)
+    monkeypatch.setattr("bnp.methods.companion.Companion.__call__", lambda _: None)
     return lambda instance: bnp.solve(instance, method="branch-and-price", explain=False)
 
 
 def test_a_node_is_split_where_only_the_lp_of_scip_is_integral(unaided, monkeypatch):
-    enforce, held_open = RouteEnforcer.consenfolp, []
+    enforce, held_open = Enforcer.consenfolp, []
 
     def watched(plugin, *arguments):
-        held_open.append(plugin.tree.current().bound < plugin.tree.generation.record.cutoff)
+        held_open.append(plugin.tree.current().bound < plugin.tree.problem.record.cutoff)
         return enforce(plugin, *arguments)
 
-    monkeypatch.setattr(RouteEnforcer, "consenfolp", watched)
+    monkeypatch.setattr(Enforcer, "consenfolp", watched)
     instance = day_of_ties(158)  # Here the two LPs break a tie differently.
     result, expected = unaided(instance), bnp.solve(instance, method="event")
     assert (result.status, expected.status) == ("optimal", "optimal")
@@ -59,7 +59,7 @@ def test_a_node_is_split_where_only_the_lp_of_scip_is_integral(unaided, monkeypa
 
 
 def test_the_pricer_stops_early_with_a_finite_and_true_bound(unaided, monkeypatch):
-    price, answers = RoutePricer.pricerredcost, []
+    price, answers = NodePricer.pricerredcost, []
 
     def watched(plugin):
         answer = price(plugin)
@@ -67,7 +67,7 @@ def test_the_pricer_stops_early_with_a_finite_and_true_bound(unaided, monkeypatc
         answers.append((answer, plugin.tree.current().bound))
         return answer
 
-    monkeypatch.setattr(RoutePricer, "pricerredcost", watched)
+    monkeypatch.setattr(NodePricer, "pricerredcost", watched)
     for seed in range(12):
         assert unaided(day_of_ties(seed)).status in ("optimal", "infeasible")
     assert answers

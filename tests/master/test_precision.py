@@ -6,7 +6,7 @@ from pyscipopt import Model
 
 import bnp
 from bnp import Node, Request, Station, Vehicle, testing
-from bnp.master.core.submodel import optimise
+from bnp.master.submodel import optimise
 from bnp.pricing import schedule_route
 from bnp.runtime.budget import Budget
 

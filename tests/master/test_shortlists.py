@@ -48,7 +48,7 @@ def by_stops(first_list, few_requests_first, unaided):
             patch.setattr(ladder, "_TRIAL_WORK", 40)
             patch.setattr(ladder, "_TRIAL_BEAMS", 0)
         if unaided:
-            patch.setattr("bnp.methods.solvers._Companion.__call__", lambda _: None)
+            patch.setattr("bnp.methods.companion.Companion.__call__", lambda _: None)
         yield
 
 

@@ -23,7 +23,7 @@ from bnp.heuristics.moves.state import (
     new_state,
 )
 from bnp.instances.record import Record
-from bnp.master.core.recombination import best_partition
+from bnp.master.recombination import best_partition
 from bnp.pricing.tables import all_penalties, groups, leaders
 from bnp.runtime.budget import Budget
 

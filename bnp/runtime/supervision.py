@@ -10,7 +10,7 @@ from typing import Any
 
 from numba.core import event
 
-from bnp.instances.record import Record
+from bnp.runtime.bounds import Bounds
 from bnp.runtime.budget import Budget
 from bnp.runtime.progress import Progress
 
@@ -59,7 +59,7 @@ def _deferred_interrupt() -> Iterator[threading.Event]:
 
 @contextmanager
 def supervised(
-    record: Record,
+    record: Bounds,
     budget: Budget,
     on_progress: Callable[[Progress], None] | None,
     should_stop: Callable[[], bool] | None,
@@ -84,8 +84,8 @@ def supervised(
         progress = Progress(
             seconds=budget.elapsed,
             phase=phase,
-            objective=record.objective if record.routes else None,
-            lower_bound=record.bound if record.bound < math.inf else None,
+            objective=record.objective if record.objective < math.inf else None,
+            lower_bound=record.bound if math.isfinite(record.bound) else None,
             nodes=record.statistics["nodes"],
         )
         figures = [(p.objective, p.lower_bound) for p in (*history[-1:], progress)]

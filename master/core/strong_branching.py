@@ -4,51 +4,45 @@ import math
 from collections import defaultdict
 from statistics import fmean
 
-from bnp.master.core.generation import ColumnGeneration
+from bnp.master.core.problem import Candidates, Decision, Halves, Problem, Tally
 from bnp.master.core.restricted import BoxedLP
 from bnp.master.core.subproblem import Subproblem
-from bnp.master.routes.decisions import Decision, Tally, candidates
 
 _TRIALS = 16
 _TALLY_PREFERENCE = 3.0
-_TRIAL_BOX = 0.5
 
 
-class Selector:
+class StrongBranching:
     """A trial solves both halves over the columns at hand. Pricing in trials did not pay."""
 
-    def __init__(self, generation: ColumnGeneration) -> None:
-        self.generation = generation
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
         self.gains: dict[Decision, list[float]] = defaultdict(list)  # Per unit of flow cut off.
 
-    def split(self, part: Subproblem) -> tuple[Subproblem, Subproblem] | None:
-        """The halves of the best decision; `None` if the network allows none."""
-        pool, budget = self.generation.pool, self.generation.budget
-        found = candidates(part, pool)
-        # A fraction of a vehicle saves more fixed cost than a trial's narrow box can show.
-        if any(shuttle.fixed_cost for shuttle in pool.network.preprocessed.fleet):
-            for decision, _ in found:
-                if isinstance(decision, Tally) and decision.row == pool.rows.idle:
-                    return decision.halves(part, pool.network)
-        shares = self._shortlist(found)
+    def split(self, part: Subproblem) -> Halves | None:
+        """The halves of the best decision; `None` if there is none."""
+        if halves := self.problem.urgent_split(part):
+            return halves
+        pool, budget = self.problem.pool, self.problem.budget
+        shares = self._shortlist(self.problem.candidates(part))
         if not shares:
             return None
         lp = BoxedLP(part, pool)
-        lp.set_box(part.duals, _TRIAL_BOX)
+        lp.set_box(part.duals, self.problem.trial_box)
         lp.solve(budget)
         basis, trials = lp.basis(), []
         for decision, share in shares.items():
-            halves = decision.halves(part, pool.network)
+            halves = decision.halves(part)
             for half in halves:
                 lp.turn_to(half, basis)
                 half.estimate, _ = lp.solve(budget)
-            gains = [min(h.estimate, self.generation.record.cutoff) - part.bound for h in halves]
+            gains = [min(h.estimate, self.problem.record.cutoff) - part.bound for h in halves]
             score = math.sqrt(math.prod(max(gain, 1e-4) for gain in gains))
             self.gains[decision].append(score / share)
             trials.append((score, halves))
         return max(trials, key=lambda trial: trial[0])[1]
 
-    def _shortlist(self, found: list[tuple[Decision, float]]) -> dict[Decision, float]:
+    def _shortlist(self, found: Candidates) -> dict[Decision, float]:
         """Half from those that gained most before, half from the untried that cut off most."""
         tried = [entry for entry in found if entry[0] in self.gains]
         tried.sort(key=lambda entry: -entry[1] * fmean(self.gains[entry[0]]))

@@ -7,7 +7,7 @@ import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
 from bnp.master.core.simplex import new_lp, solve_lp
-from bnp.master.core.submodel import optimise
+from bnp.master.submodel import optimise
 from bnp.runtime.budget import Budget
 
 _MOST_COLUMNS = 1000

@@ -1,0 +1,111 @@
+"""One run, from the user's instance to its result: prepare, solve under supervision, restore."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterable, Sequence
+
+import attrs
+from attrs import frozen
+
+from bnp.api import outcome
+from bnp.api.checking import check
+from bnp.instances.checker.verdict import routes_of
+from bnp.instances.extensions import restricted
+from bnp.instances.model import Instance
+from bnp.instances.record import Record
+from bnp.instances.scaling.precision import require_precision
+from bnp.instances.scaling.rescaling import Rescaled, rescale
+from bnp.instances.solution import Result, Route, Settings
+from bnp.instances.steering import Extension, listed_extensions, sort_extensions
+from bnp.methods.extensions import require_honoured, run_restricted
+from bnp.methods.options import BOUND_METHODS, METHODS, require_support
+from bnp.runtime.budget import GIGABYTE, Budget, Stopped
+from bnp.runtime.errors import InputError
+from bnp.runtime.progress import Progress
+
+
+@frozen(kw_only=True)
+class Job:
+    """What the user asked for."""
+
+    instance: Instance
+    settings: Settings
+    solving: bool  # Or else only a bound is wanted.
+    memory_limit: float
+    start: Result | Iterable[Route] | None = None
+    extensions: Sequence[Extension] = attrs.field(default=(), converter=listed_extensions)
+    explain: bool = False
+    on_progress: Callable[[Progress], None] | None = None
+    should_stop: Callable[[], bool] | None = None
+    on_checkpoint: Callable[[Result], None] | None = None
+
+
+def _checked(job: Job) -> Job:
+    instance = job.instance
+    if not isinstance(instance, Instance):
+        raise InputError("expected an Instance; bnp.read(path) gives one")
+    require_support(job.settings.method, METHODS if job.solving else BOUND_METHODS, instance)
+    require_honoured(job.extensions, instance, job.settings)
+    start = None if job.start is None else routes_of(job.start)
+    if start is not None and not (verdict := check(instance, start, extensions=job.extensions)):
+        raise InputError(f"the start plan is not feasible: {verdict.violations[0]}")
+    settings = attrs.evolve(
+        job.settings,
+        station_visits=instance.station_visits,
+        swap_time=instance.swap_time,
+        instance=instance.fingerprint,
+    )
+    return attrs.evolve(job, settings=settings, start=start)
+
+
+def _scaled(job: Job, trim: bool) -> Rescaled:
+    scaled = rescale(job.instance, trim)
+    if job.start is not None and not check(scaled.instance, scaled.scaled(routes_of(job.start))):
+        scaled = rescale(job.instance, trim=False)  # It charges more than any plan needs to.
+    require_precision(scaled.instance)
+    return scaled
+
+
+def run_job(job: Job) -> Result:
+    job = _checked(job)
+    # Loading numba and SCIP is slow, so only now.
+    from bnp.master.run import Run
+    from bnp.methods.solvers import BOUNDS, SOLVERS
+    from bnp.runtime.supervision import supervised
+
+    settings, (restrictions, steering) = job.settings, sort_extensions(job.extensions)
+    scaled = _scaled(job, trim=not restrictions)
+    restrictions.minute = scaled.unit.time
+    seconds = math.inf if settings.time_limit is None else settings.time_limit
+    budget = Budget(seconds, job.memory_limit * GIGABYTE)
+    record = Record(restricted(scaled.instance, restrictions), settings.gap)
+    run = Run(record, budget, outcome.with_steps_times(settings, 1 / scaled.unit.time), steering)
+
+    def result(stopped: Stopped | None, history: Sequence[Progress]) -> Result:
+        found = outcome.result_of(scaled, record, budget.elapsed, stopped, settings)
+        return attrs.evolve(found, history=history)
+
+    def checkpoint(history: Sequence[Progress]) -> None:
+        if job.on_checkpoint is not None:
+            job.on_checkpoint(result(Stopped("checkpoint"), history))
+
+    def should_stop() -> bool:
+        restrictions.raise_error()
+        return job.should_stop is not None and job.should_stop()
+
+    stopped = None
+    with supervised(record, budget, job.on_progress, should_stop, checkpoint) as history:
+        try:
+            if job.start is not None:
+                record.offer(scaled.scaled(routes_of(job.start)), "start")
+            outcome.before_search(scaled, record, budget)
+            run_restricted((SOLVERS if job.solving else BOUNDS)[settings.method], run)
+        except Stopped as stop:
+            stopped = stop
+        except Exception as error:
+            with contextlib.suppress(Exception):  # Nothing may take the place of the first error.
+                vars(error).setdefault("result", result(Stopped("error"), history))
+            raise
+        reason = outcome.explanation(scaled, record, budget) if job.explain else ""
+    found = result(stopped, history)
+    return attrs.evolve(found, message=reason or found.message)

@@ -1,0 +1,93 @@
+"""What a problem gives the tree, beyond pricing."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Iterable
+from typing import Protocol
+
+import numpy as np
+from attrs import frozen
+
+from bnp.master.core.columns import Column
+from bnp.master.core.generation import ColumnGeneration
+from bnp.master.core.subproblem import Subproblem
+from bnp.runtime.compiled import Floats
+
+Halves = tuple[Subproblem, Subproblem]
+
+
+class Decision(Protocol):
+    """It must be hashable, and equal to the same decision at another node."""
+
+    def halves(self, part: Subproblem) -> Halves:
+        """Two children with the rows of `part` that together hold its best solution."""
+        ...
+
+
+Candidates = list[tuple[Decision, float]]
+"""Decisions, each with the flow that its gentler half cuts off."""
+
+
+@frozen
+class Tally:
+    """A row whose sum is whole in every solution comes to at most `floor`, or to more."""
+
+    row: int
+    floor: int
+
+    def halves(self, part: Subproblem) -> Halves:
+        lower, upper = part.lower.copy(), part.upper.copy()
+        upper[self.row], lower[self.row] = self.floor, self.floor + 1
+        return part.child(upper=upper), part.child(lower=lower)
+
+
+def activity(uses: Iterable[tuple[Column, float]], rows: int) -> Floats:
+    """The sums of the rows that every node has."""
+    sums = np.zeros(rows)
+    for column, value in uses:
+        for row, coefficient in column.entries:
+            sums[row] += value * coefficient
+    return sums
+
+
+def tallies(part: Subproblem, rows: Iterable[int]) -> Candidates:
+    assert part.solution is not None
+    sums = activity(part.solution.items(), len(part.lower)).tolist()
+    return [(Tally(row, math.floor(sums[row])), abs(sums[row] - round(sums[row]))) for row in rows]
+
+
+class Problem(ColumnGeneration):
+    """A client of the tree. Each method but `solve` gets a solved subproblem below the cutoff."""
+
+    root_box, node_box, trial_box = 0.5, 1.0, 0.5
+    """How far the duals may move at first, in the scaled costs."""
+
+    def solve(self, part: Subproblem, on_bound: Callable[[], None] = lambda: None) -> None:
+        """Solve the LP of a subproblem, and offer its solution if that is whole."""
+        self.converge(part, self.node_box if part.depth else self.root_box, on_bound)
+        if part.bound < self.record.cutoff and (columns := part.whole_solution()) is not None:
+            self.offer(columns)
+
+    @abstractmethod
+    def offer(self, columns: list[Column]) -> None:
+        """Give the record a choice of columns, with repeats, that keeps the first rows."""
+
+    @abstractmethod
+    def candidates(self, part: Subproblem) -> Candidates:
+        """The decisions that cut off the LP solution."""
+
+    @abstractmethod
+    def dive_steps(self, part: Subproblem) -> list[Subproblem]:
+        """Where to dive from a solution, the boldest step first; nowhere if it is whole."""
+
+    @abstractmethod
+    def tighten(self, part: Subproblem) -> None:
+        """Add cuts or fix arcs. Afterwards it is solved again, or its bound is at the cutoff."""
+
+    @abstractmethod
+    def cannot_branch(self, part: Subproblem) -> None:
+        """Its solution is fractional, with no candidate. Unless this raises, it stays open."""
+
+    def urgent_split(self, part: Subproblem) -> Halves | None:
+        """A split that is taken with no trial of the others."""
+        return None

@@ -1,0 +1,160 @@
+"""`solve`, for a problem that is given as rows and a pricing function."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterable, Sequence
+from numbers import Integral
+from statistics import median
+
+import numpy as np
+
+from bnp.master.core.search import search_tree
+from bnp.master.core.subproblem import Subproblem
+from bnp.master.generic.model import Column, Decisions, Price, Result, Row, Separate
+from bnp.master.generic.pool import UNSTATED_LIMIT, NamedPool
+from bnp.master.generic.problem import Functions, Incumbent, NamedProblem
+from bnp.master.generic.rules import ArcBranching, RyanFoster
+from bnp.runtime.budget import Budget, Stopped
+from bnp.runtime.errors import InputError
+from bnp.runtime.events import Observer
+from bnp.runtime.limits import require_amount
+from bnp.runtime.progress import Progress, Statistics
+from bnp.runtime.supervision import supervised
+
+Rule = RyanFoster | ArcBranching
+
+
+def _rules(branching: Rule | Iterable[Rule]) -> tuple[Rule, ...]:
+    rules = tuple(branching) if isinstance(branching, Iterable) else (branching,)
+    for rule in rules:
+        if not isinstance(rule, Rule):
+            raise InputError(f"branching takes RyanFoster() or ArcBranching(), not {rule!r}")
+    return rules
+
+
+def _require_whole_cost(column: Column) -> None:
+    if column.cost % 1:
+        raise InputError(f"whole_costs is set, but a column costs {column.cost!r}")
+
+
+def _root(pool: NamedPool, price: Price, given: Sequence[Column]) -> Subproblem:
+    """Ask for a few columns, and scale the costs so that a typical dual is near 10."""
+    size = len(pool.lower)
+    root = Subproblem(np.zeros(0, bool), pool.lower, pool.upper, np.zeros(size), -math.inf)
+    root.decisions, sample = Decisions(), list(given)
+    for duals, weight in ((root.signed(np.sign(pool.lower.clip(0))), 0.0), (root.duals, 1.0)):
+        sample += price(pool.show_duals(root, duals, weight), root.decisions) or ()
+    sizes = [
+        abs(column.cost) / max(sum(map(abs, column.rows.values())), 1e-9)
+        for column in map(pool.check, sample)
+        if column.cost and column.rows
+    ]
+    pool.scale = 2.0 ** round(math.log2(10 / median(sizes))) if sizes else 1.0
+    root.columns = [pool.column(column) for column in sample]
+    return root
+
+
+def _relax(problem: NamedProblem, root: Subproblem) -> None:
+    record = problem.record
+    problem.converge(root, problem.root_box, lambda: record.prove(root.bound, "root"))
+    problem.tighten(root)
+    problem.tell_node(root)
+    if root.solution is not None:
+        record.keep(root.solution, "root")
+    record.prove(root.bound, "root")
+
+
+def _result(
+    pool: NamedPool,
+    record: Incumbent,
+    budget: Budget,
+    stopped: Stopped | None,
+    history: Sequence[Progress],
+) -> Result:
+    objective = record.objective if record.objective < math.inf else None
+    bound = record.bound if math.isfinite(record.bound) else None
+    stopped = None if record.proven else stopped
+    record.statistics["columns"] = pool.created
+    return Result(
+        status=record.status,
+        objective=objective,
+        lower_bound=objective if record.proven else bound,
+        solution=tuple((pool.given[column], times) for column, times in record.solution.items()),
+        root=record.root,
+        statistics=Statistics(
+            seconds=budget.elapsed,
+            stopped_by=stopped.reason if stopped else None,
+            **record.statistics,
+        ),
+        history=tuple(history),
+        message=stopped.message if stopped else "",
+    )
+
+
+def solve(
+    rows: Iterable[Row],
+    price: Price,
+    *,
+    branching: Rule | Iterable[Rule] = (),
+    max_columns: int | None = None,
+    whole_costs: bool = False,
+    columns: Iterable[Column] = (),
+    heuristic: Price | None = None,
+    separate: Separate | None = None,
+    integer: bool = True,
+    time_limit: float | None = None,
+    gap: float = 0.0,
+    observer: Observer | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    should_stop: Callable[[], bool] | None = None,
+) -> Result:
+    """Take columns, each a whole number of times, that keep the rows at the least cost.
+
+    `price(duals, decisions)` gives columns that the decisions allow. If one has a negative reduced
+    cost, it must give one of the least. `heuristic` is asked first, and need not be exact.
+
+    `max_columns` is the most columns that a solution takes, counting repeats; with it, every round
+    of pricing gives a Lagrangian bound. `whole_costs` says that all costs are whole numbers, so
+    that bounds round up. `columns` are some to begin with. `separate(node)` gives each `Cut` that
+    it finds. With `integer=False` only the LP is solved.
+
+    The run also ends at the `time_limit` in seconds, within the relative `gap`, on Ctrl-C, or when
+    `should_stop` returns true. An exception in your code comes back as itself, with the result so
+    far as its `result`.
+    """
+    require_amount("time limit", 0 if time_limit is None else time_limit)
+    require_amount("gap", gap)
+    if max_columns is not None and not (isinstance(max_columns, Integral) and max_columns >= 0):
+        raise InputError(f"max_columns must be a whole number of 0 or more, not {max_columns!r}")
+    for name, function in (("price", price), ("heuristic", heuristic), ("separate", separate)):
+        if not callable(function) and (function is not None or name == "price"):
+            raise InputError(f"{name} must be a function, not {function!r}")
+    if not isinstance(observer, Observer | None):
+        raise InputError(f"observer must be an Observer, not {observer!r}")
+    pool = NamedPool(list(rows), max_columns)
+    functions = Functions(price, heuristic, separate, _rules(branching))
+    for rule in functions.rules:
+        rule._prepare(pool)
+    pool.checks += [_require_whole_cost] * whole_costs
+    budget = Budget(math.inf if time_limit is None else time_limit)
+    root = _root(pool, price, list(columns))
+    record = Incumbent(pool, gap, whole_costs and integer)
+    problem = NamedProblem(pool, record, budget, [observer] if observer else [], functions)
+    record.phase = "root"
+    stopped = Stopped("branching", "an LP solution is fractional, and no rule can branch on it")
+    with supervised(record, budget, on_progress, should_stop) as history:
+        try:
+            (search_tree if integer else _relax)(problem, root)
+        except Stopped as stop:
+            stopped = stop
+        except Exception as error:
+            with contextlib.suppress(Exception):  # Nothing may take the place of the first error.
+                so_far = _result(pool, record, budget, Stopped("error"), history)
+                vars(error).setdefault("result", so_far)
+            raise
+    taken = sum(times for _, times in record.root.solution) if record.root else 0
+    if max_columns is None and max(taken, sum(record.solution.values())) > UNSTATED_LIMIT - 1:
+        raise InputError(
+            "the LP takes a million columns: either it is unbounded, or it needs `max_columns`"
+        )
+    return _result(pool, record, budget, stopped, history)

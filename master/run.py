@@ -1,0 +1,26 @@
+"""What a method is given."""
+
+from functools import cached_property
+
+from attrs import define, field
+
+from bnp.instances.record import Record
+from bnp.instances.solution import Settings
+from bnp.instances.steering import Steering
+from bnp.pricing.network import Preprocessed, prepare
+from bnp.runtime.budget import Budget
+
+
+@define(eq=False)
+class Run:
+    """A method works on the `record`, which has the instance, until it is done or out of budget."""
+
+    record: Record
+    budget: Budget
+    settings: Settings
+    steering: Steering = field(factory=Steering)
+
+    @cached_property
+    def preprocessed(self) -> Preprocessed:
+        """The instance as pricing needs it, prepared once."""
+        return prepare(self.record.instance, self.budget, self.record.scale)

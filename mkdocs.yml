@@ -2,7 +2,7 @@ site_name: bnp
 site_description: Branch-and-price for the electric autonomous dial-a-ride problem
 site_dir: build/site
 use_directory_urls: false
-exclude_docs: "*.py"
+exclude_docs: /plan.py
 
 theme:
   name: readthedocs
@@ -42,6 +42,8 @@ nav:
       - python.md
       - studies.md
       - labels.md
+      - extensions.md
+      - own-problem.md
   - Explanation:
       - problem.md
       - algorithm.md

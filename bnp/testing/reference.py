@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from bnp.instances.model import Instance
 from bnp.testing.plan_lp import plan_lp
@@ -71,10 +71,13 @@ def every_route(
             yield nodes, cost
 
 
-def brute_force(instance: Instance, max_stations: int = 3) -> float:
+def brute_force(
+    instance: Instance, max_stations: int = 3, allows: Callable[[int, _Ids], bool] | None = None
+) -> float:
     """The optimum over plans with at most `max_stations` station visits per vehicle.
 
-    Infinity if there is none. Meant for up to three or four requests.
+    Infinity if there is none. Meant for up to three or four requests. `allows(vehicle, nodes)`
+    can rule routes out.
     """
     groups = [r.pickups for r in instance.requests] + [(depot,) for depot in instance.depots]
     limits = [1] * len(groups)
@@ -88,6 +91,8 @@ def brute_force(instance: Instance, max_stations: int = 3) -> float:
     for vehicle in range(len(instance.vehicles)):
         routes: dict[_Ids, list[tuple[float, _Ids]]] = {}
         for nodes, cost in every_route(apart, vehicle, max_stations):
+            if allows is not None and not allows(vehicle, nodes):
+                continue
             visits = Counter(nodes)
             routes.setdefault(
                 tuple(sum(visits[id] for id in group) for group in groups), []

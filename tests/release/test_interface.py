@@ -17,7 +17,7 @@ from bnp.cli import app
 from bnp.cli.options import Exit
 from bnp.methods.options import BOUND_METHODS, CUT_FAMILIES, METHODS
 
-MODULES = ("bnp", "bnp.plots", "bnp.pricing", "bnp.studies", "bnp.testing")
+MODULES = ("bnp", "bnp.master", "bnp.plots", "bnp.pricing", "bnp.studies", "bnp.testing")
 RELEASED = Path(__file__).with_name("interface.json")
 REQUIRED = "required"
 

@@ -1,20 +1,19 @@
 """The methods that model each visit to a station by a copy of it: the compact ones and mobility."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
-import attrs
 from pyscipopt import Model
 
 from bnp.heuristics.lns.search import Lns
 from bnp.instances.checker.verdict import check
-from bnp.instances.fields import LARGEST
 from bnp.instances.model import Instance
 from bnp.instances.record import Record
 from bnp.instances.solution import Route, Settings
 from bnp.master.compact import solve as compact
 from bnp.master.mobility.layout import Layout
 from bnp.master.mobility.model import MobilityModel
+from bnp.master.run import Run
 from bnp.runtime.budget import Budget, Stopped
 from bnp.runtime.errors import InputError
 
@@ -93,38 +92,24 @@ def warm_up(record: Record, budget: Budget, seed: int) -> None:
     lns.run(lns.cycle)
 
 
-def simpler_plans(record: Record, budget: Budget, seed: int) -> Iterator[Sequence[Route]]:
-    """LNS plans without the rules that couple routes: with soft windows kept, then left open."""
-    instance = record.instance
-    plugging = max(vehicle.station_service for vehicle in instance.vehicles)
-    sites = {station.node for station in instance.stations}
-    for lenient in (False, True)[: 1 + any(node.soft for node in instance.nodes)]:
-        simpler = Record(
-            instance.replace(
-                nodes=[
-                    attrs.evolve(
-                        node,
-                        soft=False,
-                        latest=LARGEST if lenient and node.soft else node.latest,
-                        service=min(node.service + plugging * (node.id in sites), LARGEST),
-                    )
-                    for node in instance.nodes
-                ],
-                vehicles=[
-                    attrs.evolve(v, station_service=0, departure_ratio=0) for v in instance.vehicles
-                ],
-                stations=[attrs.evolve(station, exclusive=False) for station in instance.stations],
-                driving_weight=min(
-                    instance.driving_weight + instance.mission_weight + instance.arrival_weight,
-                    LARGEST,
-                ),
-                mission_weight=0,
-                arrival_weight=0,
-            )
-        )
-        warm_up(simpler, budget, seed)
-        if simpler.routes:
-            yield simpler.routes
+def timed_warm_up(record: Record, budget: Budget, seed: int) -> None:
+    """Two cycles of the LNS that knows the costs of time."""
+    from bnp.heuristics.timed.search import TimedLns
+    from bnp.pricing.timed.preparation import TimedInstance
+
+    record.phase = "lns"
+    lns = TimedLns(TimedInstance(record.instance, record.scale), record, budget, seed)
+    lns.run(2 * lns.cycle)
+
+
+def solve_by_milp(run: Run) -> None:
+    from bnp.master.mobility.solve import solve_mobility
+
+    def work(inner: Record) -> None:
+        timed_warm_up(inner, run.budget, run.settings.seed)
+        solve_mobility(inner, run.budget)
+
+    on_copies(run.record, run.settings, work, grow=True)
 
 
 def whole_model(instance: Instance, settings: Settings) -> Model:

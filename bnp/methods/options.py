@@ -23,17 +23,19 @@ BOUND_METHODS = ("flow", "root", "buckets", "btsff", *COMPACT)
 
 def supported(method: str) -> set[str]:
     """The features of a method, beyond the plain E-ADARP with charging or swapping."""
-    if method in ("auto", "mobility"):
+    if method in ("auto", "branch-and-price", "lns", "mobility"):
         return {*OF_ROUTES, *OF_FLEETS, *OF_MOBILITY}
-    by_routes = method in ("branch-and-price", "lns", "flow", "root", "buckets")
+    by_routes = method in ("flow", "root", "buckets")
     return {*OF_ROUTES, *OF_FLEETS} if by_routes else set()
 
 
 def require_support(method: str, methods: tuple[str, ...], instance: Instance) -> None:
     needed = features(instance)
+    if method in ("auto", "branch-and-price", "lns") and not OF_MOBILITY.keys().isdisjoint(needed):
+        return
     if lacking := [feature for feature in needed if feature not in supported(method)]:
         able = [other for other in methods if other != "auto" and supported(other) >= set(needed)]
-        advice = " or ".join(able) or "solve with the method mobility, which also gives a bound"
+        advice = " or ".join(able) or "solve, which also gives a bound"
         raise InputError(f"the method {method} does not support {', '.join(lacking)}; use {advice}")
 
 

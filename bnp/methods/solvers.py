@@ -14,7 +14,6 @@ from bnp.master.roots import flow_bound, search_roots
 from bnp.master.routes.columns import Pool
 from bnp.master.run import Run
 from bnp.methods.companion import Companion, search_on
-from bnp.methods.coupled import solve_by_milp, solve_coupled
 from bnp.methods.options import COMPACT
 from bnp.pricing.network import reserve_drives
 from bnp.runtime.budget import Budget, Stopped
@@ -128,9 +127,19 @@ def _or_coupled(plain: Method) -> Method:
 
     def method(run: Run) -> None:
         coupled = not OF_MOBILITY.keys().isdisjoint(features(run.record.instance))
-        return solve_coupled(run, plain) if coupled else plain(run)
+        if not coupled:
+            return plain(run)
+        from bnp.methods.coupled import solve_coupled
+
+        return solve_coupled(run, plain)
 
     return method
+
+
+def _mobility(run: Run) -> None:
+    from bnp.methods.copies import solve_by_milp
+
+    solve_by_milp(run)
 
 
 SOLVERS: dict[str, Method] = {
@@ -139,7 +148,7 @@ SOLVERS: dict[str, Method] = {
     "btsff": _btsff,
     "annealing": _annealing,
     "lns": _or_coupled(_lns),
-    "mobility": solve_by_milp,
+    "mobility": _mobility,
     **dict.fromkeys(COMPACT, _compact),
 }
 

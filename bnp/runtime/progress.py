@@ -19,9 +19,9 @@ class Statistics:
     """Measurements of a run; `None` where it did not get that far.
 
     `seconds` covers all work on the instance, but not compiling or loading the kernels.
-    `stopped_by` is "time", "memory", "interrupt", "gap" or "numerics" if the run ended before its
-    proof, and "checkpoint" while it goes on. `plan_by` and `bound_by` name the methods that found
-    the plan and the bound.
+    `stopped_by` is "time", "memory", "interrupt", "gap", "numerics" or "relaxation" if the run
+    ended before its proof, and "checkpoint" while it goes on. `plan_by` and `bound_by` name the
+    methods that found the plan and the bound.
     """
 
     seconds: float = 0.0

@@ -68,9 +68,9 @@ class Layout:
         """The arcs that each vehicle may use, as far as two stops can tell."""
         count, alike = self.count, self.tables.first_alike[self.node]
         ready = self.opens + self.stay
-        # A vehicle may unplug from an exclusive station for another, and then plug in again.
+        # A vehicle may unplug from a shared station for another, and then plug in again.
         again = np.triu(np.ones(self.time.shape, bool), 1)
-        again[[v for v in range(len(again)) if not self._is_exclusive(v)]] = False
+        again[[v for v in range(len(again)) if not self._is_shared(v)]] = False
         possible = (
             (self.time < ENDLESS)
             & (np.maximum(ready[:, None] + self.time, self.opens) <= self.closes + _MARGIN)
@@ -92,8 +92,8 @@ class Layout:
                 found.append((k, i, j))
         return found
 
-    def _is_exclusive(self, vertex: int) -> bool:
-        return vertex in self.stations and self.stations[vertex].exclusive
+    def _is_shared(self, vertex: int) -> bool:
+        return vertex in self.stations and self.stations[vertex].plug_limit is not None
 
     def _has_room(self, vehicle: int, i: int, j: int) -> bool:
         served = [v for v in (i, j) if v in self.customers]

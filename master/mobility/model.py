@@ -12,6 +12,7 @@ from bnp.instances.solution import Route, Stop
 from bnp.master.compact.base import add_order
 from bnp.master.mobility.curve import add_visit
 from bnp.master.mobility.layout import Drive, Layout
+from bnp.master.mobility.queues import Copy, add_queue
 from bnp.master.mobility.workloads import Workload
 from bnp.pricing.routes.evaluation import charging_minutes
 from bnp.pricing.tables import NOWHERE, groups, leaders, place_key
@@ -281,16 +282,15 @@ class MobilityModel:
                 yield (layout.time[pickup, via] + rest) * self.x[drive]
 
     def _add_station_order(self) -> None:
-        """A station's copies are used in order of time; an exclusive one's without overlap."""
         layout = self.layout
-        for first, second in pairwise(layout.stations):
-            if layout.ids[first] == layout.ids[second]:
-                self.require(self.visited[first] >= self.visited[second])
-                after = (self.departure if layout.stations[first].exclusive else self.start)[first]
-                big = layout.closes[list(layout.depots)].max(initial=0.0)
-                self.require(
-                    self.start[second] >= after - big * (self.visited[first] - self.visited[second])
-                )
+        big = layout.closes[list(layout.depots)].max(initial=0.0)
+        for group in groups(layout.ids[v] for v in layout.stations):
+            copies = [2 * layout.count + k for k in group]
+            idle = layout.stay[copies[0]] + max(layout.tables.charging.swap_time, 0.0) == 0 and any(
+                not car.station_service for car in self.instance.vehicles
+            )
+            times = [Copy(self.visited[v], self.start[v], self.departure[v]) for v in copies]
+            add_queue(self.model, times, layout.stations[copies[0]].plug_limit, idle, big)
 
     def driven(self, solution: Any) -> list[Drive]:
         return [drive for drive, x in self.x.items() if solution[x] > 0.5]

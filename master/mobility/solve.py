@@ -1,19 +1,16 @@
 """Solves the mobility model."""
 
 import math
-from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from collections.abc import Sequence
 
 from pyscipopt import SCIP_PARAMSETTING
 
 from bnp.instances.checker.verdict import check
 from bnp.instances.record import Record
-from bnp.instances.solution import Route
 from bnp.master.mobility.layout import Drive, Layout
 from bnp.master.mobility.model import MobilityModel
 from bnp.master.mobility.workloads import workloads
 from bnp.master.submodel import doubt_large_figures, optimise, prove_by
-from bnp.pricing.tables import NOWHERE
 from bnp.runtime.budget import Budget, Stopped
 
 _NODES_FOR_A_SCHEDULE = 500
@@ -35,36 +32,9 @@ def _schedule(layout: Layout, drives: Sequence[Drive], record: Record, budget: B
         model.free()
 
 
-def _drives_along(layout: Layout, routes: Iterable[Route]) -> list[Drive]:
-    """The drives that follow these routes, through any copies of their stations."""
-    drives: list[Drive] = []
-    for route in routes:
-        ids = [stop.node for stop in route.stops]
-        origin, given = layout.origins[route.vehicle], set(ids)
-        served = [
-            v
-            for v in layout.customers
-            if {layout.ids[v], layout.ids[(v + layout.count) % (2 * layout.count)]} <= given
-        ]
-        vertices = [[v for v in (*served, *layout.stations) if layout.ids[v] == id] for id in ids]
-        ends = [
-            f
-            for f, depot_group in layout.depots.items()
-            if {NOWHERE, *ids[-1:]} & set(layout.tables.ids[depot_group])
-        ]
-        for tails, heads in pairwise([[origin], *filter(None, vertices), ends]):
-            drives += [(route.vehicle, i, j) for i in tails for j in heads]
-    return list(dict.fromkeys(drives))
-
-
-def solve_mobility(record: Record, budget: Budget, hints: Iterable[Sequence[Route]]) -> None:
-    """Work on a record whose stations have a limit on visits.
-
-    The `hints` are routes for a simpler instance, whose orders of stops are tried first.
-    """
+def solve_mobility(record: Record, budget: Budget) -> None:
+    """Work on a record whose stations have a limit on visits."""
     layout = Layout(record.instance, record.scale, budget)
-    for routes in hints:
-        _schedule(layout, _drives_along(layout, routes), record, budget)
     record.phase = "mobility"
     doubt_large_figures(record, layout.closes.max())
     drives = layout.drives()

@@ -62,7 +62,7 @@ def test_branch_and_price_with_mixed_features(instance):
 
 def unaided_milp(instance):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("bnp.methods.copies.warm_up", lambda *_: None)
+        patch.setattr("bnp.methods.copies.timed_warm_up", lambda *_: None)
         return bnp.solve(instance, method="mobility", explain=False)
 
 
@@ -176,7 +176,7 @@ def test_the_examples_are_proven_and_the_lns_comes_close(name):
             bnp.solve(instance, method="lns", iterations=2000).objective <= 1.01 * result.objective
         )
     else:
-        assert result.statistics.bound_by == "mobility"
+        assert result.objective == pytest.approx(bnp.solve(instance, method="mobility").objective)
         assert set(OF_MOBILITY) - {"a limit on plugs"} <= set(features(instance))
 
 
@@ -188,8 +188,8 @@ def test_a_method_refuses_by_name_and_points_to_one_that_can():
     ):
         bnp.solve(curved, method="btsff")
     shared = town.replace(stations=[attrs.evolve(s, exclusive=True) for s in town.stations])
-    with pytest.raises(bnp.InputError, match=r"exclusive stations; use mobility"):
-        bnp.solve(shared, method="lns")
+    with pytest.raises(bnp.InputError, match=r"exclusive stations; use branch-and-price"):
+        bnp.solve(shared, method="annealing")
 
 
 def test_the_fewest_vehicles_have_a_plan_and_one_fewer_has_none():

@@ -1,0 +1,1 @@
+"""The LNS for days on which times cost money, or vehicles queue for plugs."""

@@ -1,0 +1,160 @@
+"""A plan under change: its timed routes, and what is derived from them to judge moves cheaply."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bnp.heuristics.moves.plan import copy_into
+from bnp.pricing.timed.data import (
+    DROPOFF,
+    ORIGIN,
+    PICKUP,
+    STATION,
+    Records,
+    TimedData,
+    least_travel,
+    records,
+)
+from bnp.runtime.compiled import Floats, Ints, inlined, kernel
+
+_MOST_EXTRA_STOPS = 48
+
+
+class Routes(NamedTuple):
+    """By vehicle. One that has no feasible route is stranded, and has no stops."""
+
+    stops: Ints  # With stations and breaks.
+    starts: Floats
+    charging: Floats
+    length: Ints
+    cost: Floats  # Without the mission.
+    finish: Floats
+    spare: Floats  # The charge that is left over at the end.
+
+
+class Plan(NamedTuple):
+    routes: Routes
+    free: Ints  # By node: the visits left at a station or an end.
+    vehicle_of: Ints  # By request; -1 while it is unserved.
+    size: Ints  # By vehicle: the number of its positions, which are its origin and customers.
+    positions: Records  # By vehicle and position.
+    stays: Ints  # By vehicle: how many stations it visits, and then their indices in its route.
+
+
+def no_routes(fleet: int, width: int) -> Routes:
+    starts, charging = np.zeros((2, fleet, width))
+    cost, finish, spare = np.zeros((3, fleet))
+    stops, length = np.zeros((fleet, width), np.int64), np.zeros(fleet, np.int64)
+    return Routes(stops, starts, charging, length, cost, finish, spare)
+
+
+def empty_plan(data: TimedData) -> Plan:
+    """A plan in which every vehicle is stranded."""
+    fleet, count = len(data.fleet), len(data.requests)
+    # Room for any route on small instances, and for eight times the mean on large ones.
+    size = 1 + min(2 * count, max(600, 16 * count // fleet))
+    width = size + _MOST_EXTRA_STOPS + int((data.fleet.breaks_end - data.fleet.breaks).max())
+    positions = records(
+        (fleet, size),
+        ints="node index load equipment riders private",  # What is on board on leaving.
+        floats="start calm early late",  # `calm` is the first start that waits for every wish.
+    )
+    plan = Plan(
+        routes=no_routes(fleet, width),
+        free=data.nodes.room.copy(),
+        vehicle_of=np.full(count, -1),
+        size=np.zeros(fleet, np.int64),
+        positions=positions,
+        stays=np.zeros((fleet, width + 1), np.int64),
+    )
+    for vehicle in range(fleet):
+        install(data, plan, vehicle, plan.routes, vehicle)
+    return plan
+
+
+@inlined
+def copy_route(source: Routes, row: int, target: Routes, to: int) -> None:
+    length = target.length[to] = copy_into(
+        target.stops[to], 0, source.stops[row, : source.length[row]]
+    )
+    for k in range(length):
+        target.starts[to, k] = source.starts[row, k]
+        target.charging[to, k] = source.charging[row, k]
+    target.cost[to], target.finish[to] = source.cost[row], source.finish[row]
+    target.spare[to] = source.spare[row]
+
+
+@inlined
+def claim(data: TimedData, plan: Plan, vehicle: int, change: int) -> None:
+    """Take (1) or give back (-1) a route's station visits and its place at its end."""
+    for k in range(plan.routes.length[vehicle]):
+        plan.free[plan.routes.stops[vehicle, k]] -= change
+
+
+@inlined
+def mission_without(plan: Plan, vehicle: int) -> float:
+    """When the last of the other vehicles ends."""
+    last = 0.0
+    for other in range(len(plan.size)):
+        if other != vehicle:
+            last = max(last, plan.routes.finish[other])
+    return last
+
+
+@inlined
+def _derive(data: TimedData, plan: Plan, vehicle: int) -> None:
+    routes, positions, size, stays = plan.routes, plan.positions[vehicle], 1, 0
+    car, first = data.fleet[vehicle], positions[0]
+    first.node, first.index = car.origin, 0
+    first.start = first.calm = first.early = data.nodes[car.origin].opens
+    first.late = data.nodes[car.origin].closes
+    for index in range(routes.length[vehicle]):
+        node = routes.stops[vehicle, index]
+        stop = data.nodes[node]
+        if stop.kind == STATION:
+            stays += 1
+            plan.stays[vehicle, stays] = index
+        elif stop.kind == ORIGIN:
+            first.index = index
+        elif stop.kind <= DROPOFF:
+            before, here, size = positions[size - 1], positions[size], size + 1
+            sign = 1 if stop.kind == PICKUP else -1
+            here.node, here.index, here.start = node, index, routes.starts[vehicle, index]
+            here.load, here.equipment = before.load + stop.load, before.equipment + stop.equipment
+            here.riders, here.private = before.riders + sign, before.private + sign * stop.private
+            lag = data.nodes[before.node].service + least_travel(data, before.node, node)
+            here.early, here.late = max(before.early + lag, stop.opens), stop.closes
+            here.calm = min(max(before.calm + lag, stop.wish_from), here.start)
+            plan.vehicle_of[stop.request] = vehicle
+    for k in range(size - 2, -1, -1):
+        here, after = positions[k], positions[k + 1]
+        lag = data.nodes[here.node].service + least_travel(data, here.node, after.node)
+        here.late = min(here.late, after.late - lag)
+    plan.size[vehicle], plan.stays[vehicle, 0] = size, stays
+
+
+@kernel
+def install(data: TimedData, plan: Plan, vehicle: int, source: Routes, row: int) -> None:
+    """Replace a route. Requests that it drops become unserved, unless another route took them."""
+    for k in range(1, plan.size[vehicle]):
+        request = data.nodes[plan.positions[vehicle, k].node].request
+        if plan.vehicle_of[request] == vehicle:
+            plan.vehicle_of[request] = -1
+    claim(data, plan, vehicle, -1)
+    copy_route(source, row, plan.routes, vehicle)
+    claim(data, plan, vehicle, 1)
+    _derive(data, plan, vehicle)
+
+
+@inlined
+def appraise(data: TimedData, plan: Plan) -> tuple[int, float]:
+    """The faults, which are stranded vehicles and requests that must be served, and the cost."""
+    faults, cost = 0, data.mission_weight * mission_without(plan, len(plan.size))
+    for vehicle in range(len(plan.size)):
+        faults += plan.routes.length[vehicle] == 0
+        cost += plan.routes.cost[vehicle]
+    for request in range(len(plan.vehicle_of)):
+        if plan.vehicle_of[request] < 0:
+            penalty = data.requests[request].penalty
+            faults, cost = faults + (penalty < 0), cost + max(penalty, 0.0)
+    return faults, cost

@@ -1,0 +1,214 @@
+"""Runs the labeling for each class of vehicles, and reads routes from its labels."""
+
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from bnp.pricing.tables import ENDLESS, groups
+from bnp.pricing.timed import cost_function, enumeration, labeling
+from bnp.pricing.timed.data import TimedData, counts_for_mission, driving, energy, travel
+from bnp.pricing.timed.labels import BITS, MINUTES, Labels, Prices, new_labels
+from bnp.pricing.timed.preparation import TimedInstance
+from bnp.pricing.windows import shortest_paths
+from bnp.runtime.budget import Budget, Stopped
+from bnp.runtime.compiled import Floats, Ints, kernel
+
+_NEIGHBOURS = 8
+_MOST_ELEMENTARY = 12  # Requests. With more, routes are ng-routes.
+_WORK_PER_SLICE = 3_000_000
+_BYTES_PER_LABEL = 500
+_BISECTIONS = 50
+
+
+class TimedRoute(NamedTuple):
+    """A route of the relaxation. `function` gives its cost by the time at which it must end."""
+
+    vehicle: int
+    path: tuple[int, ...]
+    cost: float
+    finish: float  # Zero if it does not count for the mission.
+    function: Floats
+
+
+class TooMany(Exception):
+    """A search took more work than it was allowed."""
+
+
+@kernel
+def _fill_legs(data: TimedData, legs: Floats) -> None:
+    for start in range(len(legs)):
+        for end in range(len(legs)):
+            minutes = driving(data, start, end)
+            legs[start, end, 0], legs[start, end, 1] = travel(data, start, end), minutes
+            legs[start, end, 2] = energy(data, start, end) if minutes < ENDLESS else ENDLESS
+
+
+def _origin_key(timed: TimedInstance, vehicle: int, legs: Floats) -> Hashable:
+    data = timed.data
+    origin = data.nodes[node := data.fleet.origin[vehicle]]
+    drives = np.append(legs[node, : data.first_origin], legs[node, timed.first_end :]).tobytes()
+    return origin.opens, origin.closes, origin.service, drives
+
+
+class Pricer:
+    """`groups` are identical vehicles. `classes` list groups that differ only in how they start."""
+
+    def __init__(self, timed: TimedInstance, budget: Budget) -> None:
+        self.timed, self.data, self.budget = timed, timed.data, budget
+        data, size, cars = timed.data, timed.data.first_break, timed.instance.vehicles
+        budget.reserve(100 * size**2, f"the drives between {size:,} stops")
+        self.legs = np.zeros((size, size, 3))
+        _fill_legs(data, self.legs)
+        stays = np.zeros(2 * data.trips)
+        self.shortest = self.legs
+        if timed.instance.travel_times is not None or timed.instance.energy_use is not None:
+            layers = (shortest_paths(self.legs[..., k], stays, budget) for k in range(3))
+            self.shortest = np.stack(list(layers), axis=2)
+        allowed = [column.tobytes() for column in data.allowed.T]
+        self.groups = groups(
+            (attrs.evolve(car, origin=0, name=""), allowed[k], _origin_key(timed, k, self.legs))
+            for k, car in enumerate(cars)
+        )
+        kinds = data.fleet.copy()
+        kinds.origin = kinds.breaks = kinds.breaks_end = kinds.initial_charge = kinds.starts_low = 0
+        self.classes = groups((kinds[g[0]].tobytes(), allowed[g[0]]) for g in self.groups)
+        self.plain = Prices(
+            legs=self.shortest,
+            shortest=self.shortest,
+            prizes=np.zeros(size),
+            closes=data.nodes.closes[:size].copy(),
+            neighbours=self._neighbours(),
+            keys=np.random.default_rng(0).integers(2**62, size=data.trips),
+            rate=float(data.nodes.rate.max()) or 1.0,
+            weight=1.0,
+            finish_price=0.0,
+        )
+        self.store = labeling.new_store(data, 2 ** max(14, (4 * size).bit_length()))
+        self._trail = new_labels(data, 64)
+        self.work, self.work_limit = 0, math.inf
+
+    def _neighbours(self) -> Ints:
+        data, count = self.data, len(self.data.requests)
+        table = np.zeros((data.first_break, count // BITS + 1), np.int64)
+        table[2 * data.trips * (count > _MOST_ELEMENTARY) :] = 2**BITS - 1
+        times, first = data.requests.time, data.requests.first
+        for node in range(2 * data.trips if count > _MOST_ELEMENTARY else 0):
+            apart = self.shortest[node, first, MINUTES] + self.shortest[first + data.trips, node, 0]
+            apart += np.abs(times - times[data.nodes.request[node]]) / 2
+            for request in np.argsort(apart, kind="stable")[:_NEIGHBOURS].tolist():
+                table[node, request // BITS] |= 1 << request % BITS
+        return table
+
+    def _closes(self, prizes: Floats, weight: float, gap: float) -> Floats:
+        """After these times a request alone costs more than its prize, and the gap besides."""
+        trips, closes = self.data.trips, self.plain.closes.copy()
+        on, off = self.data.nodes[:trips], self.data.nodes[trips : 2 * trips]
+        quickest = on.service + self.shortest[range(trips), range(trips, 2 * trips), MINUTES]
+        base = on.cost + self.data.ride_weight * quickest
+        arrival = (on.slope + off.slope) / 2
+
+        def cost(boards: Floats, alights: Floats) -> Floats:
+            late = on.weight * np.maximum(boards - on.wish_to, 0.0)
+            late += off.weight * np.maximum(alights - off.wish_to, 0.0)
+            return weight * (base + arrival * (boards + alights) + late)
+
+        low, high = np.zeros((2, trips)) - 1, closes[: 2 * trips].reshape(2, trips)
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            costs = np.array([cost(middle[0], middle[0] + quickest), cost(on.opens, middle[1])])
+            dear = costs > prizes[:trips] + gap + 1e-9
+            low, high[:] = np.where(dear, low, middle), np.where(dear, middle, high)
+        return closes
+
+    def prices(self, prizes: Floats, weight: float, gap: float = 0.0) -> Prices:
+        closes = self._closes(prizes, weight, gap)
+        return self.plain._replace(prizes=prizes, closes=closes, weight=float(weight))
+
+    def spend(self, work: int = 0) -> None:
+        """Count this work and that of the kernels, and check the limits."""
+        self.budget.check()
+        self.work += work + int(self.store.counts[labeling.WORK])
+        self.store.counts[labeling.WORK] = 0
+        if self.work > self.work_limit:
+            raise TooMany
+
+    def search(self, prices: Prices, kind: int, level: int, most_riders: int) -> Floats:
+        """The reduced costs of the routes found, in `self.found`, from the least on."""
+        data, counts = self.data, self.store.counts
+        vehicles = np.array([self.groups[group][0] for group in self.classes[kind]])
+        labeling.start(data, prices, self.store, vehicles)
+        while counts[labeling.QUEUED]:
+            if counts[labeling.SIZE] + data.first_break >= len(self.store.queue):
+                try:
+                    self.budget.reserve(2 * _BYTES_PER_LABEL * len(self.store.queue), "the labels")
+                except Stopped:
+                    raise TooMany from None
+                self.store = labeling.larger(self.store)
+            labeling.advance(data, prices, self.store, level, most_riders, _WORK_PER_SLICE)
+            self.spend()
+        labels = self.store.labels
+        ends = np.flatnonzero(labels.rows.node[: counts[labeling.SIZE]] >= self.timed.first_end)
+        labeling.reduced_costs(labels, ends, costs := np.zeros(len(ends)))
+        order = np.argsort(costs, kind="stable")
+        self.found = ends[order]
+        return costs[order]
+
+    def found_paths(self) -> Iterator[tuple[int, list[int]]]:
+        """The vehicle and path of each route of the last search, the best first."""
+        rows = self.store.labels.rows
+        nodes, parents, vehicles = rows.node, rows.parent, rows.vehicle
+        for label in self.found.tolist():
+            vehicle, path = int(vehicles[label]), []
+            while label >= 0:
+                path.append(int(nodes[label]))
+                label = parents[label]
+            yield vehicle, path[::-1]
+
+    def route(
+        self, vehicle: int, path: Sequence[int], finish_price: float, legs: Floats | None = None
+    ) -> TimedRoute | None:
+        """A path at the schedule that is best if each minute until its end has this price."""
+        if len(path) > len(self._trail.functions):
+            self._trail = new_labels(self.data, 2 * len(path))
+        prices = self.plain if legs is None else self.plain._replace(legs=legs)
+        if not labeling.follow(self.data, prices, self._trail, vehicle, np.array(path)):
+            return None
+        function = self._trail.functions[len(path) - 1].copy()
+        times = cost_function.corner_times(function)
+        counts = counts_for_mission(self.data, path[-2], path[-1])
+        finish = min(
+            times, key=lambda t: cost_function.cost_by(function, t) + finish_price * counts * t
+        )
+        cost = float(cost_function.cost_by(function, finish))
+        return TimedRoute(vehicle, tuple(path), cost, float(finish * counts), function)
+
+    def routes_within(
+        self, prices: Prices, kind: int, gap: float
+    ) -> Iterator[tuple[int, list[int], float]]:
+        """Each route whose reduced cost is under the gap: its group, its path and that cost."""
+        data, walk = self.data, enumeration.new_walk(self.data)
+        margin = gap + 1e-6
+        if gap < math.inf:
+            margin -= self.search(prices, kind, labeling.EXACT, data.trips).min(initial=0.0)
+        else:
+            labeling.start(data, prices, self.store, np.zeros(0, np.int64))
+        prices, cost = prices._replace(legs=self.legs), np.zeros(1)
+        for group in self.classes[kind]:
+            enumeration.begin_walk(data, prices, walk, self.groups[group][0])
+            while walk.state[enumeration.DEPTH] >= 0:
+                if enumeration.next_route(
+                    data, prices, self.store, walk, gap, margin, _WORK_PER_SLICE
+                ):
+                    end = int(walk.state[enumeration.DEPTH]) + 1
+                    labeling.reduced_costs(walk.labels, np.array([end]), cost)
+                    yield group, _path(walk.labels, end), float(cost[0])
+                self.spend()
+                if walk.state[enumeration.OVERFLOWED]:
+                    raise TooMany
+
+
+def _path(labels: Labels, end: int) -> list[int]:
+    return labels.rows.node[: end + 1].tolist()

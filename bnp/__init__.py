@@ -19,7 +19,7 @@ from bnp.instances.generators.scenarios import generate_buses, generate_mobility
 from bnp.instances.model import Instance
 from bnp.instances.named.builder import Builder
 from bnp.instances.parts import Break, Node, Request, Station, Taper, Vehicle
-from bnp.instances.solution import Rest, Result, Route, Stop
+from bnp.instances.solution import Move, Reason, Rest, Result, Route, Stop
 from bnp.instances.steering import (
     BranchingRule,
     HeuristicPricer,
@@ -47,9 +47,11 @@ __all__ = [
     "Instance",
     "Iteration",
     "Leg",
+    "Move",
     "Node",
     "Observer",
     "Progress",
+    "Reason",
     "Request",
     "Resource",
     "Rest",

@@ -84,12 +84,35 @@ class Settings:
     instance: str = ""
 
 
+@frozen(kw_only=True)
+class Reason:
+    """Why `instance.requests[request]` is not served, and the `cost` of serving it, if known."""
+
+    request: int
+    name: str
+    text: str
+    cost: float | None = None
+
+
+@frozen(kw_only=True)
+class Move:
+    """How a new plan serves a request differently: the minutes are negative if it is earlier."""
+
+    request: int
+    name: str
+    pickup_minutes: float
+    dropoff_minutes: float
+    old_vehicle: str
+    new_vehicle: str
+
+
 @frozen(kw_only=True, repr=False)
 class Result:
     """A plan with one route per vehicle, if one was found, and what is proven about it.
 
     `unserved` indexes the optional requests that the plan rejects or, if a heuristic found no plan,
-    the requests that its best attempt left out.
+    the requests that its best attempt left out. `reasons` say why, or which requests make the day
+    infeasible. `moves` is set by `replan` alone.
     `history` samples how the plan and the bound improved. `fleet` is set by `fewest_vehicles`
     alone: the indices of the vehicles that it kept. `root` has the duals and columns of the root
     LP, where one was solved; it is not stored in a file.
@@ -106,6 +129,8 @@ class Result:
     history: tuple[Progress, ...] = field(default=(), converter=as_tuple, repr=False)
     fleet: tuple[int, ...] = field(default=(), converter=as_tuple)
     root: SolvedNode | None = field(default=None, eq=False)
+    reasons: tuple[Reason, ...] = field(default=(), converter=as_tuple)
+    moves: tuple[Move, ...] = field(default=(), converter=as_tuple)
 
     @property
     def gap(self) -> float | None:

@@ -106,6 +106,5 @@ def run_job(job: Job) -> Result:
             with contextlib.suppress(Exception):  # Nothing may take the place of the first error.
                 vars(error).setdefault("result", result(Stopped("error"), history))
             raise
-        reason = outcome.explanation(scaled, record, budget) if job.explain else ""
-    found = result(stopped, history)
-    return attrs.evolve(found, message=reason or found.message)
+        findings = outcome.explanation(scaled, record, budget, job.explain)
+    return outcome.explained(result(stopped, history), findings)

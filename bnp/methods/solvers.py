@@ -1,13 +1,10 @@
 """The solution methods. Each works on a run until it is done, or raises `Stopped`."""
 
-import contextlib
 import functools
 from collections.abc import Callable
 
 from bnp.instances.features import OF_MOBILITY, features
-from bnp.instances.model import Instance
 from bnp.instances.record import Record
-from bnp.instances.solution import Settings
 from bnp.master.branch_and_price import branch_and_price, root_bound
 from bnp.master.core.subproblem import Subproblem
 from bnp.master.roots import flow_bound, search_roots
@@ -16,12 +13,10 @@ from bnp.master.run import Run
 from bnp.methods.companion import Companion, search_on
 from bnp.methods.options import COMPACT
 from bnp.pricing.network import reserve_drives
-from bnp.runtime.budget import Budget, Stopped
-from bnp.runtime.progress import Status
+from bnp.runtime.budget import Stopped
 
 _LARGE = 300  # Requests. Beyond this a proof is unlikely, so the plan comes first.
 _HEURISTIC_SHARE_OF_TIME = 0.6
-_SECONDS_FOR_PROBES = 12.0
 
 
 def _exact(run: Run) -> None:
@@ -97,26 +92,6 @@ def _compact(run: Run, exact: bool = True) -> None:
             solve_compact(inner, budget, settings, exact)
 
     on_copies(record, settings, work)
-
-
-def prober(budget: Budget) -> Callable[[Instance], Status]:
-    """A function that seeks any plan of an instance, with a little of what is left of `budget`."""
-    until = budget.elapsed + _SECONDS_FOR_PROBES
-
-    def probe(instance: Instance) -> Status:
-        def spent() -> bool:
-            return budget.poll() or budget.elapsed > ends
-
-        ends = min(budget.seconds, until, budget.elapsed + _SECONDS_FOR_PROBES / 4)
-        record = Record(instance, gap=2.0)  # No gap is wider, so the first plan ends the run.
-        with contextlib.suppress(Stopped):
-            settings = Settings(method="auto", station_visits=instance.station_visits)
-            SOLVERS["auto"](Run(record, Budget(memory=budget.memory, poll=spent), settings))
-        if record.routes:
-            return Status.FEASIBLE
-        return Status.INFEASIBLE if record.proven else Status.UNKNOWN
-
-    return probe
 
 
 Method = Callable[[Run], None]

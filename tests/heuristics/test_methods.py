@@ -18,8 +18,9 @@ def test_heuristics_never_beat_the_optimum_nor_claim_too_much(instance):
     for method in HEURISTICS:
         result = bnp.solve(instance, method=method, iterations=100)
         if optimum is None:
-            assert result.status == "unknown"
+            assert result.status in ("unknown", "infeasible")
         else:
+            assert result.status != "infeasible"
             assert result.lower_bound <= optimum + 1e-6
             assert result.objective is None or result.objective >= optimum - 1e-6
 
@@ -48,8 +49,8 @@ def test_a_request_that_fits_nowhere_is_named(method):
     requests = list(town.requests)
     requests[4] = attrs.evolve(requests[4], load=9)
     result = bnp.solve(town.replace(requests=requests), method=method, iterations=2000)
-    assert (result.status, result.routes, result.unserved) == ("unknown", (), (4,))
-    assert "request 5" in result.message
+    assert (result.status, [reason.request for reason in result.reasons]) == ("infeasible", [4])
+    assert 'request "5"' in result.message
 
 
 @pytest.mark.parametrize("method", HEURISTICS)

@@ -1,0 +1,1 @@
+"""Takes needless charging stops out of a plan, at no cost."""

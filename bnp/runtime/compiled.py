@@ -1,17 +1,15 @@
 """Compiles the kernels with numba and keeps them on disk."""
 
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from bnp.runtime.fingerprint import note_compiled, source_hash
-from bnp.runtime.kernel_cache import keep_on_disk
-from bnp.runtime.numba_internals import NO_REFERENCE_COUNTING
+from bnp.runtime.fingerprint import note_compiled
+from bnp.runtime.kernel_cache import KernelFiles
+from bnp.runtime.numba_internals.dispatchers import Kernel, let_kernels_call, let_kernels_paste
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -27,40 +25,37 @@ TIE = 1e-10
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-_SOURCE = source_hash(__file__) if Path(__file__).is_file() else ""
-_OPTIONS = {**NO_REFERENCE_COUNTING, "error_model": "numpy"}
-
-
 def kernel(function: _Function) -> _Function:
-    """Compile a function that Python calls. It works on arrays which its caller owns."""
+    """Compile a function that Python calls. It works on arrays which its caller owns.
+
+    To other kernels it is a `helper`. Read the fields of a named tuple of arrays by name: a kernel
+    that unpacks or indexes one, however deep in its calls, compiles and runs more slowly.
+    """
     if numba.config.DISABLE_JIT:
         return function
     note_compiled(function)
-    compiled = numba.njit(function, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
-    keep_on_disk(compiled, _SOURCE)
-    return compiled
+    return cast(_Function, Kernel(function, KernelFiles(function)))
 
 
 def helper(function: _Function) -> _Function:
     """Compile a function along with the kernels that call it. From Python it runs as Python."""
     note_compiled(function)
-    return register_jitable(**_OPTIONS)(function)
+    let_kernels_call(function, inline=False)
+    return function
 
 
 def inlined(function: _Function) -> _Function:
     """A `helper` that is small and sits in a hot loop."""
     note_compiled(function)
-    return register_jitable(forceinline=True, **_OPTIONS)(function)
+    let_kernels_call(function, inline=True)
+    return function
 
 
 def pasted(function: _Function) -> _Function:
-    """A helper whose code is pasted into its callers before they compile.
-
-    That lets it return part of an array. It also saves compile time for a thin layer over a large
-    kernel, since numba optimises a callee anew within every function above it.
-    """
+    """A `helper` that is pasted into its callers, which lets it return part of an array."""
     note_compiled(function)
-    return numba.njit(function, inline="always")
+    let_kernels_paste(function)
+    return function
 
 
 def grown(array: NDArray[Any], length: int) -> NDArray[Any]:

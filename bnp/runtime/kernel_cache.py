@@ -5,10 +5,11 @@ starts with its checksum. There is no index that two processes could disagree ab
 """
 
 import contextlib
+import gc
 import hashlib
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,22 +18,31 @@ import numba
 import numpy as np
 import platformdirs
 
-from bnp.runtime import numba_internals
 from bnp.runtime.fingerprint import fingerprint, source_hash
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
-class _Files:
-    def __init__(self, function: Callable[..., Any], options: str) -> None:
-        self.function, self.options = function, options
+_RUNTIME = Path(__file__).parent
+_COMPILER = [  # The sources that decide how every kernel is compiled, as they are on import.
+    source_hash(str(file))
+    for file in (_RUNTIME / "compiled.py", *sorted(_RUNTIME.glob("numba_internals/*.py")))
+    if file.is_file()
+]
+
+
+class KernelFiles:
+    """The machine code of one kernel."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
 
     def path(self, signature: Any, processor: str) -> Path:
         config = numba.config
         context = (
             (sys.version, numba.__version__, llvmlite.__version__, np.__version__),
-            (processor, config.OPT, config.BOUNDSCHECK, self.options),
-            source_hash(numba_internals.__file__),
+            (processor, config.OPT, config.BOUNDSCHECK),
+            _COMPILER,
         )
         key = fingerprint(self.function, signature, repr(context))
         folder = config.CACHE_DIR or platformdirs.user_cache_dir("bnp")
@@ -58,12 +68,16 @@ class _Files:
             finally:
                 draft.unlink(missing_ok=True)
 
+    @contextlib.contextmanager
+    def compiling(self, signature: Any, processor: str) -> Iterator[None]:
+        collecting = gc.isenabled()
+        gc.disable()  # It would take a tenth of the time, and find little.
+        try:
+            yield
+        finally:
+            if collecting:
+                gc.enable()
+
 
 def _checksum(path: Path, data: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + data).digest()
-
-
-def keep_on_disk(dispatcher: Any, options: str) -> None:
-    """Cache a compiled function. `options` stands for all else that its code depends on."""
-    files = _Files(dispatcher.py_func, options)
-    numba_internals.set_cache(dispatcher, files.load, files.save)

@@ -5,11 +5,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
 from bnp.runtime.compiled import Floats
-from bnp.runtime.numba_internals import NO_REFERENCE_COUNTING
+from bnp.runtime.numba_internals import NO_REFERENCE_COUNTING, on_stack
 
 _DOUBLES = ctypes.POINTER(ctypes.c_double)
 IN_PYTHON = ctypes.CFUNCTYPE(ctypes.c_int64, _DOUBLES, _DOUBLES)
@@ -29,7 +28,7 @@ def _call(_: Any, address: Any, values: Any, others: Any) -> Any:
         def pointer(kind: Any, value: Any) -> Any:
             if isinstance(kind, types.Array):
                 return context.make_array(kind)(context, builder, value).data
-            return builder.bitcast(cgutils.alloca_once_value(builder, value), doubles)
+            return builder.bitcast(on_stack(builder, value), doubles)
 
         kind = ir.FunctionType(ir.IntType(64), [doubles, doubles])
         function = builder.inttoptr(arguments[0], kind.as_pointer())

@@ -118,6 +118,5 @@ def test_a_kernel_counts_no_references_and_leaves_numbas_settings_alone(tmp_path
 def test_numbas_internals_are_used_in_one_place(root):
     private = re.compile(r"_nrt\b|numba\.cpython|numba\.core(?! import event$)", re.MULTILINE)
     sources = (p for top in ("bnp", "master", "pricing") for p in (root / top).rglob("*.py"))
-    assert [p.name for p in sources if private.search(p.read_text("utf-8"))] == [
-        "numba_internals.py"
-    ]
+    users = {p.parent.name for p in sources if private.search(p.read_text("utf-8"))}
+    assert users == {"numba_internals"}

@@ -41,6 +41,7 @@ nav:
       - what-if.md
       - python.md
       - studies.md
+      - parallel.md
       - labels.md
       - extensions.md
       - own-problem.md

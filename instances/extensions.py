@@ -5,16 +5,19 @@ Both see a route as its legs. They see no times, so no schedule can change what 
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 from numbers import Real
 from typing import Any, NamedTuple
 
 import attrs
+import numpy as np
 from attrs import define, field, frozen
 
 from bnp.instances.model import Instance
 from bnp.runtime.errors import InputError
 from bnp.runtime.limits import limits_of
+
+_MOST_SAMPLED = 40
 
 Value = Any
 """A float, or a tuple of floats."""
@@ -72,7 +75,10 @@ class Resource:
             return None
         answer = self._floats(answer, "extend")
         if type(answer) is not type(value) or len(entries(answer)) != len(entries(value)):
-            raise InputError(f"the resource {self.name!r} turns {value} into {answer}")
+            raise InputError(
+                f"the resource {self.name!r} turns {value} into {answer}; "
+                "give it a `start` of that shape"
+            )
         return answer
 
     def no_worse(self, a: Value, b: Value) -> bool:
@@ -80,6 +86,25 @@ class Resource:
         if self.dominates is not None:
             return bool(self.dominates(a, b))
         return all(x <= y for x, y in zip(entries(a), entries(b), strict=True))
+
+    def doubt(self, routes: Sequence[tuple[int, Sequence[Leg]]]) -> str:
+        """A sign, from the values along these routes, that the default order does not hold."""
+        steps = []
+        for vehicle, legs in routes if self.dominates is None else ():
+            value = self.first(vehicle)
+            for leg in legs:
+                steps.append((value, leg))
+                if (value := self.after(value, leg)) is None:
+                    break
+        values = list(dict.fromkeys(value for value, _ in steps))[:_MOST_SAMPLED]
+        for leg in [leg for _, leg in steps if leg.to_depot] + [leg for _, leg in steps][
+            :_MOST_SAMPLED
+        ]:
+            allowed = {value: self.after(value, leg) is not None for value in values}
+            for a, b in product(values, repeat=2):
+                if allowed[b] and not allowed[a] and self.no_worse(a, b):
+                    return f"it allows {leg} with {b}, but not with {a}"
+        return ""
 
     def _floats(self, value: Value, source: str) -> Value:
         given = entries(value)
@@ -118,8 +143,18 @@ class FleetRow:
         self.__attrs_init__(name, coefficient, *limits_of(name, at_least, at_most, equals))
 
 
+def number_for(what: str, coefficient: Callable[[Leg], float], leg: Leg) -> float:
+    value = coefficient(leg)
+    if not (isinstance(value, Real | np.bool_) and math.isfinite(value)):
+        raise InputError(f"{what} gives {value!r} for {leg}; it must give a number")
+    return float(value)
+
+
 class Binding(Exception):
-    """The solver has met a route or a plan that the restrictions rule out."""
+    """Routes, as legs by vehicle, that the solver has met and the restrictions rule out."""
+
+    def __init__(self, routes: Iterable[tuple[int, Sequence[Leg]]]) -> None:
+        self.routes = list(routes)
 
 
 @define(eq=False)
@@ -134,6 +169,7 @@ class Restrictions:
     rows: tuple[FleetRow, ...] = ()
     minute: float = 1.0  # The user's minutes in one of the instance's.
     active: bool = False
+    eager: bool = False  # Whether to make them active at the first sign that they bind.
     errors: list[BaseException] = field(factory=list)  # From the user's code, inside a kernel.
     compiled: list[Any] = field(factory=list)  # It must outlive the tables that point to it.
 
@@ -158,7 +194,11 @@ class Restrictions:
         """The rows that routes break, each route being used so many times."""
         uses, faults = list(uses), []
         for row in self.rows:
-            terms = [times * row.coefficient(leg) for legs, times in uses for leg in legs]
+            terms = [
+                times * number_for(f"the row {row.name!r}", row.coefficient, leg)
+                for legs, times in uses
+                for leg in legs
+            ]
             total, margin = math.fsum(terms), 1e-6 * max(map(abs, terms), default=0.0)
             if not row.at_least - margin <= total <= row.at_most + margin:
                 side = f"over {row.at_most:g}" if total > row.at_most else f"under {row.at_least:g}"

@@ -1,15 +1,17 @@
 """What a run has found and proven so far. Whenever it stops, this is the answer."""
 
+import copy
 from collections.abc import Sequence
+from typing import Self
 
 from bnp.instances.checker.restrictions import restriction_faults
 from bnp.instances.checker.verdict import check
-from bnp.instances.extensions import Binding, restrictions_of
+from bnp.instances.extensions import restrictions_of
 from bnp.instances.model import Instance
 from bnp.instances.parts import Request
 from bnp.instances.scaling.precision import cost_scale
 from bnp.instances.solution import Route
-from bnp.runtime.bounds import Bounds
+from bnp.runtime.bounds import COUNTERS, Bounds
 
 
 def direct_times(instance: Instance, request: Request) -> list[float]:
@@ -41,13 +43,28 @@ class Record(Bounds):
         verdict = check(self.instance, routes)
         if not verdict.feasible:
             raise AssertionError(f"the solver built a plan that is wrong: {verdict.violations[0]}")
-        if verdict.objective >= self.objective:
-            return
-        if not restriction_faults(self.instance, self.restrictions, routes):
+        if verdict.objective < self.objective and self._admits(routes):
             self.routes = tuple(sorted(routes, key=lambda route: route.vehicle))
             self._improve(verdict.objective, method)
-        elif not self.restrictions.active:
-            raise Binding
+
+    def _admits(self, routes: Sequence[Route]) -> bool:
+        return not restriction_faults(self.instance, self.restrictions, routes)
+
+    def fork(self) -> Self:
+        """A copy for another thread or machine, to be given back to `merge`."""
+        twin = copy.copy(self)
+        twin.gap, twin.root, twin.statistics = 0.0, None, dict.fromkeys(COUNTERS, 0)
+        return twin
+
+    def merge(self, twin: "Record") -> None:
+        """Take over its counts and its plan. Its bounds are about its own part."""
+        for name in COUNTERS:
+            self.statistics[name] += twin.statistics[name]
+            twin.statistics[name] = 0
+        if twin.unserved:
+            self.unserved = min(twin.unserved, self.unserved or twin.unserved, key=len)
+        if twin.objective < self.objective:
+            self.offer(twin.routes, twin.statistics["plan_by"])
 
     def prove(self, scaled_bound: float, method: str) -> None:
         self.restrictions.raise_error()

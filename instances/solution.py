@@ -82,6 +82,7 @@ class Settings:
     cuts: tuple[str, ...] | None = None
     station_copies: int | None = None
     instance: str = ""
+    threads: int = 1
 
 
 @frozen(kw_only=True)

@@ -2,10 +2,13 @@
 
 from bnp.master.core.search import search_tree
 from bnp.master.core.subproblem import Subproblem
+from bnp.master.core.subtrees import share_tree
 from bnp.master.core.tree import Tree
 from bnp.master.roots import search_roots
+from bnp.master.routes.cluster import ClusterWorkers
 from bnp.master.routes.columns import Pool
 from bnp.master.routes.generation import RouteProblem
+from bnp.master.routes.workers import ThreadWorkers
 from bnp.master.run import Run
 
 
@@ -26,7 +29,17 @@ def branch_and_price(run: Run) -> None:
                 relaxator = BtsffRelaxator(tree, pool, run)
                 tree.model.includeRelax(relaxator, "btsff", "flows on a grid", 1, 1)
 
-        search_tree(_problem(run, pool, root), root, add_relaxator)
+        problem = _problem(run, pool, root)
+        shared = not run.settings.btsff_relaxator and bool(run.cluster or run.budget.threads > 1)
+        try:
+            left = search_tree(problem, root, add_relaxator, pause=lambda: shared)
+            if shared and any(part.solution is None for part in left):
+                workers = (
+                    ClusterWorkers(problem, run.cluster) if run.cluster else ThreadWorkers(problem)
+                )
+                share_tree(run.record, left, workers)
+        finally:
+            run.record.statistics["columns"] += pool.created
 
     search_roots(run, search, exact=True, by_routes=True)
 

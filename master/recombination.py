@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
-from bnp.master.core.simplex import new_lp, solve_lp
+from bnp.master.core.simplex import LinearProgram
 from bnp.master.submodel import optimise
 from bnp.runtime.budget import Budget
 
@@ -28,17 +28,19 @@ def best_partition(
     if not uses:
         return None
     number = {row: index for index, row in enumerate(rows)}
-    lp = new_lp(*zip(*rows.values(), strict=True))
-    lp.addCols(
+    lp = LinearProgram(*zip(*rows.values(), strict=True))
+    lp.add_columns(
         [[(index, 1.0)] for index in number.values()], [10 * max(map(abs, costs)) + 1] * len(rows)
     )
-    lp.addCols([[(number[row], count) for row, count in use.items()] for use in uses], list(costs))
-    room = cutoff - solve_lp(lp, budget, dual=True) - 1e-5
-    reduced = np.array(lp.getRedcost()[len(rows) :])
+    lp.add_columns(
+        [[(number[row], count) for row, count in use.items()] for use in uses], list(costs)
+    )
+    room = cutoff - lp.solve(budget) - 1e-5
+    reduced = lp.reduced_costs()[len(rows) :]
     kept = [
         i for i in np.argsort(reduced, kind="stable")[:_MOST_COLUMNS].tolist() if reduced[i] < room
     ]
-    if not kept or max(lp.getPrimal()[: len(rows)]) > 1e-6:
+    if not kept or max(lp.values()[: len(rows)]) > 1e-6:
         return None
 
     model = Model()

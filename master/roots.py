@@ -65,6 +65,7 @@ def _search_lists(run: Run, search: Search, by_routes: bool, eagerness: int) -> 
     limits = min(most, eagerness * _FEW_FRAGMENTS), eagerness * _LISTING_WORK
     every = enumerate_fragments(work.tables, work.shortest, work.fleet, budget, *limits)
     if every is not None:
+        record.restrictions.eager = True  # They add few fragments, where all can be listed.
         _search_over(work.with_fragments(every), flow_root, record, budget, search)
         return
     from bnp.master.stops.shortlists import shortlists  # Its kernels take a while to load.

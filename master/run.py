@@ -9,6 +9,7 @@ from bnp.instances.solution import Settings
 from bnp.instances.steering import Steering
 from bnp.pricing.network import Preprocessed, prepare
 from bnp.runtime.budget import Budget
+from bnp.runtime.cluster import Cluster
 
 
 @define(eq=False)
@@ -19,6 +20,7 @@ class Run:
     budget: Budget
     settings: Settings
     steering: Steering = field(factory=Steering)
+    cluster: Cluster | None = None
 
     @cached_property
     def preprocessed(self) -> Preprocessed:

@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterable, Sequence
+from numbers import Integral
 
 import attrs
 from attrs import frozen
@@ -17,11 +18,15 @@ from bnp.instances.scaling.precision import require_precision
 from bnp.instances.scaling.rescaling import Rescaled, rescale
 from bnp.instances.solution import Result, Route, Settings
 from bnp.instances.steering import Extension, listed_extensions, sort_extensions
-from bnp.methods.extensions import require_honoured, run_restricted
+from bnp.methods.extensions import require_honoured
 from bnp.methods.options import BOUND_METHODS, METHODS, require_support
 from bnp.runtime.budget import GIGABYTE, Budget, Stopped
+from bnp.runtime.cluster import Cluster, connected
 from bnp.runtime.errors import InputError
 from bnp.runtime.progress import Progress
+from bnp.runtime.threads import threads_of, usable_cores
+
+_MOST_THREADS = 1024
 
 
 @frozen(kw_only=True)
@@ -35,9 +40,30 @@ class Job:
     start: Result | Iterable[Route] | None = None
     extensions: Sequence[Extension] = attrs.field(default=(), converter=listed_extensions)
     explain: bool = False
+    threads: int | None = None
+    scheduler: str | None = None
     on_progress: Callable[[Progress], None] | None = None
     should_stop: Callable[[], bool] | None = None
     on_checkpoint: Callable[[Result], None] | None = None
+
+
+def _threads(job: Job) -> int:
+    """A user's own code need not be safe on several threads, nor travel to other machines."""
+    threads, settings = job.threads, job.settings
+    if threads is not None and not (
+        isinstance(threads, Integral) and 1 <= int(threads) <= _MOST_THREADS
+    ):
+        raise InputError(
+            f"threads must be a whole number from 1 to {_MOST_THREADS}, not {threads!r}"
+        )
+    if job.scheduler is not None:
+        if settings.method not in ("auto", "branch-and-price"):
+            raise InputError(
+                f"the method {settings.method} has no scheduler; see auto, branch-and-price"
+            )
+        if job.extensions or settings.btsff_relaxator:
+            raise InputError("extensions and the BTSFF relaxator cannot run on a scheduler")
+    return 1 if job.extensions else int(threads or usable_cores())
 
 
 def _checked(job: Job) -> Job:
@@ -51,6 +77,7 @@ def _checked(job: Job) -> Job:
         raise InputError(f"the start plan is not feasible: {verdict.violations[0]}")
     settings = attrs.evolve(
         job.settings,
+        threads=_threads(job),
         station_visits=instance.station_visits,
         swap_time=instance.swap_time,
         instance=instance.fingerprint,
@@ -68,8 +95,14 @@ def _scaled(job: Job, trim: bool) -> Rescaled:
 
 def run_job(job: Job) -> Result:
     job = _checked(job)
+    with contextlib.nullcontext() if job.scheduler is None else connected(job.scheduler) as cluster:
+        return _run(job, cluster)
+
+
+def _run(job: Job, cluster: Cluster | None) -> Result:
     # Loading numba and SCIP is slow, so only now.
     from bnp.master.run import Run
+    from bnp.methods.restrictions import run_restricted
     from bnp.methods.solvers import BOUNDS, SOLVERS
     from bnp.runtime.supervision import supervised
 
@@ -78,8 +111,11 @@ def run_job(job: Job) -> Result:
     restrictions.minute = scaled.unit.time
     seconds = math.inf if settings.time_limit is None else settings.time_limit
     budget = Budget(seconds, job.memory_limit * GIGABYTE)
+    budget.threads = settings.threads
     record = Record(restricted(scaled.instance, restrictions), settings.gap)
-    run = Run(record, budget, outcome.with_steps_times(settings, 1 / scaled.unit.time), steering)
+    run = Run(
+        record, budget, outcome.with_steps_times(settings, 1 / scaled.unit.time), steering, cluster
+    )
 
     def result(stopped: Stopped | None, history: Sequence[Progress]) -> Result:
         found = outcome.result_of(scaled, record, budget.elapsed, stopped, settings)
@@ -99,7 +135,8 @@ def run_job(job: Job) -> Result:
             if job.start is not None:
                 record.offer(scaled.scaled(routes_of(job.start)), "start")
             outcome.before_search(scaled, record, budget)
-            run_restricted((SOLVERS if job.solving else BOUNDS)[settings.method], run)
+            with threads_of(budget):
+                run_restricted((SOLVERS if job.solving else BOUNDS)[settings.method], run)
         except Stopped as stop:
             stopped = stop
         except Exception as error:

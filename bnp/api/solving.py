@@ -29,7 +29,9 @@ def solve(
     cuts: str | Iterable[str] | None = None,
     station_copies: int | None = None,
     explain: bool = True,
+    scheduler: str | None = None,
     extensions: Iterable[Extension] = (),
+    threads: int | None = None,
     memory_limit: float = 4.0,
     on_progress: Callable[[Progress], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
@@ -45,6 +47,9 @@ def solve(
     within branch-and-price; they change its speed, never the optimum. With `explain`, an
     infeasible result's message gives a cause or a remedy, which can take a few seconds more.
     `on_checkpoint` gets the result so far, to save it, within seconds of a better plan or bound.
+
+    `threads` is by default the cores that the process may use; the same number gives the same
+    result. With the address of a Dask `scheduler`, its workers share the tree.
 
     `extensions` are resources, rows, pricers, separators, branching rules and observers of your
     own. An exception in them comes back as itself, with the result so far as its `result`.
@@ -71,7 +76,9 @@ def solve(
             memory_limit=memory_limit,
             start=start,
             extensions=extensions,
+            threads=threads,
             explain=explain,
+            scheduler=scheduler,
             on_progress=on_progress,
             should_stop=should_stop,
             on_checkpoint=on_checkpoint,
@@ -89,6 +96,7 @@ def bound(
     cuts: str | Iterable[str] | None = None,
     time_limit: float | None = None,
     extensions: Iterable[Extension] = (),
+    threads: int | None = None,
     memory_limit: float = 4.0,
     on_progress: Callable[[Progress], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
@@ -116,6 +124,7 @@ def bound(
             solving=False,
             memory_limit=memory_limit,
             extensions=extensions,
+            threads=threads,
             on_progress=on_progress,
             should_stop=should_stop,
             on_checkpoint=on_checkpoint,

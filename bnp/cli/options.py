@@ -34,6 +34,7 @@ InstanceFile = Annotated[
 ]
 SolutionFile = Annotated[Path, Argument(metavar="SOLUTION", help="A solution file.")]
 TimeLimit = Annotated[float | None, Option(metavar="S", help="Stop after this many seconds.")]
+Threads = Annotated[int | None, Option(metavar="N", help="Default: the cores that it may use.")]
 MemoryLimit = Annotated[float, Option(metavar="GB", help="Stop rather than outgrow this.")]
 Seed = Annotated[int, Option(metavar="N", help="Seed of all random choices.")]
 Iterations = Annotated[int | None, Option(metavar="N", help="Limit on a heuristic's iterations.")]

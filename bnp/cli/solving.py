@@ -23,6 +23,7 @@ from bnp.cli.options import (
     Rules,
     Seed,
     StationCopies,
+    Threads,
     TimeLimit,
     TimeStep,
     require_output,
@@ -65,6 +66,7 @@ def solve(
     method: Annotated[str, Option(metavar="NAME", help=", ".join(METHODS))] = "auto",
     time_limit: TimeLimit = None,
     memory_limit: MemoryLimit = 4.0,
+    threads: Threads = None,
     gap: Annotated[float, Option(metavar="G", help="Stop at this relative gap; 0.01 is 1%.")] = 0.0,
     seed: Seed = 0,
     iterations: Iterations = None,
@@ -77,6 +79,10 @@ def solve(
     cuts: Cuts = None,
     station_copies: StationCopies = None,
     explain: Annotated[bool, Option(help="If there is no plan, look for the reason.")] = True,
+    scheduler: Annotated[
+        str | None,
+        Option(metavar="ADDRESS", help="Share the tree among the workers of this Dask scheduler."),
+    ] = None,
     out: OutFile = None,
     quiet: Quiet = False,
 ) -> Exit:
@@ -91,6 +97,7 @@ def solve(
         method=method,
         time_limit=time_limit,
         memory_limit=memory_limit,
+        threads=threads,
         gap=gap,
         seed=seed,
         iterations=iterations,
@@ -101,6 +108,7 @@ def solve(
         cuts=cuts,
         station_copies=station_copies,
         explain=explain,
+        scheduler=scheduler,
     )
     result = _run(run, out, quiet, Result.summary if quiet else partial(plan_text, instance))
     return _EXITS.get(result.status, Exit.DONE)
@@ -116,6 +124,7 @@ def bound(
     cuts: Cuts = None,
     time_limit: TimeLimit = None,
     memory_limit: MemoryLimit = 4.0,
+    threads: Threads = None,
     out: OutFile = None,
     quiet: Quiet = False,
 ) -> Exit:
@@ -132,6 +141,7 @@ def bound(
         cuts=cuts,
         time_limit=time_limit,
         memory_limit=memory_limit,
+        threads=threads,
     )
     result = _run(run, out, quiet, bound_text)
     return Exit.INFEASIBLE if result.status == Status.INFEASIBLE else Exit.DONE

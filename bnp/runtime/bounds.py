@@ -7,7 +7,7 @@ from bnp.runtime.budget import Stopped
 from bnp.runtime.events import SolvedNode
 from bnp.runtime.progress import Status, relative_gap
 
-_COUNTERS = (
+COUNTERS = (
     "nodes",
     "columns",
     "pricing_rounds",
@@ -31,7 +31,7 @@ class Bounds:
         self.ceiling = math.inf  # The scaled cost from which the search may be missing solutions.
         self.reached = -math.inf  # The best scaled bound on the solutions being searched.
         self.phase = "preparing"
-        self.statistics: dict[str, Any] = dict.fromkeys(_COUNTERS, 0)
+        self.statistics: dict[str, Any] = dict.fromkeys(COUNTERS, 0)
         self.root: SolvedNode | None = None
 
     @property

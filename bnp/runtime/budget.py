@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from concurrent.futures import Executor
 
 GIGABYTE = 2**30
 
@@ -45,6 +46,8 @@ class Budget:
         self.memory = memory
         self.poll = poll
         self.threads = 1  # How many may work at once.
+        self.executor: Executor | None = None
+        self.on_end: list[Callable[[], None]] = []  # For work that goes on beside the run.
         self.work = 0
         self.on_work: Callable[[], None] = lambda: None
         self.on_refund: list[Callable[[float], None]] = []  # For clocks that run beside this one.
@@ -58,6 +61,14 @@ class Budget:
     @property
     def remaining(self) -> float:
         return max(0.0, self.seconds - self.elapsed)
+
+    @property
+    def stopped(self) -> bool:
+        return self._stopped is not None
+
+    def branch(self, cancelled: Callable[[], bool]) -> "Budget":
+        """One for a task on another thread. It shares the clock, and calls no user's code."""
+        return _Branch(self, cancelled)
 
     def refund(self, seconds: float) -> None:
         """Take time that was not spent on the instance off the clock."""
@@ -87,3 +98,18 @@ class Budget:
                 "memory",
                 f"{purpose} would not fit in the memory limit of {self.memory / GIGABYTE:g} GB",
             )
+
+
+class _Branch(Budget):
+    def __init__(self, parent: Budget, cancelled: Callable[[], bool]) -> None:
+        super().__init__(parent.seconds, parent.memory, cancelled)
+        self.parent, self.work = parent, parent.work
+
+    @property
+    def elapsed(self) -> float:
+        return self.parent.elapsed
+
+    def check(self) -> None:
+        """The parent watches the limits, and cancels the task when it stops."""
+        if self.poll():
+            raise Stopped("interrupt")

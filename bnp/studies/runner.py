@@ -5,6 +5,7 @@ from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import closing
 
+from bnp.runtime.threads import usable_cores
 from bnp.studies.cluster import on_cluster
 from bnp.studies.jobs import Job, Outcome
 from bnp.studies.journal import Journal
@@ -14,9 +15,10 @@ _PATIENCE = 0.2  # Seconds.
 
 
 def _locally(jobs: Sequence[Job], workers: int) -> Generator[Outcome, None, None]:
+    threads = max(usable_cores() // workers, 1)
     cancelled, pool = threading.Event(), ThreadPoolExecutor(workers)
     try:
-        running = {pool.submit(run_job, job, cancelled.is_set) for job in jobs}
+        running = {pool.submit(run_job, job, cancelled.is_set, threads) for job in jobs}
         while running:  # A signal that reaches another thread does not end an endless wait.
             done, running = wait(running, _PATIENCE, FIRST_COMPLETED)
             yield from (future.result() for future in done)

@@ -56,12 +56,12 @@ class _Process:
         )
         self.reader.start()
 
-    def ask(self, job: Job, cancelled: Callable[[], bool]) -> _Answer:
+    def ask(self, job: Job, threads: int, cancelled: Callable[[], bool]) -> _Answer:
         assert self.popen.stdin is not None
         limit = None if job.options.fewest_vehicles else job.options.time_limit
         deadline = time.monotonic() + (float("inf") if limit is None else limit) + _GRACE_SECONDS
         with contextlib.suppress(OSError):  # If it has died, that shows below.
-            pickle.dump(job, self.popen.stdin)
+            pickle.dump((job, threads), self.popen.stdin)
             self.popen.stdin.flush()
         while self.reader.is_alive() or not self.answers.empty():
             with contextlib.suppress(queue.Empty):
@@ -126,13 +126,13 @@ def outcome_of(job: Job, answer: _Answer) -> Outcome:
     )
 
 
-def run_job(job: Job, cancelled: Callable[[], bool]) -> Outcome:
+def run_job(job: Job, cancelled: Callable[[], bool], threads: int = 1) -> Outcome:
     """Run a job in another process. Whatever happens to that process, there is an outcome."""
     try:
         process = _idle.pop()
     except IndexError:
         process = _Process()
-    result, error, peak = process.ask(job, cancelled)
+    result, error, peak = process.ask(job, threads, cancelled)
     # A process that has grown is replaced, so that one job's memory is not booked on the next.
     if result is not None and (peak or 0) < _REUSED_BELOW_MEGABYTES:
         _idle.append(process)
@@ -152,17 +152,17 @@ def _peak_megabytes() -> float | None:
     return round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20, 1)
 
 
-def _perform(job: Job) -> Result:
+def _perform(job: Job, threads: int) -> Result:
     if job.options.bound:
-        return bound(job.instance, **job.options.arguments())
+        return bound(job.instance, threads=threads, **job.options.arguments())
     return (fewest_vehicles if job.options.fewest_vehicles else solve)(
-        job.instance, explain=False, **job.options.arguments()
+        job.instance, explain=False, threads=threads, **job.options.arguments()
     )
 
 
 def serve() -> None:
     """The other process: answer jobs until the parent goes away."""
-    jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
+    jobs: queue.SimpleQueue[tuple[Job, int]] = queue.SimpleQueue()
     limit = float("inf")
 
     def listen() -> None:
@@ -179,10 +179,10 @@ def serve() -> None:
     for watcher in (listen, weigh):
         threading.Thread(target=watcher, daemon=True).start()
     while True:
-        job = jobs.get()
+        job, threads = jobs.get()
         limit = 1024 * job.options.memory_limit + _GRACE_MEGABYTES
         try:
-            result, error = _perform(job), ""
+            result, error = _perform(job, threads), ""
         except InputError as refusal:
             result, error = None, f"refused: {refusal}"
         pickle.dump((result, error, _peak_megabytes()), answers)

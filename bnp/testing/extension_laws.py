@@ -13,7 +13,7 @@ import bnp
 from bnp import master
 from bnp.instances.extensions import Leg, LegReader, Resource, Restrictions, Value
 from bnp.instances.model import Instance
-from bnp.master.generic.model import Price
+from bnp.master.generic.model import Price, listed
 from bnp.testing.laws import MARGIN, require
 from bnp.testing.reference import brute_force, every_route
 
@@ -146,7 +146,7 @@ def check_column_pricing(
         }
         by_arc = {arc: spread * rng.uniform(-1, 1) for arc in arcs if rng.random() < 0.2}
         duals = master.Duals(by_row, by_arc | dict.fromkeys(decisions.forbidden, -math.inf), 1.0)
-        case, found = f"at {duals} and {decisions}", list(price(duals, decisions) or ())
+        case, found = f"at {duals} and {decisions}", listed(price(duals, decisions))
         for column in found:
             costs = known.get((frozenset(column.rows.items()), frozenset(column.arcs.items())), [])
             real = not column.rows or any(

@@ -1,5 +1,6 @@
 """The Branchrule plugin, and the event handler that holds SCIP's columns to its decisions."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,8 @@ from bnp.master.core.tree import Tree
 class Brancher(Branchrule):
     """Tightens a node, then splits it. SCIP must never branch on a column."""
 
-    def __init__(self, tree: Tree) -> None:
-        self.tree, self.errors = tree, tree.errors
+    def __init__(self, tree: Tree, pause: Callable[[], bool]) -> None:
+        self.tree, self.errors, self.pause = tree, tree.errors, pause
         self.selector = StrongBranching(tree.problem)
 
     def branchexeclp(self, allowaddcons: bool) -> dict[str, Any]:
@@ -46,6 +47,8 @@ class Brancher(Branchrule):
             tree.open[child.getNumber()] = half
         del tree.open[self.model.getCurrentNode().getNumber()]
         tree.publish()
+        if self.pause():
+            self.model.interruptSolve()
         return {"result": SCIP_RESULT.BRANCHED if kept else SCIP_RESULT.CUTOFF}
 
 

@@ -10,9 +10,6 @@ from bnp.master.core.problem import Problem
 from bnp.master.core.subproblem import Subproblem
 from bnp.master.core.tree import Tree
 
-_SHARE_OF_WORK = 0.05
-_SHARE_WITHOUT_SOLUTION = 0.25
-
 
 def dive(problem: Problem, part: Subproblem, retries: int) -> None:
     """Look for a better solution in a solved subproblem, backing out of `retries` dead ends."""
@@ -35,23 +32,16 @@ class Diver(Heur):
 
     def __init__(self, tree: Tree) -> None:
         self.tree, self.errors = tree, tree.errors
-        self.work = 0
 
     @guarded({"result": SCIP_RESULT.DIDNOTRUN})
     def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> dict[str, Any]:
         problem, part = self.tree.problem, self.tree.current()
         record = problem.record
-        found = record.objective < math.inf
-        share = _SHARE_OF_WORK if found else _SHARE_WITHOUT_SOLUTION
-        if (
-            part.solution is None
-            or part.bound >= record.cutoff
-            or self.work > share * problem.budget.work
-        ):
+        if part.solution is None or part.bound >= record.cutoff or not problem.may_dive():
             return {"result": SCIP_RESULT.DIDNOTRUN}
         before = problem.budget.work
-        dive(problem, part, retries=2 if found else 6)
-        self.work += problem.budget.work - before
+        dive(problem, part, retries=2 if record.objective < math.inf else 6)
+        problem.dive_work += problem.budget.work - before
         self.tree.publish()
         # SCIP learns of a new solution through its objective limit.
         return {"result": SCIP_RESULT.DIDNOTFIND}

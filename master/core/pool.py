@@ -20,8 +20,8 @@ class ColumnPool(Protocol):
         """A function that says which of these columns a subproblem allows."""
         ...
 
-    def cut_rows(self, cuts: Sequence[Cut]) -> Callable[[Column], Floats]:
-        """A function that gives a column's coefficient in each of these cuts."""
+    def cut_rows(self, cuts: Sequence[Cut]) -> Callable[[Sequence[Column]], Floats]:
+        """A function that gives the coefficients of some columns, by column and cut."""
         ...
 
     def show_column(self, column: Column) -> Any:

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -10,8 +10,14 @@ from attrs import frozen
 
 from bnp.master.core.columns import Column
 from bnp.master.core.generation import ColumnGeneration
+from bnp.master.core.pool import ColumnPool
 from bnp.master.core.subproblem import Subproblem
+from bnp.runtime.bounds import Bounds
+from bnp.runtime.budget import Budget
 from bnp.runtime.compiled import Floats
+from bnp.runtime.events import Observer
+
+_DIVING, _DIVING_WITHOUT_SOLUTION = 0.05, 0.25
 
 Halves = tuple[Subproblem, Subproblem]
 
@@ -62,6 +68,13 @@ class Problem(ColumnGeneration):
     root_box, node_box, trial_box = 0.5, 1.0, 0.5
     """How far the duals may move at first, in the scaled costs."""
 
+    def __init__(
+        self, pool: ColumnPool, record: Bounds, budget: Budget, observers: Sequence[Observer] = ()
+    ) -> None:
+        super().__init__(pool, record, budget, observers)
+        self.gains: dict[Decision, tuple[float, ...]] = {}  # In trials, per unit of flow cut off.
+        self.dive_work = 0
+
     def solve(self, part: Subproblem, on_bound: Callable[[], None] = lambda: None) -> None:
         """Solve the LP of a subproblem, and offer its solution if that is whole."""
         self.converge(part, self.node_box if part.depth else self.root_box, on_bound)
@@ -87,6 +100,11 @@ class Problem(ColumnGeneration):
     @abstractmethod
     def cannot_branch(self, part: Subproblem) -> None:
         """Its solution is fractional, with no candidate. Unless this raises, it stays open."""
+
+    def may_dive(self) -> bool:
+        """Dives get a share of the work, and a larger one while there is no solution."""
+        found = self.record.objective < math.inf
+        return self.dive_work <= (_DIVING if found else _DIVING_WITHOUT_SOLUTION) * self.budget.work
 
     def urgent_split(self, part: Subproblem) -> Halves | None:
         """A split that is taken with no trial of the others."""

@@ -14,11 +14,17 @@ from bnp.master.core.tree import Tree
 
 
 def search_tree(
-    problem: Problem, root: Subproblem, add_plugins: Callable[[Tree], None] = lambda _: None
-) -> None:
-    """Work on the problem's record until no node is left to split, or raise `Stopped`."""
+    problem: Problem,
+    root: Subproblem,
+    add_plugins: Callable[[Tree], None] = lambda _: None,
+    pause: Callable[[], bool] = lambda: False,
+) -> list[Subproblem]:
+    """Work on the problem's record until no node is left to split, or raise `Stopped`.
+
+    After each split, `pause` may end the search. It returns the nodes that are still open.
+    """
     tree = Tree(problem, root)
-    model, branching = tree.model, Brancher(tree)
+    model, branching = tree.model, Brancher(tree, pause)
     try:
         model.includePricer(NodePricer(tree), "columns", "stabilised column generation")
         model.includeBranchrule(branching, "decisions", "the problem's own", 10**7, -1, 1)
@@ -37,10 +43,10 @@ def search_tree(
         tree.publish()
         model.optimize()
     finally:
-        problem.record.statistics["columns"] += problem.pool.created
         model.free()
     try:
         problem.record.prove(tree.bound(), "branch-and-price")
     finally:
         if tree.errors:
             raise tree.errors[0]
+    return [part for part in tree.open.values() if part.bound < problem.record.cutoff]

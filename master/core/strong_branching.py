@@ -1,14 +1,16 @@
 """Chooses the decision to branch on: strong branching, guided by what earlier trials gained."""
 
 import math
-from collections import defaultdict
+from functools import partial
 from statistics import fmean
 
 from bnp.master.core.problem import Candidates, Decision, Halves, Problem, Tally
 from bnp.master.core.restricted import BoxedLP
 from bnp.master.core.subproblem import Subproblem
+from bnp.runtime.budget import Budget
+from bnp.runtime.threads import spread
 
-_TRIALS = 16
+_TRIALS, _TRIALS_PER_THREAD = 16, 4
 _TALLY_PREFERENCE = 3.0
 
 
@@ -17,30 +19,40 @@ class StrongBranching:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.gains: dict[Decision, list[float]] = defaultdict(list)  # Per unit of flow cut off.
+        self.gains = problem.gains
 
     def split(self, part: Subproblem) -> Halves | None:
         """The halves of the best decision; `None` if there is none."""
         if halves := self.problem.urgent_split(part):
             return halves
-        pool, budget = self.problem.pool, self.problem.budget
         shares = self._shortlist(self.problem.candidates(part))
         if not shares:
             return None
-        lp = BoxedLP(part, pool)
+        decisions, budget = list(shares), self.problem.budget
+        ways = min(budget.threads, len(decisions) // _TRIALS_PER_THREAD) or 1
+        batches = spread(
+            budget, partial(self._try, part), [decisions[k::ways] for k in range(ways)]
+        )
+        trials = [trial for batch in batches for trial in batch]
+        for score, decision, _ in trials:
+            self.gains[decision] = (*self.gains.get(decision, ()), score / shares[decision])
+        return max(trials, key=lambda trial: trial[0])[2]
+
+    def _try(
+        self, part: Subproblem, budget: Budget, decisions: list[Decision]
+    ) -> list[tuple[float, Decision, Halves]]:
+        lp, cutoff = BoxedLP(part, self.problem.pool), self.problem.record.cutoff
         lp.set_box(part.duals, self.problem.trial_box)
         lp.solve(budget)
         basis, trials = lp.basis(), []
-        for decision, share in shares.items():
+        for decision in decisions:
             halves = decision.halves(part)
             for half in halves:
                 lp.turn_to(half, basis)
                 half.estimate, _ = lp.solve(budget)
-            gains = [min(h.estimate, self.problem.record.cutoff) - part.bound for h in halves]
-            score = math.sqrt(math.prod(max(gain, 1e-4) for gain in gains))
-            self.gains[decision].append(score / share)
-            trials.append((score, halves))
-        return max(trials, key=lambda trial: trial[0])[1]
+            gains = [max(min(half.estimate, cutoff) - part.bound, 1e-4) for half in halves]
+            trials.append((math.sqrt(math.prod(gains)), decision, halves))
+        return trials
 
     def _shortlist(self, found: Candidates) -> dict[Decision, float]:
         """Half from those that gained most before, half from the untried that cut off most."""

@@ -148,8 +148,13 @@ class Decisions:
         )
 
 
-Price = Callable[[Duals, Decisions], Iterable[Column] | None]
-Separate = Callable[[SolvedNode], Iterable[Cut] | None]
+def listed(answer: Any) -> list[Any]:
+    """What a user's function gives: nothing, one thing or several."""
+    return [] if answer is None else list(answer) if isinstance(answer, Iterable) else [answer]
+
+
+Price = Callable[[Duals, Decisions], Iterable[Column] | Column | None]
+Separate = Callable[[SolvedNode], Iterable[Cut] | Cut | None]
 
 
 @frozen(kw_only=True)

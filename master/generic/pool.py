@@ -89,17 +89,18 @@ class NamedPool:
         given = [self.given[column] for column in columns]
         return lambda part: np.fromiter(map(decisions_of(part).allows, given), bool, len(given))
 
-    def cut_rows(self, cuts: Sequence[core.Cut]) -> Callable[[core.Column], Floats]:
+    def cut_rows(self, cuts: Sequence[core.Cut]) -> Callable[[Sequence[core.Column]], Floats]:
         by_arc: dict[Any, list[tuple[int, float]]] = defaultdict(list)
         for row, cut in enumerate(cast(Sequence[FlowRow], cuts)):
             for arc, value in cut.arcs.items():
                 by_arc[arc].append((row, value))
 
-        def coefficients(column: core.Column) -> Floats:
-            values = np.zeros(len(cuts))
-            for arc, count in self.given[column].arcs.items():
-                for row, value in by_arc.get(arc, ()):
-                    values[row] += count * value
+        def coefficients(columns: Sequence[core.Column]) -> Floats:
+            values = np.zeros((len(columns), len(cuts)))
+            for k, column in enumerate(columns):
+                for arc, count in self.given[column].arcs.items():
+                    for row, value in by_arc.get(arc, ()):
+                        values[k, row] += count * value
             return values
 
         return coefficients

@@ -13,7 +13,7 @@ from bnp.master.core.generation import NEGATIVE, Round
 from bnp.master.core.problem import Candidates, Problem, activity
 from bnp.master.core.restricted import BoxedLP
 from bnp.master.core.subproblem import INTEGRALITY, Subproblem
-from bnp.master.generic.model import Cut, Price, Separate
+from bnp.master.generic.model import Cut, Price, Separate, listed
 from bnp.master.generic.pool import FlowRow, NamedPool, decisions_of
 from bnp.master.generic.rules import ArcBranching, RyanFoster
 from bnp.runtime.bounds import Bounds
@@ -88,7 +88,7 @@ class NamedProblem(Problem):
     def _ask(self, price: Price, lp: BoxedLP, duals: Floats) -> dict[core.Column, float]:
         """The columns that a pricing function gives, with their reduced costs."""
         shown, decisions = self.pool.show_duals(lp.part, duals, lp.weight), decisions_of(lp.part)
-        columns = [self.pool.column(column) for column in price(shown, decisions) or ()]
+        columns = [self.pool.column(column) for column in listed(price(shown, decisions))]
         allowed = [column for column in columns if decisions.allows(self.pool.given[column])]
         if price is self.functions.price:
             if len(allowed) < len(columns):
@@ -98,16 +98,7 @@ class NamedProblem(Problem):
                 raise InputError(
                     "arcs have duals at this node, but pricing never asked `duals.arc`"
                 )
-        return self._reduced_costs(lp, allowed, duals)
-
-    def _reduced_costs(
-        self, lp: BoxedLP, columns: Sequence[core.Column], duals: Floats
-    ) -> dict[core.Column, float]:
-        values = duals.tolist()
-        return {
-            c: lp.weight * c.cost - sum(values[row] * value for row, value in lp.entries(c))
-            for c in columns
-        }
+        return lp.reduced_costs(allowed, duals)
 
     def price(self, lp: BoxedLP, duals: Floats) -> Round:
         self.budget.spend(1)
@@ -117,17 +108,22 @@ class NamedProblem(Problem):
                 return Round(new, None)
         found = self._ask(self.functions.price, lp, duals)
         negative = [column for column, cost in found.items() if cost < NEGATIVE]
-        if negative and self.pool.max_columns is None:
+        if lp.weight and lp.part.bound > -math.inf:
+            self._require_exact(lp, list(found), lp.part.duals, 0.0)
+        # That there is no solution at all is believed only once pricing finds nothing.
+        if negative and (self.pool.max_columns is None or not lp.weight):
             return Round(negative, None)
         least = min([0.0, *found.values()])
-        self._require_exact(lp, duals, least)
+        self._require_exact(lp, list(lp.columns), duals, least)
         if self.pool.max_columns is not None:
             duals[self.pool.convexity] += least  # The Lagrangian bound.
         return Round(negative, duals)
 
-    def _require_exact(self, lp: BoxedLP, duals: Floats, least: float) -> None:
-        """A bound is about to rest on `least`. The columns at hand may show that it is wrong."""
-        for column, cost in self._reduced_costs(lp, list(lp.columns), duals).items():
+    def _require_exact(
+        self, lp: BoxedLP, columns: list[core.Column], duals: Floats, least: float
+    ) -> None:
+        """A bound rests on no reduced cost being below `least`, which these may refute."""
+        for column, cost in lp.reduced_costs(columns, duals).items():
             if cost < least - _MISSED:
                 raise InputError(
                     "pricing is not exact, so its bounds would be wrong: it missed "
@@ -158,9 +154,8 @@ class NamedProblem(Problem):
         return [self._taking(part, [*taken, column]) for column in nearest]
 
     def _taking(self, part: Subproblem, columns: list[core.Column]) -> Subproblem:
-        uses, cut_rows = Counter(columns).items(), self.pool.cut_rows(part.cuts)
-        sums = activity(uses, len(part.lower))
-        sums[len(self.pool.lower) :] = sum(times * cut_rows(column) for column, times in uses)
+        sums = activity(Counter(columns).items(), len(part.lower))
+        sums[len(self.pool.lower) :] = self.pool.cut_rows(part.cuts)(columns).sum(axis=0)
         fixed = (*part.fixed, *columns)
         return part.child(lower=part.lower - sums, upper=part.upper - sums, fixed=fixed)
 
@@ -176,12 +171,11 @@ class NamedProblem(Problem):
         if self.functions.separate is None or part.solution is None:
             return []
         cuts = []
-        for cut in self.functions.separate(self.show_node(part)) or ():
+        for cut in listed(self.functions.separate(self.show_node(part))):
             if not isinstance(cut, Cut):
                 raise InputError(f"`separate` must give Cut objects, not {cut!r}")
             cuts.append(FlowRow(cut.arcs, cut.at_least, cut.at_most, permanent=False))
-        rows = self.pool.cut_rows(cuts)
-        sums = sum((value * rows(c) for c, value in part.solution.items()), np.zeros(len(cuts)))
+        sums = list(part.solution.values()) @ self.pool.cut_rows(cuts)(list(part.solution))
         return [
             cut
             for cut, total in zip(cuts, sums, strict=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from bnp.master.core.search import search_tree
 from bnp.master.core.subproblem import Subproblem
-from bnp.master.generic.model import Column, Decisions, Price, Result, Row, Separate
+from bnp.master.generic.model import Column, Decisions, Price, Result, Row, Separate, listed
 from bnp.master.generic.pool import UNSTATED_LIMIT, NamedPool
 from bnp.master.generic.problem import Functions, Incumbent, NamedProblem
 from bnp.master.generic.rules import ArcBranching, RyanFoster
@@ -43,7 +43,7 @@ def _root(pool: NamedPool, price: Price, given: Sequence[Column]) -> Subproblem:
     root = Subproblem(np.zeros(0, bool), pool.lower, pool.upper, np.zeros(size), -math.inf)
     root.decisions, sample = Decisions(), list(given)
     for duals, weight in ((root.signed(np.sign(pool.lower.clip(0))), 0.0), (root.duals, 1.0)):
-        sample += price(pool.show_duals(root, duals, weight), root.decisions) or ()
+        sample += listed(price(pool.show_duals(root, duals, weight), root.decisions))
     sizes = [
         abs(column.cost) / max(sum(map(abs, column.rows.values())), 1e-9)
         for column in map(pool.check, sample)
@@ -87,7 +87,7 @@ def _result(
             **record.statistics,
         ),
         history=tuple(history),
-        message=stopped.message if stopped else "",
+        message=stopped.message if stopped else "pricing never gave a column" * (not pool.created),
     )
 
 
@@ -137,21 +137,24 @@ def solve(
         rule._prepare(pool)
     pool.checks += [_require_whole_cost] * whole_costs
     budget = Budget(math.inf if time_limit is None else time_limit)
-    root = _root(pool, price, list(columns))
-    record = Incumbent(pool, gap, whole_costs and integer)
-    problem = NamedProblem(pool, record, budget, [observer] if observer else [], functions)
-    record.phase = "root"
+    record, history = Incumbent(pool, gap, False), list[Progress]()
     stopped = Stopped("branching", "an LP solution is fractional, and no rule can branch on it")
-    with supervised(record, budget, on_progress, should_stop) as history:
-        try:
-            (search_tree if integer else _relax)(problem, root)
-        except Stopped as stop:
-            stopped = stop
-        except Exception as error:
-            with contextlib.suppress(Exception):  # Nothing may take the place of the first error.
-                so_far = _result(pool, record, budget, Stopped("error"), history)
-                vars(error).setdefault("result", so_far)
-            raise
+    try:
+        root = _root(pool, price, list(columns))
+        record = Incumbent(pool, gap, whole_costs and integer)  # With the scale now known.
+        problem = NamedProblem(pool, record, budget, [observer] if observer else [], functions)
+        record.phase = "root"
+        with supervised(record, budget, on_progress, should_stop) as history:
+            try:
+                (search_tree if integer else _relax)(problem, root)
+            except Stopped as stop:
+                stopped = stop
+    except Exception as error:
+        with contextlib.suppress(Exception):  # Nothing may take the place of the first error.
+            vars(error).setdefault(
+                "result", _result(pool, record, budget, Stopped("error"), history)
+            )
+        raise
     taken = sum(times for _, times in record.root.solution) if record.root else 0
     if max_columns is None and max(taken, sum(record.solution.values())) > UNSTATED_LIMIT - 1:
         raise InputError(

@@ -1,5 +1,6 @@
 """Route columns: the step from a choice of them to a plan, and how a user sees them."""
 
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
@@ -150,15 +151,22 @@ class Pool(RoutePool):
     def __init__(self, network: Network, rows: Rows) -> None:
         groups = list(network.origins.values()), list(network.depots.values())
         super().__init__(network.preprocessed, rows, network.arcs, *groups)
-        self.network = network
+        self.network, self._lock = network, threading.Lock()
         self._known: WeakValueDictionary[ArcPath, Column] = WeakValueDictionary()
 
     def column(self, path: ArcPath) -> Column:
-        column = self._known.get(path)
-        if column is None:
-            arcs = np.array(path)
-            self._known[path] = column = self._new_column(arcs, float(self.arcs.cost[arcs].sum()))
+        with self._lock:
+            column = self._known.get(path)
+            if column is None:
+                arcs = np.array(path)
+                self._known[path] = column = self._new_column(
+                    arcs, float(self.arcs.cost[arcs].sum())
+                )
         return column
+
+    def __reduce__(self) -> tuple[type, tuple[Network, Rows]]:
+        """On another machine it starts with no columns."""
+        return Pool, (self.network, self.rows)
 
     def nodes(self, column: Column) -> list[int]:
         return self.network.nodes(column.arcs)

@@ -8,7 +8,7 @@ from attrs import frozen
 from bnp.master.core.columns import Column, Cut
 from bnp.pricing.graph import Arcs
 from bnp.pricing.labels import cuts as subset_rows
-from bnp.runtime.compiled import Floats
+from bnp.runtime.compiled import Bits, Floats, Ints, kernel
 
 
 @frozen(eq=False)
@@ -22,6 +22,20 @@ class ArcRow:
     permanent: bool
 
 
+@kernel
+def _count_pairs(
+    table: subset_rows.CutTable,
+    fragment: Ints,
+    requests: Bits,
+    arcs: Ints,
+    starts: Ints,
+    out: Floats,
+) -> None:
+    for route in range(len(out)):
+        path = arcs[starts[route] : starts[route + 1]]
+        subset_rows.coefficients(table, fragment, requests, path, out[route])
+
+
 class CutRows:
     """Subset-row cuts and rows over arcs, in any order."""
 
@@ -32,12 +46,14 @@ class CutRows:
         self.subsets = np.array(list(subsets), np.int64)
         self.table = subset_rows.cut_table(list(subsets.values()), arcs)
 
-    def __call__(self, column: Column) -> Floats:
-        arcs, pairs, values = self.arcs, np.empty(len(self.subsets)), np.empty(self.count)
-        subset_rows.coefficients(self.table, arcs.fragment, arcs.requests, column.arcs, pairs)
-        values[self.subsets] = pairs
+    def __call__(self, columns: Sequence[Column]) -> Floats:
+        arcs = np.concatenate([column.arcs for column in columns])
+        starts = np.cumsum([0, *(len(column.arcs) for column in columns)])
+        pairs, values = (np.empty((len(columns), size)) for size in (len(self.subsets), self.count))
+        _count_pairs(self.table, self.arcs.fragment, self.arcs.requests, arcs, starts, pairs)
+        values[:, self.subsets] = pairs
         for k, row in self.linear.items():
-            values[k] = row.coefficients[column.arcs].sum()
+            values[:, k] = np.add.reduceat(row.coefficients[arcs], starts[:-1])
         return values
 
     def price(self, duals: Floats, arcs: Arcs, costs: Floats) -> subset_rows.Penalties:

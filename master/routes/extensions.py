@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from numbers import Integral, Real
+from numbers import Integral
 
 import numpy as np
 
-from bnp.instances.extensions import Binding, FleetRow, Leg
+from bnp.instances.extensions import Binding, FleetRow, Leg, number_for
 from bnp.instances.steering import Steering
 from bnp.master.core.columns import Column
 from bnp.master.core.generation import NEGATIVE
@@ -28,7 +28,9 @@ _VIOLATED = 1e-4
 
 def _total(node: SolvedNode, coefficient: Callable[[Leg], float]) -> float:
     return math.fsum(
-        value * coefficient(leg) for route, value in node.solution for leg in route.legs
+        value * number_for("a function of a leg", coefficient, leg)
+        for route, value in node.solution
+        for leg in route.legs
     )
 
 
@@ -65,10 +67,8 @@ class Extensions:
         self, what: str, coefficient: Callable[[Leg], float], lower: float, upper: float
     ) -> Floats:
         legs, owners, which = self._legs
-        values = [coefficient(leg) for leg in legs]
+        values = [number_for(what, coefficient, leg) for leg in legs]
         for leg, value in zip(legs, values, strict=True):
-            if not (isinstance(value, Real | np.bool_) and math.isfinite(value)):
-                raise InputError(f"{what} gives {value!r} for {leg}; it must give a number")
             rewarded = (value > 0 and lower > -math.inf) or (value < 0 and upper < math.inf)
             if rewarded and leg.from_station and leg.to_station:
                 raise InputError(
@@ -91,14 +91,14 @@ class Extensions:
     def require_slack(self, part: Subproblem) -> None:
         """Raise `Binding` if restrictions that are not yet active would change this LP."""
         restrictions = self.restrictions
-        if restrictions and not restrictions.active and part.solution:
+        if restrictions and restrictions.eager and not restrictions.active and part.solution:
             uses = self.show(part).solution
             if restrictions.broken_rows((route.legs, value) for route, value in uses) or any(
                 restrictions.refusal(vehicle, route.legs)
                 for route, _ in uses
                 for vehicle in next(g for g in self.pool.vehicle_groups if route.vehicle in g)
             ):
-                raise Binding
+                raise Binding((route.vehicle, route.legs) for route, _ in uses)
 
     def separate(self, part: Subproblem) -> list[ArcRow]:
         cuts = []
@@ -152,17 +152,24 @@ class Extensions:
             return []
         part, scale = lp.part, self.pool.work.tables.weights.scale
 
-        def reduced(column: Column) -> float:
-            return column.cost - sum(duals[row] * value for row, value in lp.entries(column))
-
         def reduced_cost(vehicle: int, ids: Sequence[int]) -> float:
-            return min(map(reduced, self._columns(part, vehicle, ids)), default=math.inf) / scale
+            return (
+                min(
+                    lp.reduced_costs(self._columns(part, vehicle, ids), duals).values(),
+                    default=math.inf,
+                )
+                / scale
+            )
 
         shown, found = self.pool.show_duals(part, duals), []
         for pricer in self.steering.pricers:
             for vehicle, ids in _pairs(pricer.price(shown, reduced_cost) or ()):
                 found += self._columns(part, vehicle, ids)
-        return [c for c in found if c not in lp.columns and reduced(c) < NEGATIVE]
+        return [
+            c
+            for c, cost in lp.reduced_costs(found, duals).items()
+            if c not in lp.columns and cost < NEGATIVE
+        ]
 
 
 def _pairs(routes: Iterable[tuple[int, Sequence[int]]]) -> Iterable[tuple[int, Sequence[int]]]:

@@ -5,7 +5,7 @@ It is a quick lower bound, and its duals are close to those of the route master.
 
 import numpy as np
 
-from bnp.master.core.simplex import new_lp, solve_lp
+from bnp.master.core.simplex import LinearProgram
 from bnp.pricing.listing.fragment_set import COST, Fragments
 from bnp.pricing.network import Network
 from bnp.pricing.rows import Rows
@@ -54,11 +54,11 @@ class FlowLP:
         self.outside = np.ones(self.links, bool)
         balance = np.zeros(2 * self.count)
         self.sides = np.append(rows.upper[: self.shared], balance)
-        self.lp = new_lp(np.append(rows.lower[: self.shared], balance), self.sides)
+        self.lp = LinearProgram(np.append(rows.lower[: self.shared], balance), self.sides)
         slacks = range(rows.origins.stop)
         penalty = _PENALTY + 2 * all_penalties(network.tables)
         penalty += 2 * max(shuttle.fixed_cost for shuttle in network.preprocessed.fleet)
-        self.lp.addCols([[(row, 1.0)] for row in slacks], [penalty] * len(slacks))
+        self.lp.add_columns([[(row, 1.0)] for row in slacks], [penalty] * len(slacks))
         self.duals = np.where(np.arange(len(self.sides)) < self.count, _PENALTY, 0.0)
         self._add(network.preprocessed.fragments)
 
@@ -105,15 +105,15 @@ class FlowLP:
             + [(row, 1.0) for row in self.served[self.starts[c] : self.starts[c + 1]].tolist()]
             for c, (leaves, enters, sign) in zip(new, ends, strict=True)
         ]
-        self.lp.addCols(entries, self.cost[new].tolist())
+        self.lp.add_columns(entries, self.cost[new].tolist())
 
     def solve(self, budget: Budget) -> float:
         """Solve the LP, and return a lower bound on all plans made of the fragments it has."""
         self._bring_in(np.arange(len(self.cost)), self.cost / np.maximum(np.diff(self.starts), 1))
         first = True
         while True:
-            solve_lp(self.lp, budget, dual=first)
-            self.duals, first = np.array(self.lp.getDual()), False
+            self.lp.solve(budget, dual=first)
+            self.duals, first = self.lp.duals(), False
             self.duals[self.at_most] = np.minimum(self.duals[self.at_most], 0.0)
             reduced = self._reduced_costs()
             candidates = np.flatnonzero(self.outside & (reduced < -1e-7))

@@ -1,5 +1,6 @@
 """The E-ADARP as a problem for the tree, with routes priced over the network of fragments."""
 
+import copy
 import math
 from collections.abc import Callable
 from typing import cast
@@ -182,13 +183,32 @@ class RouteProblem(Problem):
                 break
 
     def _fix_arcs_in_tree(self, part: Subproblem) -> None:
-        root = self._root = self._root or part  # No node is tightened before the root.
+        self._root = self._root or part  # No node is tightened before the root.
+        self._fix_arcs_of_root(anew=part is self._root)
+        if part is not self._root:
+            part.allowed = part.allowed & self._root.allowed
+            self.fix_arcs(part, _NODE_FIXING_WORK)
+
+    def _fix_arcs_of_root(self, anew: bool = False) -> None:
+        """A much better plan lets the root's duals fix more arcs for the whole tree."""
+        root = self._root
+        assert root is not None
         gap = self.record.cutoff - root.bound
-        # A much better plan lets the root's duals fix more arcs for the whole tree.
-        if part is root or gap < 0.8 * self._root_gap:
+        if anew or gap < 0.8 * self._root_gap:
             self._root_gap = gap
             self.fix_arcs(root, _ROOT_FIXING_WORK)
             self.network = self.network_of(root)
-        if part is not root:
-            part.allowed = part.allowed & root.allowed
-            self.fix_arcs(part, _NODE_FIXING_WORK)
+
+    def fork(self) -> "RouteProblem":
+        """A copy that searches below the tightened root, and changes nothing that this reads."""
+        self._fix_arcs_of_root()
+        assert self._root is not None
+        twin = copy.copy(self)
+        twin.record, twin.gains, twin._root = (
+            self.record.fork(),
+            dict(self.gains),
+            attrs.evolve(self._root),
+        )
+        twin.network = attrs.evolve(self.network, rejected=copy.deepcopy(self.network.rejected))
+        twin.extensions = Extensions(self.pool, Steering(), twin.show_node)
+        return twin

@@ -9,11 +9,45 @@ from bnp.master.core.subproblem import INTEGRALITY, Subproblem
 from bnp.pricing.graph import Arcs
 from bnp.pricing.labels.cuts import Cut
 from bnp.pricing.tables import Tables
+from bnp.runtime.compiled import Floats, Mask, kernel
 
 _LEAST_VIOLATION = 0.2
 _EXAMINED = 3000
+_ROOM = 20_000
 _CUTS_PER_ROUND = 20
 _CUTS_PER_REQUEST = 5
+
+
+@kernel
+def _violated(serves: Mask, values: Floats, together: Floats, found: Floats) -> int:
+    """Count the violated triples, and write as many as fit, each with its violation."""
+    count, size = len(serves), 0
+    for a in range(count):
+        for b in range(a + 1, count):
+            flow = 0.0
+            for route in range(len(values)):
+                flow += values[route] * (serves[a, route] & serves[b, route])
+            together[a, b] = flow
+    for a in range(count):
+        for b in range(a + 1, count):
+            for c in range(b + 1, count):
+                excess = together[a, b] + together[a, c] + together[b, c] - 1
+                if excess <= _LEAST_VIOLATION:
+                    continue
+                for route in range(len(values)):
+                    excess -= (
+                        2 * values[route] * (serves[a, route] & serves[b, route] & serves[c, route])
+                    )
+                if excess > _LEAST_VIOLATION:
+                    if size < len(found):
+                        found[size, 0], found[size, 1], found[size, 2], found[size, 3] = (
+                            a,
+                            b,
+                            c,
+                            excess,
+                        )
+                    size += 1
+    return size
 
 
 def violated_cuts(part: Subproblem, tables: Tables, arcs: Arcs) -> list[Cut]:
@@ -21,7 +55,7 @@ def violated_cuts(part: Subproblem, tables: Tables, arcs: Arcs) -> list[Cut]:
     assert part.solution is not None
     count = tables.requests
     routes = [(c, v) for c, v in part.solution.items() if v < 1 - INTEGRALITY]
-    values = np.array([value for _, value in routes])
+    values = np.array([value for _, value in routes], float)
     # Where on each route each request is served, counted in fragments; -1 if it is not.
     place = np.full((len(routes), count), -1)
     for row, (column, _) in enumerate(routes):
@@ -30,26 +64,14 @@ def violated_cuts(part: Subproblem, tables: Tables, arcs: Arcs) -> list[Cut]:
             served.view(np.uint8), axis=1, bitorder="little"
         ).nonzero()
         place[row, requests] = fragments
-    serves = (place >= 0).astype(float)
-    together = serves.T @ (values[:, None] * serves)
-    opens = tables.earliest[:count]
-    found = []
-    for first in range(count - 2):
-        rest = slice(first + 1, None)
-        all_three = serves[:, rest].T @ ((values * serves[:, first])[:, None] * serves[:, rest])
-        use = (
-            together[first, rest, None]
-            + together[first, rest]
-            + together[rest, rest]
-            - 2 * all_three
-        )
-        second, third = np.nonzero(np.triu(use, 1) > 1 + _LEAST_VIOLATION)
-        triples = np.column_stack([0 * second, second + 1, third + 1]) + first
-        found.append(np.column_stack([triples, use[second, third] - 1]))
-    if not found:
+    serves = np.ascontiguousarray((place >= 0).T)
+    opens, together = tables.earliest[:count], np.zeros((count, count))
+    found = np.zeros((_ROOM, 4))
+    while (size := _violated(serves, values, together, found)) > len(found):
+        found = np.zeros((size, 4))
+    if not size:
         return []
-    table = np.vstack(found)
-    triples, violation = table[:, :3].astype(int), table[:, 3]
+    triples, violation = found[:size, :3].astype(int), found[:size, 3]
     spread = np.ptp(opens[triples], axis=1) / max(np.ptp(opens), 1e-9)
     # Requests that are close in time need little memory.
     order = np.argsort(-violation / (0.3 + spread), kind="stable")[:_EXAMINED]

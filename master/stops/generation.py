@@ -43,7 +43,7 @@ class _Known:
         if new := [column for column in columns if column not in self.columns]:
             self.columns.update(new)
             self.listed += new
-            entries = [lp.entries(column) for column in new]
+            entries = lp.entries(new)
             starts = np.cumsum([len(self.entries), *map(len, entries[:-1])])
             self.starts = np.append(self.starts, starts)
             self.entries = np.vstack([self.entries, [pair for each in entries for pair in each]])

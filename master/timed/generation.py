@@ -76,8 +76,8 @@ class TimedPool:
     def admission(self, columns: Sequence[Column]) -> Callable[[Subproblem], Mask]:
         return lambda _: np.ones(len(columns), bool)
 
-    def cut_rows(self, cuts: Sequence[Cut]) -> Callable[[Column], Floats]:
-        return lambda _: np.zeros(0)
+    def cut_rows(self, cuts: Sequence[Cut]) -> Callable[[Sequence[Column]], Floats]:
+        return lambda columns: np.zeros((len(columns), 0))
 
     def show_column(self, column: Column) -> Any:
         return column

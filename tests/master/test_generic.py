@@ -158,6 +158,12 @@ def test_pricing_that_misses_a_known_column_gives_no_bound():
         master.solve(rows, worst_negative, max_columns=9)
 
 
+def test_an_exception_in_the_first_call_has_a_result_too():
+    with pytest.raises(ZeroDivisionError) as caught:
+        master.solve(TRIANGLE, lambda *_: 1 / 0)
+    assert caught.value.result.status == "unknown"
+
+
 def blind_to_arcs(duals, decisions):
     return sorted(
         filter(decisions.allows, PAIRS), key=lambda c: c.cost - sum(map(duals.get, c.rows))

@@ -40,7 +40,7 @@ def day_of_ties(seed, count=6, fleet=3):
 def unaided(monkeypatch):
     """Without the LNS, whose plan would hide a node that was closed too soon."""
     monkeypatch.setattr("bnp.methods.companion.Companion.__call__", lambda _: None)
-    return lambda instance: bnp.solve(instance, method="branch-and-price", explain=False)
+    return lambda instance: bnp.solve(instance, method="branch-and-price", explain=False, threads=1)
 
 
 def test_a_node_is_split_where_only_the_lp_of_scip_is_integral(unaided, monkeypatch):

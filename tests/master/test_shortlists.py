@@ -122,11 +122,7 @@ def test_a_fragment_boards_no_more_at_an_open_hub_than_there_are():
 
 
 def test_a_failure_of_the_lp_solver_ends_a_run_by_numerics(monkeypatch):
-    class Failing(simplex.LP):
-        def solve(self, dual):
-            raise Exception("SCIP: error in LP solver!")
-
-    monkeypatch.setattr(simplex, "LP", Failing)
+    monkeypatch.setattr(simplex.LinearProgram, "_pivot", lambda *_: False)
     assert bnp.bound(bnp.read("example:town")).statistics.stopped_by == "numerics"
 
 

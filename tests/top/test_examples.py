@@ -92,6 +92,23 @@ def test_graph_colouring(run):
         assert (result.status, result.objective) == ("optimal", fewest)
 
 
+def test_generalised_assignment(run):
+    names = run("assignment")
+    costs, sizes, capacities = names["instance"](4, 20, 0)
+    model = Model()
+    model.hideOutput()
+    on = [[model.addVar(vtype="B", obj=cost) for cost in row] for row in costs]
+    for choices in zip(*on, strict=True):
+        model.addCons(quicksum(choices) == 1)
+    for row, size, capacity in zip(on, sizes, capacities, strict=True):
+        model.addCons(quicksum(map(math.prod, zip(size, row, strict=True))) <= capacity)
+    model.optimize()
+    assert (names["result"].status, names["result"].objective) == (
+        "optimal",
+        round(model.getObjVal()),
+    )
+
+
 def routing_by_enumeration(stops, vehicles, capacity):
     tours = {}
 

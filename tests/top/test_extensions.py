@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import bnp
 from bnp import pricing, testing
+from bnp.instances.generators.days import generate_school
 from bnp.master import roots
 
 FEW = settings(max_examples=settings().max_examples // 5)
@@ -118,6 +119,24 @@ def test_a_row_on_station_visits_equals_the_rule_of_the_instance():
     free, result = day.replace(station_visits=None), bnp.solve(day.replace(station_visits=2))
     assert bnp.solve(free).objective < result.objective - 0.01
     assert bnp.solve(free, extensions=rows).objective == pytest.approx(result.objective)
+
+
+def test_a_row_that_only_poor_plans_break_keeps_the_proof_of_a_day_with_hubs():
+    day = generate_school(requests=12, seed=3).replace(station_visits=None)
+    best = bnp.solve(day)
+    cap = bnp.FleetRow(
+        "driving", lambda leg: leg.minutes, at_most=bnp.check(day, best).driving_time + 1e-3
+    )
+    result = bnp.solve(day, extensions=[cap])
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best.objective))
+
+
+def test_a_default_order_that_is_plainly_wrong_gets_a_warning(town):
+    def extend(count, leg):
+        return None if leg.to_depot and count < 7 else count + leg.to_pickup
+
+    with pytest.warns(bnp.InputWarning, match="less does not seem to be better"):
+        bnp.solve(town, extensions=[bnp.Resource("fair share", extend=extend)])
 
 
 def test_a_row_that_no_plan_keeps_is_named(town):

@@ -170,7 +170,7 @@ def test_a_study_says_that_it_waits_and_refuses_a_worker_of_another_version(
     def release():
         return "0.1" if threading.current_thread() is threading.main_thread() else "0.0"
 
-    monkeypatch.setattr("bnp.studies.cluster.release", release)
+    monkeypatch.setattr("bnp.runtime.cluster.release", release)
     with warnings.catch_warnings():
         warnings.simplefilter("always", bnp.InputWarning)
         warnings.showwarning = start_a_worker
@@ -178,7 +178,7 @@ def test_a_study_says_that_it_waits_and_refuses_a_worker_of_another_version(
             run_study(
                 Study(instances="example:town"), tmp_path, scheduler=cluster.scheduler_address
             )
-    assert "no workers, so the study waits" in said[0]
+    assert "no workers, so bnp waits" in said[0]
     assert saved(tmp_path) == []
 
 

@@ -186,7 +186,7 @@ def first_label(network: Network, vehicle: int) -> Label:
     if origin is None:
         raise InputError(f"there is no vehicle {vehicle}; they count from 0")
     table = _table(network)
-    start_label(_priced_network(network, vehicle, None), origin, table, 0)
+    start_label(_priced_network(network, vehicle, None), origin, 0, table, 0)
     return Label(**_fields(network, table, 0, vehicle))
 
 
@@ -195,7 +195,9 @@ def extend(network: Network, label: Label, arc: Arc, costs: Floats | None = None
     if not (0 <= arc.index < len(network.arcs.id) and network.arcs.tail[arc.index] == label.vertex):
         raise InputError(f"arc {arc.index} does not leave vertex {label.vertex}")
     table = _table(network, label)
-    feasible = _extend_label(_priced_network(network, label.vehicle, costs), table, 0, arc.index, 1)
+    feasible = _extend_label(
+        _priced_network(network, label.vehicle, costs), table, 0, arc.index, 0, 1
+    )
     fields = _fields(network, table, 1, label.vehicle)
     return evolve(label, **fields) if feasible else None
 

@@ -35,6 +35,7 @@ from bnp.pricing.tables import (
     Tables,
     VehicleData,
     all_penalties,
+    driving_matrix,
     groups,
     leaders,
     place_key,
@@ -47,12 +48,14 @@ from bnp.runtime.compiled import TOLERANCE, Floats, Ints, Mask, kernel
 from bnp.runtime.errors import InputError
 
 _BYTES_PER_DRIVE = 400
-_NOT_BY_NODE_ID = (
+_NOT_BY_PLAIN_LABELS = (
     "alternative stops",
     "optional requests",
     "starting at any station",
     "ending at any station",
     "open routes",
+    "breaks",
+    "a least stay at stations",
 )
 
 
@@ -222,6 +225,19 @@ def _vertices(work: Preprocessed, node: Ints, source: Ints, copies: Ints) -> Ver
     return Vertices(node, source, copies, opens, per_minute, unreachable.reshape(times.size, -1))
 
 
+def _open_to_vehicle(work: Preprocessed, sources: Ints, ends: Ints) -> Mask:
+    """False for a first drive to an end or a request that is another vehicle's."""
+    tables = work.tables
+    if not (tables.shifts.ending.any() or len(tables.riders.barred)):
+        return np.ones(len(ends), bool)
+    table = np.ones((len(work.fleet) + 1, len(tables.ids)), bool)
+    for row, shuttle in zip(table, work.fleet, strict=False):
+        row[tables.first_depot :] = tables.shifts.ending[tables.first_depot :] == shuttle.ending
+        if len(tables.riders.barred):
+            row[: tables.requests] = ~tables.riders.barred[shuttle.permit]
+    return table[np.maximum(sources - tables.first_origin, -1), ends]
+
+
 def _arcs(work: Preprocessed, vertices: Vertices, drives: Ints) -> Arcs:
     tables, fragments, node = work.tables, work.fragments, vertices.node
     steps = np.zeros((drives.shape[1], 4))
@@ -239,6 +255,7 @@ def _arcs(work: Preprocessed, vertices: Vertices, drives: Ints) -> Arcs:
             | (vertices.source[drives[0]] != drives[1] + tables.requests)
         )
     )
+    usable &= _open_to_vehicle(work, node[vertices.source[drives[0]]], node[drives[1]])
     (tail, head), steps = drives[:, usable], steps[usable]
     values, none = fragments.values, np.zeros(len(tail), np.int64)
     fixed = np.zeros(len(tables.ids))  # A vehicle pays on the drive into its first pickup.
@@ -249,7 +266,7 @@ def _arcs(work: Preprocessed, vertices: Vertices, drives: Ints) -> Arcs:
         head=np.append(fragments.last, head),
         cost=np.append(
             values[:, COST],
-            tables.weights.driving * tables.drives.travel_times[node[tail], node[head]]
+            tables.weights.driving * driving_matrix(tables)[node[tail], node[head]]
             + (head < tables.requests) * fixed[node[vertices.source[tail]]]
             + (node[tail] >= tables.first_origin) * (all_penalties(tables) / len(work.fleet)),
         ),
@@ -330,7 +347,9 @@ def connect(work: Preprocessed, budget: Budget, refinement: int = 0) -> Network:
 
 def build_network(instance: Instance, resources: Iterable[Resource] = ()) -> Network:
     """The pricing network of an instance whose routes have fixed stops, origins and depots."""
-    if lacking := [name for name in features(instance) if name in (*OF_MOBILITY, *_NOT_BY_NODE_ID)]:
+    if lacking := [
+        name for name in features(instance) if name in (*OF_MOBILITY, *_NOT_BY_PLAIN_LABELS)
+    ]:
         raise InputError(f"the label interface does not support {', '.join(lacking)}")
     budget, instance = (
         Budget(memory=np.inf),

@@ -5,7 +5,7 @@ import numpy as np
 from bnp.instances.model import Instance
 from bnp.instances.record import direct_times, nothing_driven
 from bnp.pricing.network import Preprocessed
-from bnp.pricing.tables import leaders
+from bnp.pricing.tables import ENDLESS, leaders
 from bnp.pricing.windows import shortest_paths
 from bnp.runtime.budget import Budget
 from bnp.runtime.compiled import TOLERANCE, Ints
@@ -20,7 +20,8 @@ def _by_shortcuts(instance: Instance, budget: Budget) -> float:
     stops = sorted({n for r in instance.requests for n in (*r.pickups, *r.dropoffs)})
     if not nothing_driven(instance) or len(stops) > _MOST_STOPS_FOR_SHORTCUTS:
         return nothing_driven(instance)
-    direct, row = instance.travel_matrix(stops, stops), {node: k for k, node in enumerate(stops)}
+    direct = np.minimum(instance.travel_matrix(stops, stops), ENDLESS)
+    row = {node: k for k, node in enumerate(stops)}
     services = np.array([instance.node(node).service for node in stops], float)
     gains = direct - shortest_paths(direct, services, budget)
     return -instance.ride_weight * sum(
@@ -40,7 +41,7 @@ def _nearest_neighbours(instance: Instance, budget: Budget) -> float:
         times = instance.travel_matrix(starts, ends[first : first + width])
         np.fill_diagonal(times[first:], np.inf)
         driving += times.min(axis=0).sum()
-    return instance.driving_weight * float(driving)
+    return instance.driving_weight * float(driving) if driving < np.inf else np.inf
 
 
 def _best_sharing(instance: Instance) -> float:

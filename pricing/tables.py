@@ -1,7 +1,8 @@
 """An instance as flat arrays, for the kernels.
 
 Nodes are renumbered: pickups, drop-offs in the same order, stations, one origin per vehicle,
-destination depots. So request `r` runs from node `r` to node `r + requests`.
+destination depots, and one end for each vehicle that has its own. So request `r` runs
+from node `r` to node `r + requests`.
 
 Richer instances take the same shape. A request with alternative stops becomes one request for each
 pair of them, of which a plan serves one. A vehicle without an origin, and a route without a depot,
@@ -17,26 +18,31 @@ import numpy as np
 
 from bnp.instances.fields import LARGEST
 from bnp.instances.model import Instance
-from bnp.instances.parts import Node, Station
+from bnp.instances.parts import Node, Request, Station
 from bnp.pricing.callbacks import Resources, resource_table
-from bnp.runtime.compiled import Floats, Ints, inlined
+from bnp.pricing.shifts import Shifts, break_tables, permits, top_ups
+from bnp.runtime.compiled import Floats, Ints, Mask, inlined
 from bnp.runtime.errors import InputError
 
 NOWHERE = -1
 ENDLESS = 10 * LARGEST
+STOP_TIME, PLACE, SURE_STOP_TIME = range(3)
+"""The columns of `Drives.pull_in`. The last is 0 where a station at the place can save it."""
+
 _MOST_NODES_IN_A_MATRIX = 2500
 _MOST_SEAT_LAYOUTS = 52  # Their bits must fit a float.
 
 
 class Drives(NamedTuple):
-    """What a drive takes; `travel` and `energy` look it up."""
+    """What a drive takes; `travel`, `driving` and `energy` look it up."""
 
     x: Floats
     y: Floats
-    travel_times: Floats  # Empty for a large Euclidean instance.
+    travel_times: Floats  # With stop times. Empty for a large Euclidean instance.
     energy_use: Floats  # Empty where it is `discharge` per minute.
     discharge: float
     open_routes: bool
+    pull_in: Floats  # By node. Empty without stop times.
 
 
 class Riders(NamedTuple):
@@ -45,6 +51,8 @@ class Riders(NamedTuple):
     penalty: Floats  # By request: the cost of rejecting it; negative if that is not allowed.
     cargo: Floats  # By customer: the change in equipment, and in discharge. Empty if always zero.
     seat_layouts: Floats  # Rows of seats, places and seats per equipment. Empty without equipment.
+    private: Mask  # By request. Empty if none is.
+    barred: Mask  # By permit and request. Empty if any vehicle may serve any.
 
 
 class Charging(NamedTuple):
@@ -77,6 +85,7 @@ class Tables(NamedTuple):
     charging: Charging
     weights: Weights
     resources: Resources
+    shifts: Shifts
 
     def with_penalty(self, penalty: Floats) -> "Tables":
         return self._replace(riders=self.riders._replace(penalty=penalty))
@@ -100,6 +109,9 @@ class VehicleData(NamedTuple):
     max_duration: float = math.inf  # Infinite too where the limit cannot bind.
     electric: bool = True  # If not, it uses no energy, visits no station and `battery` is infinite.
     latest_start: float = math.inf  # Setting out later than this never helps to keep the limit.
+    ending: int = 0  # It ends where `Shifts.ending` says the same.
+    permit: int = 0  # Its row in `Riders.barred`.
+    breaks: int = 0  # Its first state in `Shifts.pending`.
 
     @property
     def kind(self) -> tuple[float, ...]:
@@ -141,6 +153,23 @@ def _seat_layouts(instance: Instance) -> list[tuple[float, float, float]]:
     return sorted(seat_layouts)
 
 
+def _pull_ins(instance: Instance, ids: list[int]) -> Floats:
+    if not instance.stop_times:
+        return np.zeros((0, 3))
+    places = [None if id == NOWHERE else instance.place(id) for id in ids]
+    number = {place: index for index, place in enumerate(places)}
+    charging = {instance.place(station.node) for station in instance.stations}
+    minutes = (instance.stop_times.get(id, 0.0) for id in ids)
+    rows = [(m, number[p], m * (p not in charging)) for m, p in zip(minutes, places, strict=True)]
+    return np.array(rows, float)
+
+
+def _barred(instance: Instance, requests: list[Request]) -> Mask:
+    if not any(request.vehicles for request in requests):
+        return np.zeros((0, 0), bool)
+    return np.array([[not r.allows(model) for r in requests] for model in permits(instance)[0]])
+
+
 def tabulate(instance: Instance, scale: float = 1.0, dense: bool = False) -> Tables:
     """The arrays of an instance, with costs times `scale`. With `dense` it always has a matrix."""
     trips = [
@@ -151,12 +180,14 @@ def tabulate(instance: Instance, scale: float = 1.0, dense: bool = False) -> Tab
         _station_nodes(instance),
         instance.vehicles,
     )
+    owners = [k for k, vehicle in enumerate(fleet) if vehicle.end is not None]
     ids = [
         *(pickup for _, pickup, _ in trips),
         *(dropoff for _, _, dropoff in trips),
         *(station.node for station, _ in stations),
         *(NOWHERE if v.origin is None else v.origin for v in fleet),
-        *(instance.depots if instance.ends == "depot" else [NOWHERE] * len(fleet)),
+        *(instance.depots if instance.ends == "depot" else [NOWHERE] * (len(fleet) - len(owners))),
+        *(v.end for v in fleet if v.end is not None),
     ]
     count, first_origin = len(trips), 2 * len(trips) + len(stations)
     first_depot, real = first_origin + len(fleet), np.array(ids) != NOWHERE
@@ -184,6 +215,7 @@ def tabulate(instance: Instance, scale: float = 1.0, dense: bool = False) -> Tab
     penalties = [
         instance.rejection_weight * r.priority * scale if r.optional else -1 for r in requests
     ]
+    stays = [station.min_stay for station, _ in stations]
     tables = Tables(
         requests=count,
         first_origin=first_origin,
@@ -200,13 +232,18 @@ def tabulate(instance: Instance, scale: float = 1.0, dense: bool = False) -> Tab
             energy_use=empty,
             discharge=float(instance.discharge),
             open_routes=instance.ends == "anywhere",
+            pull_in=_pull_ins(instance, ids),
         ),
         riders=Riders(
             load=np.concatenate([loads, -loads, np.zeros(len(ids) - 2 * count, np.int64)]),
-            max_ride=np.array([r.max_ride for r in requests], float),
+            max_ride=np.array([instance.ride_limit(*trip) for trip in trips], float),
             penalty=np.array(penalties, float),
             cargo=np.vstack([cargo, -cargo]) if cargo.any() else empty,
             seat_layouts=np.array(_seat_layouts(instance), float).reshape(-1, 3),
+            private=np.array(
+                [r.private for r in requests] * any(r.private for r in requests), bool
+            ),
+            barred=_barred(instance, requests),
         ),
         charging=Charging(
             rate_rank=rate_rank,
@@ -221,13 +258,44 @@ def tabulate(instance: Instance, scale: float = 1.0, dense: bool = False) -> Tab
             scale=float(scale),
         ),
         resources=resource_table(instance),
+        shifts=Shifts(
+            np.zeros(len(ids), np.int64),
+            empty,
+            np.array(stays * any(stays), float),
+            *break_tables(instance)[:2],
+        ),
     )
     every = np.arange(len(ids))
     if dense or instance.travel_times is not None or len(ids) <= _MOST_NODES_IN_A_MATRIX:
         tables = tables.with_drives(travel_times=legs(instance, tables, every, every))
     if instance.energy_use is not None:
         tables = tables.with_drives(energy_use=legs(instance, tables, every, every, of_energy=True))
+    if any(vehicle.starts_low for vehicle in fleet):
+        origins, firsts = every[first_origin:first_depot], every[2 * count :]
+        times, used = (legs(instance, tables, origins, firsts, flag) for flag in (False, True))
+        top_up = top_ups(instance, [station for station, _ in stations], times, used)
+        tables = tables._replace(shifts=tables.shifts._replace(top_up=top_up))
+    ends = every[len(ids) - len(owners) :]
+    for alike in groups([place_key(tables, end) for end in ends]):
+        tables.shifts.ending[ends[alike]] = ends[alike[0]]
+    tables.shifts.ending[first_origin + np.array(owners, np.int64)] = ends
     return tables
+
+
+def pull_ins(tables: Tables, starts: Ints, ends: Ints) -> Floats | float:
+    """`pull_in` for these nodes, which broadcast."""
+    table = tables.drives.pull_in
+    if not len(table):
+        return 0.0
+    return table[ends, STOP_TIME] * (table[starts, PLACE] != table[ends, PLACE])
+
+
+def driving_matrix(tables: Tables) -> Floats:
+    """`driving` between all nodes, of tables that have a matrix."""
+    times, every = tables.drives.travel_times, np.arange(len(tables.ids))
+    if not len(tables.drives.pull_in):
+        return times
+    return np.where(times < ENDLESS, times - pull_ins(tables, every[:, None], every), ENDLESS)
 
 
 def legs(
@@ -237,6 +305,9 @@ def legs(
     ids = np.where(tables.ids == NOWHERE, instance.nodes[0].id, tables.ids)
     measure = instance.energy_matrix if of_energy else instance.travel_matrix
     matrix = measure(ids[starts].tolist(), ids[ends].tolist())
+    np.minimum(matrix, ENDLESS, out=matrix)
+    if len(tables.drives.pull_in) and not of_energy:
+        matrix += pull_ins(tables, starts[:, None], ends)
     from_nowhere, to_nowhere = tables.ids[starts] == NOWHERE, tables.ids[ends] == NOWHERE
     if from_nowhere.any() or to_nowhere.any():
         from_station, to_station = (
@@ -284,7 +355,8 @@ def _end_without_charging(instance: Instance, tables: Tables) -> float:
 def shuttles(instance: Instance, tables: Tables) -> list[VehicleData]:
     """The vehicles of an instance, in its order."""
     seat_layouts, fleet = _seat_layouts(instance), []
-    closes = float(tables.latest[tables.first_depot :].max(initial=-LARGEST))
+    endings, depots = tables.shifts.ending, slice(tables.first_depot, None)
+    first_states, rows = break_tables(instance)[2], permits(instance)[1]
     limited = any(v.max_duration is not None for v in instance.vehicles)
     unplugged = _end_without_charging(instance, tables) if limited else math.inf
     for index, v in enumerate(instance.vehicles):
@@ -294,7 +366,9 @@ def shuttles(instance: Instance, tables: Tables) -> list[VehicleData]:
         layout = v.seats, v.equipment_places, v.seats_per_equipment
         latest = math.inf if v.latest is None else float(v.latest)
         charges = electric and tables.first_origin > 2 * tables.requests
-        over = min(latest, closes, math.inf if charges else unplugged)
+        ending = int(endings[origin] and endings[endings[origin]])
+        closes = float(tables.latest[depots][endings[depots] == ending].max(initial=-LARGEST))
+        over = min(latest, closes, math.inf if charges or v.breaks else unplugged)
         limit = math.inf if v.max_duration is None else float(v.max_duration)
         binds = over - limit > tables.earliest[origin]
         fleet.append(
@@ -311,6 +385,9 @@ def shuttles(instance: Instance, tables: Tables) -> list[VehicleData]:
                 max_duration=limit if binds else math.inf,
                 electric=electric,
                 latest_start=over - limit if binds else math.inf,
+                ending=ending,
+                permit=rows[index],
+                breaks=first_states[index],
             )
         )
     return fleet
@@ -361,11 +438,24 @@ def place_key(tables: Tables, node: int) -> Hashable:
     )
     if is_origin and tables.resources.width:
         drives.append(tables.resources.starts[node - tables.first_origin].tobytes())
-    return tables.earliest[node], tables.latest[node], tables.service[node], *drives, *place
+    if is_origin and len(tables.shifts.top_up):
+        drives.append(tables.shifts.top_up[node - tables.first_origin].tobytes())
+    if is_origin and place and len(tables.drives.pull_in):
+        drives.append(tables.drives.pull_in[node].tobytes())
+    hours = tables.earliest[node], tables.latest[node], tables.service[node]
+    return *hours, *drives, *place, 0 if is_origin else tables.shifts.ending[node]
+
+
+@inlined
+def pull_in(tables: Tables, start: int, end: int) -> float:
+    """The stop time within the `travel` between two nodes."""
+    table = tables.drives.pull_in
+    return table[end, STOP_TIME] if len(table) and table[start, PLACE] != table[end, PLACE] else 0.0
 
 
 @inlined
 def travel(tables: Tables, start: int, end: int) -> float:
+    """The minutes from leaving one node until service can begin at another."""
     if len(tables.drives.travel_times):
         return tables.drives.travel_times[start, end]
     distance = math.sqrt(
@@ -373,7 +463,7 @@ def travel(tables: Tables, start: int, end: int) -> float:
         + (tables.drives.y[start] - tables.drives.y[end]) ** 2
     )
     if distance < ENDLESS:
-        return distance
+        return distance + pull_in(tables, start, end)
     if end < tables.first_depot:
         return 0.0 if is_station(tables, end) else ENDLESS
     free = tables.drives.open_routes or is_station(tables, start) or tables.ids[start] == NOWHERE
@@ -381,12 +471,39 @@ def travel(tables: Tables, start: int, end: int) -> float:
 
 
 @inlined
+def driving(tables: Tables, start: int, end: int) -> float:
+    """The part of `travel` that costs, and uses energy."""
+    return travel(tables, start, end) - pull_in(tables, start, end)
+
+
+@inlined
 def energy(tables: Tables, start: int, end: int) -> float:
     if len(tables.drives.energy_use):
         return tables.drives.energy_use[start, end]
-    return tables.drives.discharge * travel(tables, start, end)
+    return tables.drives.discharge * driving(tables, start, end)
 
 
 @inlined
 def is_station(tables: Tables, node: int) -> bool:
     return 2 * tables.requests <= node < tables.first_origin
+
+
+@inlined
+def is_private(tables: Tables, node: int) -> bool:
+    """Whether a private ride begins at this node."""
+    return node < len(tables.riders.private) and tables.riders.private[node]
+
+
+@inlined
+def may_serve(tables: Tables, shuttle: VehicleData, node: int) -> bool:
+    """False at the pickup of a request that is for other vehicles."""
+    barred = tables.riders.barred
+    return not (node < barred.shape[1] and barred[shuttle.permit, node])
+
+
+@inlined
+def may_serve_all(tables: Tables, shuttle: VehicleData, nodes: Ints) -> bool:
+    allowed = True
+    for k in range(len(nodes) if len(tables.riders.barred) else 0):
+        allowed &= may_serve(tables, shuttle, nodes[k])
+    return allowed

@@ -7,6 +7,7 @@ import attrs
 from attrs import frozen
 
 from bnp.instances.checker.verdict import check
+from bnp.instances.features import features
 from bnp.instances.formats.frvcp import Frvcp
 from bnp.instances.model import Instance
 from bnp.instances.naming import with_names
@@ -35,6 +36,8 @@ def _alone(instance: Instance, route: Sequence[int], vehicle: int) -> tuple[Inst
     ids, car = list(route), instance.vehicles[vehicle]
     if ids[:1] == [car.origin]:
         del ids[0]
+    if ids[-1:] == [car.end]:
+        del ids[-1]
     depots = [ids.pop()] if ids and ids[-1] in instance.depots else instance.depots
     owners = {node: r for r in instance.requests for node in (*r.pickups, *r.dropoffs)}
     boarded, requests = {}, []
@@ -63,7 +66,10 @@ def _alone(instance: Instance, route: Sequence[int], vehicle: int) -> tuple[Inst
             )
     if boarded:
         raise InputError(f"the pickup at node {min(boarded.values())} has no drop-off after it")
-    return instance.replace(requests=requests, vehicles=[car], depots=depots), ids
+    if car.end is not None and depots is not instance.depots:
+        raise InputError(f"vehicle {vehicle} ends at node {car.end}, not at a depot")
+    kept = depots if car.end is None else ()
+    return instance.replace(requests=requests, vehicles=[car], depots=kept), ids
 
 
 def _plan(
@@ -80,6 +86,12 @@ def _plan(
             "leave out max_duration, and compare the duration that is found"
         )
     given, customers = _alone(instance, route, vehicle)
+    beyond = {"breaks", "a least stay at stations"}
+    beyond |= {"a start below the reserve"} if objective == "charging" else set()
+    if lacking := [name for name in features(given) if name in beyond]:
+        raise InputError(
+            f"charging along a fixed route does not support {', '.join(lacking)}; use bnp solve"
+        )
     scaled = rescale(given)
     alone = scaled.instance
     tables = tabulate(alone, dense=True)

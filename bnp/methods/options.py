@@ -8,7 +8,7 @@ from typing import Any
 
 import attrs
 
-from bnp.instances.features import OF_FLEETS, OF_MOBILITY, OF_ROUTES, features
+from bnp.instances.features import OF_FLEETS, OF_MOBILITY, OF_ROUTES, OF_SHIFTS, features
 from bnp.instances.model import Instance
 from bnp.instances.solution import CUT_FAMILIES, Settings
 from bnp.runtime.errors import InputError
@@ -23,10 +23,12 @@ BOUND_METHODS = ("flow", "root", "buckets", "btsff", *COMPACT)
 
 def supported(method: str) -> set[str]:
     """The features of a method, beyond the plain E-ADARP with charging or swapping."""
-    if method in ("auto", "branch-and-price", "lns", "mobility"):
+    if method in ("auto", "branch-and-price", "lns"):
+        return {*OF_ROUTES, *OF_FLEETS, *OF_SHIFTS, *OF_MOBILITY}
+    if method == "mobility":
         return {*OF_ROUTES, *OF_FLEETS, *OF_MOBILITY}
     by_routes = method in ("flow", "root", "buckets")
-    return {*OF_ROUTES, *OF_FLEETS} if by_routes else set()
+    return {*OF_ROUTES, *OF_FLEETS, *OF_SHIFTS} if by_routes else set()
 
 
 def require_support(method: str, methods: tuple[str, ...], instance: Instance) -> None:

@@ -1,13 +1,14 @@
 """The best schedule of fixed routes, by LPs written straight from the rules.
 
 Nothing here is shared with the solvers. What is not linear is enumerated: the piece of its curve
-that each visit to a station begins on, and the order of the visits to an exclusive station.
+that each visit to a station begins on, the place and order of breaks, and which visits to a station
+with few plugs lie apart.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain, pairwise, permutations, product
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import combinations, permutations
 
 from pyscipopt import LP, SCIP_LPPARAM
 
@@ -16,6 +17,8 @@ from bnp.instances.parts import Request, Station, Vehicle
 
 _Terms = list[tuple[int, float]]
 _Row = tuple[_Terms, float, float]
+_Gap = tuple[int | None, int | None, float]
+"""Where a break fits: from some minutes after one time, until another."""
 
 
 def _lines(station: Station, battery: float) -> Iterator[tuple[float, float]]:
@@ -24,6 +27,16 @@ def _lines(station: Station, battery: float) -> Iterator[tuple[float, float]]:
     for bottom, top, rate in station.pieces:
         yield 1 / rate, minutes - bottom * battery / rate
         minutes += (top - bottom) * battery / rate
+
+
+def _has_room(car: Vehicle, aboard: Sequence[Request]) -> bool:
+    equipment = sum(r.equipment for r in aboard)
+    return (
+        sum(r.load for r in aboard) + equipment * car.seats_per_equipment <= car.seats
+        and equipment <= car.equipment_places
+        and all(car.name in r.vehicles for r in aboard if r.vehicles)
+        and (len(aboard) < 2 or not any(r.private for r in aboard))
+    )
 
 
 class _Program:
@@ -79,83 +92,131 @@ class _Program:
         ] * bool(lines)
         return after
 
+    def _after(self, later: int, earlier: int, minutes: float = 0.0) -> _Row:
+        return [(later, 1), (earlier, -1)], minutes, math.inf
+
+    def _drive(
+        self, car: Vehicle, before: int, id: int, aboard: Iterable[Request], charge: int
+    ) -> int | None:
+        """The column of the charge on arrival; `None` if the drive is not allowed."""
+        instance, leg, least = self.instance, self.instance.travel(before, id), car.min_ratio
+        if leg == math.inf:
+            return None
+        self.constant += instance.driving_weight * leg
+        extra = sum(
+            r.load * instance.passenger_discharge + r.equipment * instance.equipment_discharge
+            for r in aboard
+        )
+        used = (instance.energy(before, id) + extra * leg) * (car.battery is not None)
+        if car.starts_low and before == car.origin:
+            if id not in self.stations and (leg or used or id in self.owners):
+                return None
+            least = 0.0
+        arrives = self.column(0, least * car.capacity)
+        self.rows.append(([(charge, 1), (arrives, -1)], used, used))
+        return arrives
+
     def add_route(self, car: Vehicle, ids: Sequence[int], finished: bool) -> bool:
         """False if the seats or the order of stops already rule it out."""
         instance, aboard = self.instance, dict[Request, tuple[int, int]]()
         charge = self.column(0, car.initial_charge, car.initial_charge)
-        leaves: _Terms = []
-        first, electric = len(self.columns), car.battery is not None
+        first = leaves = self.column(0, -math.inf if car.earliest is None else car.earliest)
+        idle: list[_Gap] = [(None, first, 0.0)]
         self.constant += car.fixed_cost * any(id in self.owners for id in ids)
-        stay = -math.inf if car.earliest is None else car.earliest
         for before, id in zip((None, *ids), ids, strict=False):
-            start, node, leg = self._start(id), instance.node(id), 0.0
+            start, node, way, came = self._start(id), instance.node(id), 0.0, leaves
             if before is not None:
-                leg = instance.travel(before, id)
-                self.constant += instance.driving_weight * leg
-                extra = sum(
-                    r.load * instance.passenger_discharge
-                    + r.equipment * instance.equipment_discharge
-                    for r in aboard
-                )
-                used, arrives = (
-                    (instance.energy(before, id) + extra * leg) * electric,
-                    self.column(0, car.min_ratio * car.capacity),
-                )
-                self.rows.append(([(charge, 1), (arrives, -1)], used, used))
-                charge = arrives
-            self.rows.append(([(start, 1), *((c, -v) for c, v in leaves)], stay + leg, math.inf))
-            leaves, stay = [(start, 1)], node.service * (id not in instance.depots)
+                if (arrives := self._drive(car, before, id, aboard, charge)) is None:
+                    return False
+                charge, way = arrives, instance.travel(before, id) + instance.pull_in(before, id)
+            leaves, stay = self.column(0, -math.inf), node.service
+            self.rows.append(self._after(start, came, way))
+            if id == car.origin:
+                self.rows.append(self._after(came, start))
             if id in self.stations:
-                minutes, stay = self.column(), stay + car.station_service
-                charge = self._charge(car, self.stations[id], charge, minutes)
-                leaves.append((minutes, 1))
+                station, minutes, stay = (
+                    self.stations[id],
+                    self.column(),
+                    stay + car.station_service,
+                )
+                charge = self._charge(car, station, charge, minutes)
+                self.rows.append(([(leaves, 1), (start, -1), (minutes, -1)], stay, math.inf))
                 self.stays[id].append((start, minutes, stay))
-            elif id in self.owners and self.owners[id] not in aboard:
+                idle.append((came, leaves, way))
+                stay = station.min_stay
+            elif not aboard and before is not None:
+                idle.append((came, start, way))
+            if id in self.owners and self.owners[id] not in aboard:
                 aboard[self.owners[id]] = id, start
             elif id in self.owners:
                 self._ride(self.owners[id], *aboard.pop(self.owners[id]), id, start)
-            equipment = sum(r.equipment for r in aboard)
-            seats = sum(r.load for r in aboard) + equipment * car.seats_per_equipment
-            if (
-                seats > car.seats
-                or equipment > car.equipment_places
-                or ((aboard or not electric) and id in self.stations)
+            stay *= id not in instance.depots and id != car.end
+            self.rows.append(self._after(leaves, start, stay))
+            if not aboard and id not in self.stations:
+                idle.append((start, leaves, stay))
+            if not _has_room(car, list(aboard)) or (
+                (aboard or car.battery is None) and id in self.stations
             ):
                 return False
         if finished and instance.swap_time is None:
-            self.rows.append(([(charge, 1)], car.final_ratio * car.capacity, math.inf))
+            least = max(car.final_ratio, car.min_ratio * any(id in self.stations for id in ids))
+            self.rows.append(([(charge, 1)], least * car.capacity, math.inf))
         if finished and ids and car.latest is not None:
-            self.rows.append((leaves, -math.inf, car.latest - stay))
+            self.columns[leaves][2] = car.latest
         if ids and car.max_duration is not None:
-            taken = [*leaves, (first, -1)] if leaves[0][0] != first else leaves[1:]
-            self.rows.append((taken, -math.inf, car.max_duration - stay))
+            self.rows.append(self._after(first, leaves, -car.max_duration))
         if finished and ids and ids[-1] != car.origin:
-            self.rows.append(([*leaves, (self.mission, -1)], -math.inf, self.opening - stay))
+            self.rows.append(self._after(self.mission, leaves, -self.opening))
+        self._take_breaks(car, [*idle, (leaves, None, 0.0)])
         return True
+
+    def _take_breaks(self, car: Vehicle, idle: Sequence[_Gap]) -> None:
+        taken = [(self.column(0, b.earliest, b.latest), b.minutes) for b in car.breaks]
+        for begins, minutes in taken:
+            self.choices.append(
+                [
+                    ([] if start is None else [self._after(begins, start, later)])
+                    + ([] if end is None else [self._after(end, begins, minutes)])
+                    for start, end, later in idle
+                ]
+            )
+        for pair in combinations(taken, 2):
+            self.choices.append([[self._after(b, a, m)] for (a, m), (b, _) in permutations(pair)])
 
     def _ride(self, request: Request, pickup: int, on: int, dropoff: int, off: int) -> None:
         instance, service = self.instance, self.instance.node(pickup).service
-        self.rows.append(([(off, 1), (on, -1)], -math.inf, request.max_ride + service))
+        direct = instance.travel(pickup, dropoff) + instance.pull_in(pickup, dropoff)
+        self.rows.append(self._after(on, off, -request.max_ride - service))
+        if request.max_detour is not None:
+            self.rows.append(self._after(on, off, -request.max_detour - direct - service))
         self.columns[off][0] += instance.ride_weight
         self.columns[on][0] -= instance.ride_weight
-        direct = instance.travel(pickup, dropoff) * (instance.ride_measure == "excess")
-        self.constant -= instance.ride_weight * (service + direct)
+        free = direct * (instance.ride_measure == "excess")
+        self.constant -= instance.ride_weight * (service + free)
+
+    def _queues(self) -> Iterator[list[list[_Row]]]:
+        """Of more visits than there are plugs, two lie apart or one takes no time."""
+        for id, stays in self.stays.items():
+            plugs = self.stations[id].plug_limit
+            for crowd in combinations(stays, plugs + 1) if plugs else ():
+                apart: list[list[_Row]] = [
+                    [([(later, 1), (start, -1), (minutes, -1)], stay, math.inf)]
+                    for (start, minutes, stay), (later, _, _) in permutations(crowd, 2)
+                ]
+                yield apart + [[([(minutes, 1.0)], 0.0, 0.0)] for _, minutes, stay in crowd if not stay]
 
     def solve(self) -> float:
-        queues: list[list[list[_Row]]] = [
-            [
-                [
-                    ([(later, 1), (start, -1), (minutes, -1)], stay, math.inf)
-                    for (start, minutes, stay), (later, _, _) in pairwise(order)
-                ]
-                for order in permutations(stays)
-            ]
-            for id, stays in self.stays.items()
-            if self.stations[id].exclusive
-        ]
-        return min(
-            self._lp([*self.rows, *chain(*chosen)]) for chosen in product(*self.choices, *queues)
-        )
+        return self._branch(self.rows, [*self.choices, *self._queues()], math.inf)
+
+    def _branch(self, rows: list[_Row], choices: list[list[list[_Row]]], best: float) -> float:
+        """The least cost over the choices, if that is below `best`."""
+        while choices and len(choices[0]) == 1:
+            rows, choices = rows + choices[0][0], choices[1:]
+        least = self._lp(rows)
+        for option in choices[0] if choices else ():
+            if least < best - 1e-9:
+                best = self._branch(rows + option, choices[1:], best)
+        return best if choices else min(least, best)
 
     def _lp(self, rows: list[_Row]) -> float:
         lp = LP()
@@ -180,7 +241,9 @@ def plan_lp(instance: Instance, routes: Mapping[int, Sequence[int]]) -> float:
     """
     program = _Program(instance)
     for vehicle, ids in routes.items():
-        finished = instance.ends != "depot" or ids[-1] in instance.depots
-        if not program.add_route(instance.vehicles[vehicle], ids, finished):
+        car = instance.vehicles[vehicle]
+        ends = instance.depots if car.end is None else [car.end]
+        finished = (instance.ends != "depot" and car.end is None) or ids[-1] in ends
+        if not program.add_route(car, ids, finished):
             return math.inf
     return program.solve()

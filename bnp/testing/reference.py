@@ -25,7 +25,8 @@ def every_route(
     car = instance.vehicles[vehicle]
     stations = [s.node for s in instance.stations] if instance.station_visits != 0 else []
     stations *= car.battery is not None
-    exclusive = {station.node for station in instance.stations if station.exclusive}
+    exclusive = {station.node for station in instance.stations if station.plug_limit}
+    ends, depots = (instance.ends, instance.depots) if car.end is None else ("depot", (car.end,))
 
     def grow(nodes: _Ids, leaves: float, most: float) -> Iterator[_Ids]:
         # `leaves` and `most` assume that charging takes no time, which only admits more routes.
@@ -35,22 +36,22 @@ def every_route(
         ]
         options = [n for r in waiting for n in r.pickups] + [n for r in aboard for n in r.dropoffs]
         if not aboard:
-            if instance.ends == "anywhere" or (
-                instance.ends == "station" and nodes[-1] in stations
-            ):
+            if ends == "anywhere" or (ends == "station" and nodes[-1] in stations):
                 yield nodes
-            options += instance.depots
+            options += depots
             if sum(id in stations for id in nodes) < max_stations:
                 options += [id for id in stations if id != nodes[-1] or id in exclusive]
         for id in options:
             node, longer = instance.node(id), (*nodes, id)
+            if instance.travel(nodes[-1], id) == math.inf:
+                continue
             start = max(
                 leaves + instance.travel(nodes[-1], id), -math.inf if node.soft else node.earliest
             )
             left = most - instance.energy(nodes[-1], id) * (car.battery is not None)
             if (start > node.latest + 1e-6 and not node.soft) or left < -1e-6:
                 continue
-            if id in instance.depots:
+            if id in depots:
                 yield longer
             else:
                 yield from grow(
@@ -62,7 +63,7 @@ def every_route(
             origin = instance.node(car.origin)
             yield from grow((car.origin,), origin.earliest + origin.service, car.initial_charge)
             return
-        yield from [()] * (instance.ends != "depot")
+        yield from [()] * (ends != "depot")
         for id in stations * (max_stations > 0):
             yield from grow((id,), instance.node(id).earliest, car.capacity)
 
@@ -84,7 +85,7 @@ def brute_force(
     if instance.station_visits is not None:
         groups += [(station.node,) for station in instance.stations]
         limits += [instance.station_visits] * len(instance.stations)
-    coupled = instance.mission_weight or any(station.exclusive for station in instance.stations)
+    coupled = instance.mission_weight or any(station.plug_limit for station in instance.stations)
     # Routes by themselves, without the mission, cost no more than they do together.
     apart = instance.replace(mission_weight=0)
     plans: dict[_Ids, list[tuple[float, tuple[_Ids, ...]]]] = {(0,) * len(limits): [(0.0, ())]}

@@ -1,5 +1,7 @@
 """A Hypothesis strategy for small instances with the features of richer fleets."""
 
+import contextlib
+import itertools
 import random
 from collections.abc import Callable, Collection
 from typing import Any
@@ -10,7 +12,8 @@ from hypothesis import strategies as st
 
 from bnp.instances.features import OF_ROUTES
 from bnp.instances.model import Instance
-from bnp.instances.parts import Taper
+from bnp.instances.parts import Break, Node, Taper, Vehicle
+from bnp.runtime.errors import InputError
 from bnp.testing.strategies import instances, seeded
 
 _Change = Callable[[Instance, random.Random], Instance]
@@ -47,6 +50,14 @@ def _curves(station: Any) -> list[Any]:
     ]
 
 
+def _with_drives_of(instance: Instance, like: list[int], **changes: Any) -> Instance:
+    times, energy = (
+        m if m is None else m[np.ix_(like, like)]
+        for m in (instance.travel_times, instance.energy_use)
+    )
+    return instance.replace(travel_times=times, energy_use=energy, **changes)
+
+
 def _alternative_stops(instance: Instance, rng: random.Random) -> Instance:
     """Each new stop has the window of its request's, and the drives of any node."""
     nodes, like, requests = list(instance.nodes), list(range(len(instance.nodes))), []
@@ -58,11 +69,7 @@ def _alternative_stops(instance: Instance, rng: random.Random) -> Instance:
                 like.append(rng.randrange(len(instance.nodes)))
                 nodes.append(attrs.evolve(instance.node(id), id=len(nodes)))
         requests.append(attrs.evolve(request, **others))  # type: ignore[arg-type]
-    times, energy = (
-        m if m is None else m[np.ix_(like, like)]
-        for m in (instance.travel_times, instance.energy_use)
-    )
-    return instance.replace(nodes=nodes, requests=requests, travel_times=times, energy_use=energy)
+    return _with_drives_of(instance, like, nodes=nodes, requests=requests)
 
 
 def _free_start(instance: Instance, rng: random.Random) -> Instance:
@@ -86,6 +93,83 @@ def _no_battery(instance: Instance, rng: random.Random) -> Instance:
             for v in instance.vehicles
         ]
     )
+
+
+def _own_ends(instance: Instance, rng: random.Random) -> Instance:
+    """Often where the vehicle starts, and often at one place for all."""
+    nodes, like, fleet = list(instance.nodes), list(range(len(instance.nodes))), []
+    common, closes = rng.choice(like), rng.choice([48, 64, 64])
+    for v in instance.vehicles:
+        if rng.random() < 0.7:
+            like.append(
+                rng.choice([common, common, v.origin or 0, v.origin or 0, rng.choice(like)])
+            )
+            nodes.append(Node(id=len(nodes), earliest=rng.choice([0, 0, 0, 30]), latest=closes))
+        fleet.append(
+            attrs.evolve(v, end=nodes[-1].id)
+            if len(nodes) > len(instance.nodes) and rng.random() < 0.9
+            else v
+        )
+    depots = instance.depots[: sum(v.end is None for v in fleet) + rng.choice([0, 0, 1])]
+    return _with_drives_of(instance, like, nodes=nodes, vehicles=fleet, depots=depots)
+
+
+def _tied_requests(instance: Instance, rng: random.Random) -> Instance:
+    names = [f"van {k}" for k in range(len(instance.vehicles))]
+    fleet = [attrs.evolve(v, name=name) for v, name in zip(instance.vehicles, names, strict=True)]
+    tie = _each("requests", vehicles=lambda _: [(), names[1:], *([name] for name in names)])
+    return tie(instance.replace(vehicles=fleet), rng)
+
+
+def _stop_times(instance: Instance, rng: random.Random) -> Instance:
+    """Some nodes move to the place of another. Rides may take longer by what is added."""
+    size = len(instance.nodes)
+    like = [rng.choice([k, k, rng.randrange(size)]) for k in range(size)]
+    minutes = [rng.choice([0, 0.5, 1, 3]) for _ in like]
+    nodes = [
+        attrs.evolve(node, name=f"place {k}", stop_time=minutes[k])
+        for node, k in zip(instance.nodes, like, strict=True)
+    ]
+    moved = _with_drives_of(instance, like, nodes=nodes)
+    requests = [
+        attrs.evolve(r, max_ride=moved.transit(r.pickup, r.dropoff) + rng.choice([0, 3, 10, 40]))
+        for r in moved.requests
+    ]
+    return moved.replace(requests=requests)
+
+
+def _closed_roads(instance: Instance, rng: random.Random) -> Instance:
+    ids, share = list(instance.position), rng.choice([0.1, 0.25])
+    times = instance.travel_matrix(ids, ids).copy()
+    rides = {trip for r in instance.requests for trip in itertools.product(r.pickups, r.dropoffs)}
+    for (row, start), (column, end) in itertools.permutations(enumerate(ids), 2):
+        if rng.random() < share and (start, end) not in rides:
+            times[row, column] = np.inf
+    return instance.replace(travel_times=times)
+
+
+def _low_start(instance: Instance, rng: random.Random) -> Instance:
+    def low(v: Vehicle) -> Vehicle:
+        reserve, final = rng.choice([0.25, 0.5]), rng.choice([0, 0, 0.125, v.final_ratio])
+        charge = v.capacity * reserve * rng.choice([0.25, 0.5, 0.75])
+        return attrs.evolve(v, min_ratio=reserve, initial_charge=charge, final_ratio=final)
+
+    return instance.replace(
+        vehicles=[low(v) if rng.random() < 0.6 else v for v in instance.vehicles]
+    )
+
+
+def _breaks(instance: Instance, rng: random.Random) -> Instance:
+    shared, fleet = rng.random() if rng.random() < 0.3 else None, []
+    for v in instance.vehicles:
+        source, rested = rng if shared is None else random.Random(shared), v
+        for _ in range(source.choice([0, 1, 1, 1, 2, 2, 3])):
+            opens, span = source.randint(-4, 52), source.choice([0, 2, 6, 12, 24])
+            more = Break(minutes=source.choice([1, 4, 8, 12]), earliest=opens, latest=opens + span)
+            with contextlib.suppress(InputError):  # It leaves no room for the others.
+                rested = attrs.evolve(rested, breaks=[*rested.breaks, more])
+        fleet.append(rested)
+    return instance.replace(vehicles=fleet)
 
 
 _CHANGES: dict[str, _Change] = {
@@ -121,6 +205,15 @@ _CHANGES: dict[str, _Change] = {
     "a limit on route duration": _each(
         "vehicles", max_duration=lambda _: [None, 8, 12, 16, 20, 24, 32, 40]
     ),
+    "a vehicle's own end": _own_ends,
+    "requests tied to vehicles": _tied_requests,
+    "private rides": _each("requests", private=lambda _: [False, True]),
+    "a limit on detours": _each("requests", max_detour=lambda _: [None, 0, 1, 3, 6]),
+    "stop times": _stop_times,
+    "closed roads": _closed_roads,
+    "a start below the reserve": _low_start,
+    "breaks": _breaks,
+    "a least stay at stations": _each("stations", min_stay=lambda _: [0, 2, 5, 10]),
     "soft windows": _soft_windows,
     "a cost on mission duration": _whole(mission_weight=[0.25, 1]),
     "a cost on arrival times": _whole(arrival_weight=[0.125, 1]),

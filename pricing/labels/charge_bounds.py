@@ -164,6 +164,9 @@ def charge_bounds(priced: PricedNetwork, edges: Edges, timed: Floats) -> ChargeB
         cost_unit=2 * float(largest) / _RANGE,
     )
     enough = int(shuttle.final_charge / bounds.unit)
-    bounds.plain.reshape(-1, BUCKETS, LEVELS)[nodes >= priced.tables.first_depot, :, enough:] = 0
+    ends = (nodes >= priced.tables.first_depot) & (
+        priced.tables.shifts.ending[nodes] == shuttle.ending
+    )
+    bounds.plain.reshape(-1, BUCKETS, LEVELS)[ends, :, enough:] = 0
     _sweep(priced, edges, timed, bounds)
     return bounds

@@ -2,7 +2,7 @@
 
 Because of that order the first route found is a cheapest one, the head of the queue bounds all
 routes not found yet, and a label is rarely dominated by a later one, so only new labels are
-tested. The queue holds (label, arc) pairs, and a label is stored only once it is taken out.
+tested. The queue holds extensions, and a label is stored only once it is taken out.
 """
 
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from bnp.pricing.labels.rejected import NO_PREFIXES, OUTSIDE, Prefixes, follow
 from bnp.pricing.labels.rules import Labels, PricedNetwork, extend_label, label_dominates, lead
 from bnp.pricing.routes.duration import START, is_limited
 from bnp.pricing.routes.profile import CHARGE, READY, most_charge
+from bnp.pricing.routes.rests import choices, most_choices
 from bnp.pricing.tables import is_station
 from bnp.runtime.compiled import TOLERANCE, Floats, Ints, inlined, kernel
 from bnp.runtime.heap import pop, push
@@ -59,11 +60,23 @@ class Search(NamedTuple):
     rival: Ints  # The label stored before this one at its vertex, or -1.
     newest: Ints  # By vertex.
     keys: Floats  # A binary heap, with `entries`.
-    entries: Ints  # label << 32 | arc
+    entries: Ints  # label << 32 | choice * arcs + arc
     found: Ints  # Labels at a depot, cheapest first.
     moves: Ints  # If it has rows: each entry taken out, and the label that stands for it since.
     leads: Floats  # By move: how much cheaper that label is.
     counts: Ints
+
+
+@inlined
+def ways_per_arc(priced: PricedNetwork) -> int:
+    """The most entries that one arc can add to the queue."""
+    return 2 * most_choices(priced.tables, priced.shuttle.breaks) - 1
+
+
+@inlined
+def _arc_and_choice(entry: int, arcs: int) -> tuple[int, int]:
+    code = entry & 0xFFFFFFFF
+    return (code, 0) if code < arcs else (code % arcs, code // arcs)
 
 
 @inlined
@@ -84,8 +97,11 @@ def expand(priced: PricedNetwork, order: SearchOrder, search: Search, label: int
     for arc in range(order.first_out[vertex], order.first_out[vertex + 1]):
         if order.promise[arc] >= allowance or ready > step_of(priced.arcs, arc).latest + TOLERANCE:
             continue
-        search.counts[WORK] += 4
-        if extend_label(priced, labels, label, arc, trial):
+        node, pending = priced.vertices.node[priced.arcs.head[arc]], labels.pending[label]
+        for choice in range(choices(priced.tables, pending, node) if pending else 1):
+            search.counts[WORK] += 4
+            if not extend_label(priced, labels, label, arc, choice, trial):
+                continue
             head, profile = labels.vertex[trial], labels.profile[trial]
             state = state_at(priced.vertices, head, profile[READY])
             rest = order.bounds[state]
@@ -96,8 +112,11 @@ def expand(priced: PricedNetwork, order: SearchOrder, search: Search, label: int
                 rest = max(rest, charge_bound(priced, order.charge_bounds, head, profile))
             key = labels.cost[trial] + rest
             if key < order.threshold:
-                push(search.keys, search.entries, search.counts[QUEUED], key, label << 32 | arc)
+                entry = label << 32 | choice * len(order.promise) + arc
+                push(search.keys, search.entries, search.counts[QUEUED], key, entry)
                 search.counts[QUEUED] += 1
+            if node >= priced.tables.first_depot:  # One way to end is enough.
+                break
 
 
 @inlined
@@ -109,6 +128,7 @@ def _resembles(labels: Labels, margin: float, a: int, b: int) -> bool:
         and labels.profile[a, CHARGE] + margin >= labels.profile[b, CHARGE]
         and most_charge(labels.profile[a]) + margin >= most_charge(labels.profile[b])
         and labels.duration[a, START] >= labels.duration[b, START]
+        and labels.pending[a] <= labels.pending[b]
     )
 
 
@@ -153,29 +173,32 @@ def _circles(priced: PricedNetwork, search: Search, label: int, node: int) -> bo
 def run(priced: PricedNetwork, order: SearchOrder, search: Search, until_work: int) -> int:
     """Search on until FINISHED, PAUSED at `until_work`, or some array is FULL."""
     counts, labels = search.counts, search.labels
+    ways = ways_per_arc(priced)
     while counts[QUEUED] and counts[FOUND] < order.wanted:
         if counts[WORK] >= until_work:
             return PAUSED
-        new, head = counts[LABELS], priced.arcs.head[search.entries[0] & 0xFFFFFFFF]
+        arc, choice = _arc_and_choice(search.entries[0], len(order.promise))
+        new, head = counts[LABELS], priced.arcs.head[arc]
         if (
             new + 2 > len(labels.cost)
-            or counts[QUEUED] + order.first_out[head + 1] - order.first_out[head] > len(search.keys)
+            or counts[QUEUED] + ways * (order.first_out[head + 1] - order.first_out[head])
+            > len(search.keys)
             or 0 < len(search.moves) == counts[MOVES]
         ):
             return FULL
         entry = pop(search.keys, search.entries, counts[QUEUED])
         counts[QUEUED] -= 1
-        extend_label(priced, labels, entry >> 32, entry & 0xFFFFFFFF, new)
+        extend_label(priced, labels, entry >> 32, arc, choice, new)
         at_depot = priced.vertices.node[head] >= priced.tables.first_depot
         before = search.prefix[entry >> 32]
-        prefix = follow(order.rejected, before, priced.arcs.id[entry & 0xFFFFFFFF])
+        prefix = follow(order.rejected, before, priced.arcs.id[arc])
         if (at_depot and prefix != OUTSIDE) or (
             before != OUTSIDE and _circles(priced, search, entry >> 32, priced.vertices.node[head])
         ):
             continue
         dominator = -1 if at_depot else _dominator(priced, order, search, new)
         if len(search.moves):
-            search.moves[counts[MOVES], 0] = entry
+            search.moves[counts[MOVES], 0] = entry >> 32 << 32 | arc
             search.moves[counts[MOVES], 1] = new if dominator < 0 else dominator
             search.leads[counts[MOVES]] = (
                 0.0 if dominator < 0 else lead(priced, labels, dominator, new)
@@ -183,7 +206,7 @@ def run(priced: PricedNetwork, order: SearchOrder, search: Search, until_work: i
             counts[MOVES] += 1
         if dominator >= 0:
             continue
-        search.parent[new], search.arc[new] = entry >> 32, entry & 0xFFFFFFFF
+        search.parent[new], search.arc[new] = entry >> 32, arc
         search.prefix[new] = prefix
         if prefix == OUTSIDE:
             search.rival[new], search.newest[head] = search.newest[head], new
@@ -209,7 +232,10 @@ def bound_arcs(search: Search, through: Floats, least: Floats) -> None:
     for label in search.found[: counts[FOUND]]:
         through[label] = labels.cost[label]
     for slot in range(counts[QUEUED]):
-        label, arc = search.entries[slot] >> 32, search.entries[slot] & 0xFFFFFFFF
+        label, arc = (
+            search.entries[slot] >> 32,
+            _arc_and_choice(search.entries[slot], len(least))[0],
+        )
         through[label] = min(through[label], search.keys[slot])
         least[arc] = min(least[arc], search.keys[slot])
     changed = True

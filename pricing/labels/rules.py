@@ -11,9 +11,8 @@ from bnp.pricing.routes.duration import (
     extend_duration,
     is_limited,
     no_longer,
-    start_duration,
 )
-from bnp.pricing.routes.profile import READY, SPARE, advance, covers, set_out
+from bnp.pricing.routes.profile import READY, SPARE, advance, covers
 from bnp.pricing.routes.resources import (
     copy_values,
     follow_leg,
@@ -21,6 +20,7 @@ from bnp.pricing.routes.resources import (
     no_worse,
     start_values,
 )
+from bnp.pricing.routes.rests import begin_day, follow_choice, is_resting, no_more_breaks
 from bnp.pricing.tables import Tables, VehicleData
 from bnp.runtime.compiled import TIE, Bits, Floats, Ints, inlined, kernel
 
@@ -33,6 +33,7 @@ class Labels(NamedTuple):
     odd: Bits  # The bits of `Penalties`.
     duration: Floats  # Used only if the vehicle's is limited.
     values: Floats  # Of a user's resources.
+    pending: Ints  # The state of its breaks.
 
 
 class PricedNetwork(NamedTuple):
@@ -57,19 +58,25 @@ def label_table(tables: Tables, arcs: Arcs, rows: int, cut_words: int = 0) -> La
         odd=np.zeros((rows, cut_words), np.uint64),
         duration=np.zeros((rows, DURATION_WIDTH)),
         values=np.zeros((rows, tables.resources.width)),
+        pending=np.zeros(rows, np.int64),
     )
 
 
 @kernel
-def start_label(priced: PricedNetwork, origin: int, labels: Labels, new: int) -> None:
+def start_label(priced: PricedNetwork, origin: int, opening: int, labels: Labels, new: int) -> bool:
+    """Write the label of a vehicle that begins its day in this way, if that is feasible."""
+    tables, shuttle, profile = priced.tables, priced.shuttle, labels.profile[new]
     labels.vertex[new], labels.cost[new] = origin, 0.0
-    set_out(priced.tables, priced.shuttle, labels.profile[new])
-    if is_limited(priced.shuttle):
-        start_duration(priced.tables, priced.shuttle, labels.profile[new], labels.duration[new])
-    start_values(priced.tables, priced.shuttle.origin, labels.values[new])
-    state = state_at(priced.vertices, origin, labels.profile[new, READY])
+    begins, move = begin_day(tables, shuttle, opening, profile, labels.duration[new])
+    labels.pending[new] = move.pending
+    start_values(tables, shuttle.origin, labels.values[new])
+    state = state_at(priced.vertices, origin, profile[READY])
     for word in range(labels.closed.shape[1]):
         labels.closed[new, word] = priced.vertices.unreachable[state, word]
+    for request in range(tables.riders.barred.shape[1]):
+        if tables.riders.barred[shuttle.permit, request]:
+            labels.closed[new, request >> 6] |= np.uint64(1) << np.uint64(request & 63)
+    return begins < np.inf
 
 
 @inlined
@@ -85,8 +92,13 @@ def _follow_arc(priced: PricedNetwork, arc: int, before: Floats, after: Floats) 
 
 
 @inlined
-def extend_label(priced: PricedNetwork, labels: Labels, old: int, arc: int, new: int) -> bool:
-    """Write the extension of row `old` along `arc` into row `new`, if it is feasible."""
+def extend_label(
+    priced: PricedNetwork, labels: Labels, old: int, arc: int, choice: int, new: int
+) -> bool:
+    """Write the extension of row `old` along `arc` into row `new`, if it is feasible.
+
+    `choice` says which breaks it takes at the end of the arc.
+    """
     arcs, closed = priced.arcs, labels.closed
     head = arcs.head[arc]
     bit = np.uint64(1) << np.uint64(head & 63)
@@ -99,10 +111,20 @@ def extend_label(priced: PricedNetwork, labels: Labels, old: int, arc: int, new:
         return False
     tables, shuttle, profile = priced.tables, priced.shuttle, labels.profile[new]
     step, node = step_of(arcs, arc), priced.vertices.node[head]
-    if not advance(tables, shuttle, labels.profile[old], step, node, profile):
-        return False
-    if is_limited(shuttle) and not extend_duration(
-        tables, shuttle, labels.duration[old], step, node, profile, labels.duration[new]
+    if is_resting(tables, shuttle):
+        copy_values(labels.profile[old], profile)
+        copy_values(labels.duration[old], labels.duration[new])
+        start, pending = priced.vertices.node[arcs.tail[arc]], labels.pending[old]
+        labels.pending[new] = follow_choice(
+            tables, shuttle, step, start, node, pending, choice, profile, labels.duration[new], True
+        )
+        if labels.pending[new] < 0:
+            return False
+    elif not advance(tables, shuttle, labels.profile[old], step, node, profile) or (
+        is_limited(shuttle)
+        and not extend_duration(
+            tables, shuttle, labels.duration[old], step, node, profile, labels.duration[new]
+        )
     ):
         return False
     if tables.resources.width and not _follow_arc(
@@ -139,6 +161,10 @@ def label_dominates(priced: PricedNetwork, labels: Labels, a: int, b: int) -> bo
         if labels.closed[a, word] & ~labels.closed[b, word]:
             return False
     if is_limited(priced.shuttle) and not no_longer(labels.duration[a], labels.duration[b]):
+        return False
+    if priced.shuttle.breaks and not no_more_breaks(
+        priced.tables, labels.pending[a], labels.pending[b]
+    ):
         return False
     return (
         covers(labels.profile[a], labels.profile[b], priced.tables.charging.rates)

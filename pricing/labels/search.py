@@ -1,10 +1,11 @@
 """Runs the labeling search over a priced network, for every kind of vehicle."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import define, evolve, frozen
 
 from bnp.pricing.graph import BUCKETS
 from bnp.pricing.labels.charge_bounds import LEVELS, NO_CHARGE_BOUNDS, charge_bounds
@@ -26,6 +27,7 @@ from bnp.pricing.labels.labeling import (
     expand,
     run,
     trace_path,
+    ways_per_arc,
     weigh_arcs,
 )
 from bnp.pricing.labels.rejected import NO_PREFIXES
@@ -33,8 +35,9 @@ from bnp.pricing.labels.rules import Labels, PricedNetwork, label_table, start_l
 from bnp.pricing.network import Network
 from bnp.pricing.routes.duration import is_limited
 from bnp.pricing.routes.evaluation import route_cost, trace
+from bnp.pricing.routes.rests import is_resting, openings
 from bnp.pricing.tables import VehicleData
-from bnp.runtime.budget import Budget
+from bnp.runtime.budget import Budget, Stopped
 from bnp.runtime.compiled import Floats, grown
 
 ArcPath = tuple[int, ...]
@@ -43,6 +46,10 @@ ArcPath = tuple[int, ...]
 _SLICE = 2_000_000
 _ENDLESS = 2**62
 _DEADLINES = 24
+_UNDECIDED = (
+    "a route may just be feasible with a break across the opening of a station, or with a rest "
+    "across a bend of a charging curve, which we cannot decide"
+)
 
 
 @frozen
@@ -91,6 +98,34 @@ def deadline_bounds(network: Network, costs: Floats) -> DeadlineBounds:
     return DeadlineBounds(deadlines, np.array(rows))
 
 
+@define
+class _Guide:
+    """The bounds for the vehicles with one choice of ends and of requests."""
+
+    costs: Floats  # Infinite on the arcs that they cannot use.
+    bounds: Floats
+    promise: Floats
+    by_deadline: DeadlineBounds = NO_DEADLINES
+
+
+def _guide(network: Network, priced: PricedNetwork) -> _Guide:
+    tables, arcs, shuttle, costs = network.tables, network.arcs, priced.shuttle, priced.costs
+    if tables.shifts.ending.any() or len(tables.riders.barred):
+        nodes = network.vertices.node
+        closed = (nodes >= tables.first_depot) & (tables.shifts.ending[nodes] != shuttle.ending)
+        closed = closed[arcs.head]
+        if len(tables.riders.barred):
+            barred = np.zeros(64 * arcs.requests.shape[1], bool)
+            barred[: tables.requests] = tables.riders.barred[shuttle.permit]
+            closed |= (arcs.requests & np.packbits(barred, bitorder="little").view(np.uint64)).any(
+                1
+            )
+        costs = np.where(closed, np.inf, costs)
+    guide = _Guide(costs, completion_bounds(network, costs), np.zeros(len(costs)))
+    weigh_arcs(priced._replace(costs=costs), guide.bounds, guide.promise)
+    return guide
+
+
 class Pricing:
     """A network under one set of arc costs. Drives between stations must not cost below zero."""
 
@@ -104,17 +139,23 @@ class Pricing:
         self.limited = any(map(is_limited, network.preprocessed.fleet))
         any_shuttle = network.preprocessed.fleet[0]
         self.priced_network = network_at(network, costs, any_shuttle, penalties)
-        self.bounds = completion_bounds(network, costs)
+        self.resting = any(is_resting(network.tables, s) for s in network.preprocessed.fleet)
+        self.guides: dict[tuple[int, int], _Guide] = {}
+        for shuttle in map(network.shuttle, network.origins):
+            if (key := (shuttle.ending, shuttle.permit)) not in self.guides:
+                self.guides[key] = _guide(network, self.priced_network._replace(shuttle=shuttle))
         self.charge_bounds = dict.fromkeys(self.kinds, NO_CHARGE_BOUNDS)
-        self.by_deadline = NO_DEADLINES
-        self.promise = np.zeros(len(costs))
-        weigh_arcs(self.priced_network, self.bounds, self.promise)
+        self.states = BUCKETS * len(network.vertices.node)
+
+    def _guide_of(self, shuttle: VehicleData) -> _Guide:
+        return self.guides[shuttle.ending, shuttle.permit]
 
     def sharpen(self) -> None:
         """Find bounds that know battery and duration, at about `sharpening_work`, if they fit."""
-        if self.limited:
-            self.by_deadline = deadline_bounds(self.network, self.priced_network.costs)
-        if 16 * LEVELS * len(self.bounds) * len(self.kinds) < self.budget.memory:
+        for guide in self.guides.values() if self.limited else ():
+            self.budget.check()
+            guide.by_deadline = deadline_bounds(self.network, guide.costs)
+        if 16 * LEVELS * self.states * len(self.kinds) < self.budget.memory:
             for kind, origins in self.kinds.items():
                 self.budget.check()
                 priced_network = self.priced_network._replace(
@@ -122,12 +163,14 @@ class Pricing:
                 )
                 if priced_network.shuttle.electric:
                     self.charge_bounds[kind] = charge_bounds(
-                        priced_network, self.network.edges, self.bounds
+                        priced_network,
+                        self.network.edges,
+                        self._guide_of(priced_network.shuttle).bounds,
                     )
 
     @property
     def sharpening_work(self) -> int:
-        return 4 * (len(self.network.edges.arc) + len(self.bounds))
+        return 4 * (len(self.network.edges.arc) + self.states) * len(self.guides)
 
     def cheapest(
         self,
@@ -141,22 +184,26 @@ class Pricing:
         while True:
             priced = self._search(threshold, wanted, coarseness, work)
             spent += priced.work
-            kept = [k for k, route in enumerate(priced.routes) if self._keeps_duration(route)]
-            if len(kept) < len(priced.routes):
-                self.network.rejected.add(r for k, r in enumerate(priced.routes) if k not in kept)
-                if 0 not in kept:
+            kept = [k for k, route in enumerate(priced.routes) if self._is_feasible(route)]
+            others = [route for k, route in enumerate(priced.routes) if k not in kept]
+            wrong = [r for r in others if not (self.resting and self._is_feasible(r, hopeful=True))]
+            if wrong:
+                self.network.rejected.add(wrong)
+                if priced.routes[0] in wrong or not kept:
                     continue
+            if others and not kept and not coarseness:
+                raise Stopped("numerics", _UNDECIDED)
             routes, costs = [priced.routes[k] for k in kept], [priced.costs[k] for k in kept]
             return evolve(priced, routes=routes, costs=costs, work=spent)
 
-    def _keeps_duration(self, route: ArcPath) -> bool:
-        """The evaluator's word on a route. The labels may have relaxed its limit on duration."""
+    def _is_feasible(self, route: ArcPath, hopeful: bool = False) -> bool:
+        """The evaluator's word on a route. The labels may have relaxed its duration or rests."""
         network = self.network
-        if not self.limited:
+        if not (self.limited or self.resting):
             return True
         arcs = np.searchsorted(network.arcs.id, route)
         shuttle, nodes = network.shuttle(network.arcs.tail[arcs[0]]), np.array(network.nodes(arcs))
-        memo = trace(network.tables, len(nodes), len(nodes))
+        memo = trace(network.tables, len(nodes), len(nodes), hopeful)
         return route_cost(network.tables, shuttle, nodes, memo) < math.inf
 
     def _search(self, threshold: float, wanted: int, coarseness: float, work: int) -> Priced:
@@ -175,14 +222,14 @@ class Pricing:
             for label in search.found[: search.counts[FOUND]].tolist():
                 found.append((float(search.labels.cost[label]), self._path(search, label)))
             spent += int(search.counts[WORK])
-        found.sort()
+        found = sorted(set(found))  # Choices of breaks may give one route twice.
         costs = [cost for cost, _ in found]
         least = -math.inf if coarseness else float(min([least, *costs]))
         return Priced([route for _, route in found], costs, least, complete, spent)
 
     def least_through_arcs(self, threshold: float, work: int = _ENDLESS) -> Floats:
         """By arc, a bound on the routes that use it; infinity if none is below the threshold."""
-        least = np.full(len(self.promise), np.inf)
+        least = np.full(len(self.network.arcs.id), np.inf)
         for priced_network, order, search in self._starts(threshold, _ENDLESS, 0.0, record=True):
             search = self._advance(priced_network, order, search, work)
             if search.counts[QUEUED]:  # Any arc may lie beyond what is still in the queue.
@@ -195,19 +242,23 @@ class Pricing:
     ) -> Iterator[tuple[PricedNetwork, SearchOrder, Search]]:
         network = self.network
         for kind, origins in self.kinds.items():
+            priced_network = self.priced_network._replace(shuttle=network.shuttle(origins[0]))
+            guide = self._guide_of(priced_network.shuttle)
+            ways = range(openings(network.tables, priced_network.shuttle))
             order = SearchOrder(
                 network.first_out,
-                self.bounds,
+                guide.bounds,
                 self.charge_bounds[kind],
-                self.promise,
+                guide.promise,
                 threshold,
                 wanted,
                 coarseness,
                 NO_PREFIXES if record else network.rejected.prefixes,
-                self.by_deadline,
+                guide.by_deadline,
             )
-            rows = len(origins) + 1024
-            slots = int(sum(np.diff(network.first_out)[origins])) + 8192
+            rows = len(origins) * len(ways) + 1024
+            slots = int(sum(np.diff(network.first_out)[origins]))
+            slots = slots * len(ways) * ways_per_arc(priced_network) + 8192
             search = Search(
                 label_table(
                     network.tables, network.arcs, rows, self.priced_network.penalties.flips.shape[1]
@@ -224,12 +275,13 @@ class Pricing:
                 leads=np.zeros(rows if record else 0),
                 counts=np.zeros(5, np.int64),
             )
-            for label, origin in enumerate(origins):
+            for origin, opening in itertools.product(origins, ways):
                 priced_network = self.priced_network._replace(shuttle=network.shuttle(origin))
-                start_label(priced_network, origin, search.labels, label)
-                search.parent[label] = -1
-                search.counts[LABELS] += 1
-                expand(priced_network, order, search, label)
+                label = int(search.counts[LABELS])
+                if start_label(priced_network, origin, opening, search.labels, label):
+                    search.parent[label] = -1
+                    search.counts[LABELS] += 1
+                    expand(priced_network, order, search, label)
             yield priced_network, order, search
 
     def _advance(
@@ -241,16 +293,18 @@ class Pricing:
             if state == FINISHED:
                 break
             if state == FULL:
-                search = self._enlarged(search)
+                search = self._enlarged(search, ways_per_arc(priced_network))
         return search
 
-    def _enlarged(self, search: Search) -> Search:
+    def _enlarged(self, search: Search, ways: int) -> Search:
         def room(array_length: int, needed: int) -> int:
             return array_length if needed < array_length else 2 * int(needed)
 
         counts = search.counts
         rows = room(len(search.parent), counts[LABELS] + 2)
-        slots = room(len(search.keys), counts[QUEUED] + np.diff(self.network.first_out).max())
+        slots = room(
+            len(search.keys), counts[QUEUED] + ways * np.diff(self.network.first_out).max()
+        )
         moves = room(len(search.moves), counts[MOVES]) if len(search.moves) else 0
         per_label = sum(column[0].nbytes for column in search.labels) + 40
         self.budget.reserve(

@@ -24,7 +24,7 @@ from bnp.pricing.routes.schedule import (
     summarise,
     timeline,
 )
-from bnp.pricing.tables import Tables, VehicleData, energy, travel
+from bnp.pricing.tables import Tables, VehicleData, energy, is_private, travel
 from bnp.runtime.budget import Budget
 from bnp.runtime.compiled import TOLERANCE, Floats, Ints, grown, helper, inlined, kernel
 
@@ -90,6 +90,18 @@ def _append(tables: Tables, shortest: Floats, path: _Path, depth: int, node: int
     return meet_ride_limits(line, shifts, depth + 1)
 
 
+@inlined
+def _barred_permits(tables: Tables, nodes: Ints) -> int:
+    """How many of the vehicles' permits lack one of these requests."""
+    count = 0
+    for row in range(len(tables.riders.barred)):
+        lacking = False
+        for node in nodes:
+            lacking |= tables.riders.barred[row, node % tables.requests]
+        count += lacking
+    return count
+
+
 @helper
 def write_fragment(
     tables: Tables, nodes: Ints, work: Scratch, found: Fragments, count: int
@@ -100,6 +112,9 @@ def write_fragment(
     for node in nodes:  # Every plan is charged all penalties, and earns back those it avoids.
         cost -= max(tables.riders.penalty[node], 0.0) if node < tables.requests else 0.0
     if cost == np.inf or 0 < summary.barred == (1 << len(tables.riders.seat_layouts)) - 1:
+        return False
+    permits = len(tables.riders.barred)
+    if permits and _barred_permits(tables, nodes) == permits:
         return False
     values, start = found.values[count], found.starts[count]
     values[COST], values[PEAK_LOAD], values[BARRED] = cost, summary.peak_load, summary.barred
@@ -151,6 +166,12 @@ def _explore(
                 path.position[path.nodes[depth]] = -1
             continue
         used = path.used[depth] + (energy(tables, path.nodes[depth - 1], node) if depth else 0.0)
+        if (
+            depth
+            and node < tables.requests
+            and (is_private(tables, node) or is_private(tables, path.nodes[0]))
+        ):
+            continue
         if used > largest.battery + TOLERANCE or not _append(tables, shortest, path, depth, node):
             continue
         load = path.load[depth] + tables.riders.load[node]

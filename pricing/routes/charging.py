@@ -23,7 +23,7 @@ from bnp.pricing.routes.profile import (
     set_out,
 )
 from bnp.pricing.routes.schedule import fits, scratch, summarise
-from bnp.pricing.tables import Tables, VehicleData, is_station
+from bnp.pricing.tables import Tables, VehicleData, driving_matrix, is_station, may_serve_all
 from bnp.runtime.compiled import Floats, kernel
 
 
@@ -42,12 +42,12 @@ class _Label(NamedTuple):
 
 
 def legs_of(tables: Tables, shuttle: VehicleData, customers: Sequence[int]) -> list[Leg] | None:
-    """`None` if windows, ride limits or seats rule out a fragment."""
+    """`None` if windows, ride limits, seats or the vehicle rule out a fragment."""
     nodes, first, found = np.array(customers, np.int64), 0, []
     while first < len(nodes):
         stops = nodes[first : fragment_end(tables, nodes, first) + 1]
         summary = summarise(tables, stops, scratch(len(stops)))
-        if not fits(summary, shuttle):
+        if not (fits(summary, shuttle) and may_serve_all(tables, shuttle, stops)):
             return None
         found.append(Leg(stops.tolist(), summary.step))
         first += len(stops)
@@ -98,7 +98,7 @@ def quickest_path(
     energy = (
         tables.drives.energy_use
         if len(tables.drives.energy_use)
-        else tables.drives.discharge * tables.drives.travel_times
+        else tables.drives.discharge * driving_matrix(tables)
     )
     minutes = _least_rest(tables, tables.drives.travel_times, legs, depots, 2)
     needed = _least_rest(tables, energy, legs, depots, 3) + shuttle.final_charge

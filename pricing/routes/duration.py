@@ -8,7 +8,7 @@ with charge `c` only if, besides,
 
 where `pace` is the least minutes per unit of energy. Eliminating the variables of a drive or a
 charge leaves inequalities of these four forms. So with at most one rate they are exact; with more
-they are a relaxation, which `route.route_cost` settles.
+they are a relaxation, which `evaluation.route_cost` settles.
 """
 
 import math
@@ -51,9 +51,17 @@ def _tighten(pace: float, profile: Floats, duration: Floats) -> None:
 @inlined
 def start_duration(tables: Tables, shuttle: VehicleData, profile: Floats, duration: Floats) -> None:
     """The resource of a vehicle about to leave its origin with this profile."""
+    start_duration_at(tables, shuttle, tables.earliest[shuttle.origin], profile, duration)
+
+
+@inlined
+def start_duration_at(
+    tables: Tables, shuttle: VehicleData, begins: float, profile: Floats, duration: Floats
+) -> None:
+    """The same for one that `begins` its day no earlier than this."""
     origin = shuttle.origin
     duration[ELAPSED], duration[CHARGED] = tables.service[origin], -math.inf
-    duration[START] = max(tables.earliest[origin], min(tables.latest[origin], shuttle.latest_start))
+    duration[START] = max(begins, min(tables.latest[origin], shuttle.latest_start))
     duration[SPARED] = math.inf
     _tighten(_pace(tables), profile, duration)
 
@@ -99,6 +107,16 @@ def extend_duration(
             ends - last_start(tables, shuttle, after),
         )
     return least <= shuttle.max_duration + TOLERANCE
+
+
+@inlined
+def stand(
+    tables: Tables, shuttle: VehicleData, profile: Floats, duration: Floats, minutes: float
+) -> bool:
+    """Follow minutes at a station that pass however little it charges, and which gave `profile`."""
+    duration[ELAPSED] += minutes
+    _tighten(_pace(tables), profile, duration)
+    return duration[ELAPSED] <= shuttle.max_duration + TOLERANCE
 
 
 @inlined

@@ -21,26 +21,59 @@ from bnp.pricing.routes.profile import (
     CHARGE,
     READY,
     SPARE,
+    Step,
     advance,
     covers,
     empty_drive,
     ready_with,
     set_out,
+    top_up,
 )
 from bnp.pricing.routes.resources import follow_path, start_values
-from bnp.pricing.routes.schedule import Scratch, fits, scratch, summarise
+from bnp.pricing.routes.rest_search import (
+    BEGINS,
+    BLOCK,
+    DURATION,
+    GAINED,
+    LINGER,
+    STEP,
+    UNTIL,
+    after_rest,
+    lay_out_moves,
+    next_rests,
+    rest_table,
+    step_at,
+    taken_breaks,
+)
+from bnp.pricing.routes.rests import NO_BLOCK, is_resting, linger, rate_holds_to
+from bnp.pricing.routes.schedule import Scratch, fits, fragment_end, scratch, summarise
+from bnp.pricing.shifts import OPENS
 from bnp.pricing.tables import (
     NOWHERE,
     Tables,
     VehicleData,
+    driving,
     energy,
     is_station,
+    may_serve_all,
     shuttles,
     tabulate,
     travel,
 )
 from bnp.runtime.compiled import TIE, TOLERANCE, Floats, Ints, inlined, kernel, pasted
 from bnp.runtime.errors import InputError
+
+__all__ = [
+    "Trace",
+    "charging_minutes",
+    "fragment_end",
+    "renumber",
+    "require_routes_apart",
+    "route_cost",
+    "schedule",
+    "schedule_route",
+    "trace",
+]
 
 _PROBES = 120
 _GOLDEN = (3 - 5**0.5) / 2
@@ -54,9 +87,11 @@ class Trace(NamedTuple):
     work: Scratch
     duration: Floats
     values: Floats  # Of a user's resources.
+    rests: Floats  # The table of `rest_search`.
+    hopeful: bool  # See `rests`.
 
 
-def trace(tables: Tables, stops: int, fragment_stops: int) -> Trace:
+def trace(tables: Tables, stops: int, fragment_stops: int, hopeful: bool = False) -> Trace:
     """Room for routes and fragments of up to these lengths."""
     width = SPARE + len(tables.charging.rates)
     return Trace(
@@ -65,17 +100,9 @@ def trace(tables: Tables, stops: int, fragment_stops: int) -> Trace:
         scratch(fragment_stops),
         np.zeros(DURATION_WIDTH),
         np.zeros(tables.resources.width),
+        rest_table(tables, stops),
+        hopeful,
     )
-
-
-@inlined
-def fragment_end(tables: Tables, nodes: Ints, first: int) -> int:
-    """The position at which the vehicle is empty again after the pickup at `first`."""
-    last, load = first, tables.riders.load[nodes[first]]
-    while load:
-        last += 1
-        load += tables.riders.load[nodes[last]]
-    return last
 
 
 @kernel
@@ -87,17 +114,30 @@ def _drive_route(
     delay: float,
     limited: bool | np.bool_,
 ) -> float:
-    """The cost if the vehicle sets out `delay` late, or if `limited`, as late as it likes."""
+    """The cost if the vehicle sets out `delay` late, or if `limited`, as late as it likes.
+
+    A vehicle that rests makes the moves that `memo.rests` holds.
+    """
     profile, cost, position, fixed = memo.arrivals[0], 0.0, 1, 0.0
     set_out(tables, shuttle, profile)
+    resting, until = is_resting(tables, shuttle), -np.inf
     profile[READY] += delay
+    if resting:
+        profile[READY] += memo.rests[0, BEGINS] - tables.earliest[nodes[0]]
+        profile = memo.leaving
+        step = step_at(memo.rests[0], STEP)
+        if not advance(tables, shuttle, memo.arrivals[0], step, nodes[0], profile):
+            return np.inf
     if limited:
         start_duration(tables, shuttle, profile, memo.duration)
     while position < len(nodes):
         start, node = nodes[position - 1], nodes[position]
         step, after = empty_drive(tables, start, node), memo.arrivals[position]
-        cost += tables.weights.driving * travel(tables, start, node)
+        cost += tables.weights.driving * driving(tables, start, node)
         while True:  # The drive, and then the fragment that it leads to.
+            if resting:
+                step = step_at(memo.rests[position], STEP)
+                step = Step(max(step.earliest, until), step.latest, step.duration, step.energy)
             if not advance(tables, shuttle, profile, step, node, after) or (
                 limited
                 and not extend_duration(
@@ -106,6 +146,10 @@ def _drive_route(
             ):
                 return np.inf
             profile = after
+            if resting:
+                row, charge = memo.rests[position], after[CHARGE]
+                linger(tables, shuttle, node, after, row[LINGER], memo.hopeful)
+                row[GAINED], until = after[CHARGE] - charge, row[UNTIL]
             if node >= tables.requests:
                 break
             last = fragment_end(tables, nodes, position)
@@ -127,6 +171,10 @@ def _set_out_late(tables: Tables, shuttle: VehicleData, nodes: Ints, memo: Trace
     rise as a convex function. So a golden-section search finds its least.
     """
     opens, end = tables.earliest[nodes[0]], memo.arrivals[len(nodes) - 1]
+    if is_resting(tables, shuttle):
+        opens = memo.rests[0, BEGINS]
+        for k in range(DURATION_WIDTH):
+            memo.duration[k] = memo.rests[len(nodes) - 1, DURATION + k]
     high = max(last_start(tables, shuttle, memo.duration) - opens, 0.0)
     late = (
         ready_with(end, tables.charging.rates, shuttle.final_charge) - opens - shuttle.max_duration
@@ -161,10 +209,19 @@ def route_cost(tables: Tables, shuttle: VehicleData, nodes: Ints, memo: Trace) -
         start_values(tables, shuttle.origin, memo.values)
         if not follow_path(tables, nodes, memo.values):
             return np.inf
-    limited = is_limited(shuttle)
-    cost = _drive_route(tables, shuttle, nodes, memo, 0.0, limited)
-    timed = limited and cost < np.inf and nodes[-1] >= tables.first_depot
-    return np.inf if timed and not _set_out_late(tables, shuttle, nodes, memo) else cost
+    limited, resting = is_limited(shuttle), is_resting(tables, shuttle)
+    if not may_serve_all(tables, shuttle, nodes) or (
+        resting and not lay_out_moves(tables, shuttle, nodes, memo.rests, memo.work)
+    ):
+        return np.inf
+    while not resting or next_rests(tables, shuttle, nodes, memo.rests, memo.hopeful):
+        cost = _drive_route(tables, shuttle, nodes, memo, 0.0, limited and not resting)
+        timed = limited and nodes[-1] >= tables.first_depot
+        if cost < np.inf and (not timed or _set_out_late(tables, shuttle, nodes, memo)):
+            return cost
+        if not resting:
+            break
+    return np.inf
 
 
 @inlined
@@ -193,47 +250,69 @@ def _plan_charges(
         previous, node = nodes[position - 1], nodes[position]
         if node < len(tables.riders.cargo):
             extra -= tables.riders.cargo[node, 1]
-        used[position] = energy(tables, previous, node) + extra * travel(tables, previous, node)
+        used[position] = energy(tables, previous, node) + extra * driving(tables, previous, node)
+        if top_up(tables, previous, node) >= 0:
+            used[position] = 0.0
         target[position] = needed
         rank = tables.charging.rate_rank[node]
         if rank >= 0:
             # Bring along what is free or comes from faster stations; take the rest here.
-            brought = memo.arrivals[position, CHARGE]
+            gained = memo.rests[position, GAINED] if len(memo.rests) else 0.0
+            brought = free = memo.arrivals[position, CHARGE] - gained
             for faster in range(rank):
                 brought += memo.arrivals[position, SPARE + faster]
-            needed = min(needed, brought)
+            needed = min(needed, max(free, min(needed - gained, brought)))
         needed += used[position]
+
+
+@inlined
+def _charge_after(
+    tables: Tables, shuttle: VehicleData, node: int, charge: float, minutes: float
+) -> float:
+    """What so many minutes at a station make of a charge."""
+    for rank in range(len(tables.charging.rates)):
+        rate = tables.charging.rates[rank]
+        taken = max(min(rate_holds_to(tables, shuttle, node, rank) - charge, minutes * rate), 0.0)
+        charge, minutes = charge + taken, minutes - taken / rate
+    return charge
 
 
 @kernel
 def _fill_schedule(
-    tables: Tables,
-    shuttle: VehicleData,
-    nodes: Ints,
-    work: Scratch,
-    starts: Floats,
-    charging: Floats,
+    tables: Tables, shuttle: VehicleData, nodes: Ints, memo: Trace, starts: Floats, charging: Floats
 ) -> None:
     """The earliest least-cost schedule.
 
     After the origin's start, `starts` comes in as targets, and `charging` as energy.
     """
-    charge, scheduled = shuttle.initial_charge, 0
+    charge, scheduled, work, stays = shuttle.initial_charge, 0, memo.work, tables.shifts.min_stay
+    rests = memo.rests[: len(nodes) * is_resting(tables, shuttle)]
+    leaves = after_rest(tables, rests, 0, starts[0] + tables.service[nodes[0]])
     for position in range(1, len(nodes)):
         previous, node = nodes[position - 1], nodes[position]
         charge, charging[position] = charge - charging[position], 0.0
+        if position == scheduled:
+            leaves = after_rest(tables, rests, position, starts[position] + tables.service[node])
         if position <= scheduled:
             continue
-        if tables.charging.rate_rank[node] >= 0:
-            target = max(min(starts[position], shuttle.battery), charge)
-            charging[position], charge = (
-                charging_minutes(tables, shuttle, node, charge, target),
-                target,
-            )
-        elif tables.charging.swap_time >= 0 and is_station(tables, node):
-            charging[position] = tables.charging.swap_time
-        leaves = starts[position - 1] + tables.service[previous] + charging[position - 1]
-        starts[position] = max(leaves + travel(tables, previous, node), tables.earliest[node])
+        arrives, target = leaves + travel(tables, previous, node), starts[position]
+        rested = after_rest(tables, rests, position, arrives)
+        starts[position] = max(
+            arrives if is_station(tables, node) else rested, tables.earliest[node]
+        )
+        if is_station(tables, node):
+            busy = max(top_up(tables, previous, node), 0.0) + max(tables.charging.swap_time, 0.0)
+            least = stays[node - 2 * tables.requests] if len(stays) else 0.0
+            if tables.charging.rate_rank[node] >= 0:
+                spare = least - busy - tables.service[node]
+                target = max(target, _charge_after(tables, shuttle, node, charge, spare))
+                target = max(min(target, shuttle.battery), charge)
+                busy, charge = (
+                    busy + charging_minutes(tables, shuttle, node, charge, target),
+                    target,
+                )
+            charging[position] = busy
+            leaves = max(starts[position] + max(tables.service[node] + busy, least), rested)
         if node < tables.requests:
             scheduled = fragment_end(tables, nodes, position)
             step = summarise(tables, nodes[position : scheduled + 1], work).step
@@ -242,13 +321,24 @@ def _fill_schedule(
                 starts[position + k] = work.line.offset[k] + work.shift[k] + late
 
 
+def _latest_departure(tables: Tables, nodes: Ints, rests: Floats, second: float) -> float:
+    """When to start at the origin so as not to wait at the second stop, nor miss a break there."""
+    if len(rests) and rests[0, BLOCK] != NO_BLOCK:
+        return -np.inf
+    if len(rests) and rests[1, BLOCK] != NO_BLOCK:
+        opens = tables.shifts.blocks[int(rests[1, BLOCK]), OPENS]
+        second = rests[1, BEGINS] = min(second, max(rests[1, BEGINS], opens))
+    lead = tables.service[nodes[0]] + travel(tables, nodes[0], nodes[1])
+    return float(min(second - lead, tables.latest[nodes[0]]))
+
+
 def schedule(
     tables: Tables,
     shuttle: VehicleData,
     path: Sequence[int],
     targets: Mapping[int, float] | None = None,
 ) -> Route | None:
-    """Times and charging for nodes numbered as in `Tables`; `None` if there are none.
+    """Times, charging and breaks for nodes numbered as in `Tables`; `None` if there are none.
 
     `targets` fixes, by position, the charge to leave stations with; the caller vouches for those.
     """
@@ -261,12 +351,13 @@ def schedule(
     for position, target in (targets or {}).items():
         starts[position] = target
     starts[0] = tables.earliest[nodes[0]]
-    if is_limited(shuttle):
+    if is_limited(shuttle) or shuttle.breaks:
         starts[0] = max(starts[0], memo.arrivals[0, READY] - tables.service[nodes[0]])
-    _fill_schedule(tables, shuttle, nodes, memo.work, starts, charging)
-    # Set out no earlier than need be.
-    lead = tables.service[nodes[0]] + travel(tables, nodes[0], nodes[1])
-    starts[0] = max(starts[0], min(starts[1] - lead, tables.latest[nodes[0]]))
+    _fill_schedule(tables, shuttle, nodes, memo, starts, charging)
+    rests = memo.rests if shuttle.breaks else memo.rests[:0]
+    starts[0] = max(starts[0], _latest_departure(tables, nodes, rests, starts[1]))
+    if shuttle.ending:  # Of the identical ends, its own.
+        nodes[-1] = tables.shifts.ending[shuttle.origin]
     stops = zip(tables.ids[nodes].tolist(), starts.tolist(), charging.tolist(), strict=True)
     return Route(
         vehicle=shuttle.origin - tables.first_origin,
@@ -275,6 +366,7 @@ def schedule(
             for id, start, minutes in stops
             if id != NOWHERE
         ],
+        breaks=taken_breaks(tables, shuttle, rests, starts[-1]) if shuttle.breaks else (),
     )
 
 
@@ -293,7 +385,8 @@ def _with_best_pieces(tables: Tables, shuttle: VehicleData, path: list[int]) -> 
             for option in partial:
                 if route_cost(tables, shuttle, np.array(option), memo) < np.inf:
                     profile = memo.arrivals[len(option) - 1].copy()
-                    if is_limited(shuttle):  # The profile speaks for one start only.
+                    if is_limited(shuttle) or is_resting(tables, shuttle):
+                        # The profile speaks for one start and one choice of breaks only.
                         kept.append((option, profile))
                     elif not any(
                         covers(other, profile, tables.charging.rates) for _, other in kept
@@ -316,7 +409,7 @@ def renumber(tables: Tables, shuttle: VehicleData, ids: Sequence[int]) -> list[i
         if every[request] in given and every[count + request] in given:
             number |= {every[request]: request, every[count + request]: count + request}
     ids = [NOWHERE] * (every[shuttle.origin] == NOWHERE) + [*ids]
-    ids += [NOWHERE] * (len(every) > tables.first_depot and every[-1] == NOWHERE)
+    ids += [NOWHERE] * (not shuttle.ending and NOWHERE in every[tables.first_depot :])
     if len(ids) < 2 or ids[0] != every[shuttle.origin] or not number.keys() >= set(ids):
         return None
     path = [shuttle.origin, *(number[id] for id in ids[1:])]

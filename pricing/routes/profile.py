@@ -6,9 +6,11 @@ rate. It is a concave, piecewise-linear function of time, and so defers every ch
 until a later stop needs the energy.
 """
 
+import math
 from typing import NamedTuple
 
-from bnp.pricing.tables import Tables, VehicleData, energy, is_station, travel
+from bnp.pricing.shifts import ORDINARY
+from bnp.pricing.tables import ENDLESS, Tables, VehicleData, energy, is_station, travel
 from bnp.runtime.compiled import TIE, TOLERANCE, Floats, inlined
 
 READY, CHARGE, SPARE = 0, 1, 2
@@ -24,6 +26,15 @@ class Step(NamedTuple):
 
 
 @inlined
+def top_up(tables: Tables, start: int, end: int) -> float:
+    """The entry of `Shifts.top_up` for a drive. That for a customer stands at the origin itself."""
+    if not len(tables.shifts.top_up) or start < tables.first_origin:
+        return ORDINARY
+    column = (end if end >= 2 * tables.requests else start) - 2 * tables.requests
+    return tables.shifts.top_up[start - tables.first_origin, column]
+
+
+@inlined
 def empty_drive(tables: Tables, start: int, end: int) -> Step:
     """From leaving `start` until service can begin at `end`, or charging if it is a station."""
     minutes = travel(tables, start, end)
@@ -32,12 +43,13 @@ def empty_drive(tables: Tables, start: int, end: int) -> Step:
         if is_station(tables, end)
         else 0.0
     )
-    return Step(
-        tables.earliest[end] - minutes,
-        tables.latest[end] - minutes,
-        minutes + stay,
-        energy(tables, start, end),
-    )
+    earliest, latest = tables.earliest[end] - minutes, tables.latest[end] - minutes
+    first = top_up(tables, start, end)
+    if first == ORDINARY:
+        return Step(earliest, latest, minutes + stay, energy(tables, start, end))
+    if first == math.inf:
+        return Step(earliest, -ENDLESS, minutes + stay, 0.0)
+    return Step(earliest, latest, minutes + stay + first, 0.0)
 
 
 @inlined
@@ -146,6 +158,8 @@ def advance(
             return False
         step = Step(step.earliest, step.latest, step.duration, 0.0)
     if node >= tables.first_depot:
+        if tables.shifts.ending[node] != shuttle.ending:
+            return False
         latest = min(step.latest, shuttle.latest - step.duration)
         step = Step(step.earliest, latest, step.duration, step.energy)
     if not drive(profile, tables.charging.rates, step, after):

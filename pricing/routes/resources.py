@@ -3,7 +3,7 @@
 import numpy as np
 
 from bnp.pricing.callbacks import DOMINATES, END, EXTEND, FAILED, FIRST
-from bnp.pricing.tables import NOWHERE, Tables, is_station, travel
+from bnp.pricing.tables import NOWHERE, Tables, driving, is_station
 from bnp.runtime.compiled import Floats, Ints, helper, inlined
 from bnp.runtime.pointers import call
 
@@ -28,7 +28,7 @@ def follow_leg(tables: Tables, start: int, end: int, load: int | np.int64, value
         float(tables.ids[start] if start < tables.first_origin else NOWHERE),
         float(tables.ids[end] if end < tables.first_origin else NOWHERE),
         float(resources.request[end % count] if end < 2 * count else -1),
-        resources.minute * travel(tables, start, end),
+        resources.minute * driving(tables, start, end),
         float(load),
         1.0 if is_station(tables, start) else 0.0,
         1.0 if end < count else 0.0,

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.pricing.routes.profile import Step
-from bnp.pricing.tables import Tables, VehicleData, energy, travel
+from bnp.pricing.tables import Tables, VehicleData, driving, energy, is_private, pull_in, travel
 from bnp.runtime.compiled import TOLERANCE, Floats, Ints, helper, inlined, kernel
 
 
@@ -70,6 +70,16 @@ def scratch(length: int) -> Scratch:
         settled=np.zeros(size, np.int64),
         unserved=np.zeros(size, np.int64),
     )
+
+
+@inlined
+def fragment_end(tables: Tables, nodes: Ints, first: int) -> int:
+    """The position at which the vehicle is empty again after the pickup at `first`."""
+    last, load = first, tables.riders.load[nodes[first]]
+    while load:
+        last += 1
+        load += tables.riders.load[nodes[last]]
+    return last
 
 
 @inlined
@@ -171,7 +181,7 @@ def _cargo_effects(tables: Tables, nodes: Ints) -> tuple[float, int]:
         load += tables.riders.load[nodes[k]]
         equipment += tables.riders.cargo[nodes[k], 0]
         discharge += tables.riders.cargo[nodes[k], 1]
-        used += discharge * travel(tables, nodes[k], nodes[k + 1])
+        used += discharge * driving(tables, nodes[k], nodes[k + 1])
         for row in range(len(tables.riders.seat_layouts)):
             seat_layout = tables.riders.seat_layouts[row]
             if (
@@ -187,14 +197,14 @@ def summarise(tables: Tables, nodes: Ints, work: Scratch) -> Summary:
     """Cost and timing of a fragment, whose pickups must each come before their drop-off."""
     line, length = work.line, len(nodes)
     infeasible = Summary(np.inf, Step(0.0, 0.0, 0.0, 0.0), 0, 0)
-    offset = driving = used = excess = 0.0
+    offset = driven = used = excess = 0.0
     high, low, load, peak = -np.inf, np.inf, 0, 0
     aboard, riders = work.previous, 0  # The positions of their pickups.
     for k in range(length):
         node = nodes[k]
         if k:
             leg = travel(tables, nodes[k - 1], node)
-            driving += leg
+            driven += leg - pull_in(tables, nodes[k - 1], node)
             used += energy(tables, nodes[k - 1], node)
             offset += tables.service[nodes[k - 1]] + leg
         high = max(high, tables.earliest[node] - offset)
@@ -206,6 +216,8 @@ def summarise(tables: Tables, nodes: Ints, work: Scratch) -> Summary:
         load += tables.riders.load[node]
         peak = max(peak, load)
         if node < tables.requests:
+            if length > 2 and is_private(tables, node):
+                return infeasible
             aboard[riders], riders = k, riders + 1
         else:
             request, seat, riders = node - tables.requests, riders - 1, riders - 1
@@ -231,7 +243,7 @@ def summarise(tables: Tables, nodes: Ints, work: Scratch) -> Summary:
             if line.ride_end[k] >= 0:
                 excess += work.shift[line.ride_end[k]] - work.shift[k]
     duration = offset + tables.service[nodes[length - 1]] + (high - start)
-    cost = tables.weights.driving * driving + tables.weights.ride * excess
+    cost = tables.weights.driving * driven + tables.weights.ride * excess
     extra, barred = _cargo_effects(tables, nodes) if len(tables.riders.cargo) else (0.0, 0)
     return Summary(cost, Step(start, low, duration, used + extra), peak, barred)
 

@@ -1,7 +1,8 @@
 """The graph of single stops, on which routes are priced without a list of fragments.
 
 Its times and energies are those of shortest paths, so that leaving out a stop never delays a route
-or drains it. Its costs are the true ones; dominance pays for the shortcuts among them.
+or drains it. Its costs are the true ones; dominance pays for the shortcuts among them. A closed
+road out of a customer counts as the shortest way round, or no label could skip a drop-off.
 """
 
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.pricing.stops.hubs import Hubs
-from bnp.pricing.tables import ENDLESS, Tables
+from bnp.pricing.tables import ENDLESS, NOWHERE, Tables, driving_matrix
 from bnp.pricing.windows import shortest_paths
 from bnp.runtime.budget import Budget
 from bnp.runtime.compiled import TIE, TOLERANCE, Floats, Ints
@@ -41,7 +42,12 @@ def stop_graph(
     tables: Tables, shortest: Floats, hubs: Hubs, depots: list[int], metric: bool, budget: Budget
 ) -> StopGraph:
     """`metric` says that the true times are known to keep the triangle inequality."""
-    count, times = tables.requests, tables.drives.travel_times
+    count, times, no_stays = tables.requests, driving_matrix(tables), np.zeros(tables.first_origin)
+    least_driving = times if metric else shortest_paths(times, no_stays, budget)
+    if not metric:
+        closed = (times >= ENDLESS) & (tables.ids != NOWHERE)
+        closed[2 * count :] = False
+        times = np.where(closed, least_driving, times)
     hub_groups = np.split(hubs.members, hubs.first_member[1:-1]) if count else []
     earliest, latest = tables.earliest.copy(), tables.latest.copy()
     to_dropoff, dropoff = (
@@ -70,8 +76,6 @@ def stop_graph(
     soonest = np.maximum(shortest[:, starts], idle)
     order = np.argsort(soonest, axis=1, kind="stable")
     kept = np.take_along_axis(in_time, order, axis=1)
-    no_stays = np.zeros(tables.first_origin)
-    least_driving = times if metric else shortest_paths(times, no_stays, budget)
     energy = (
         shortest_paths(tables.drives.energy_use, no_stays, budget)
         if len(tables.drives.energy_use)
@@ -108,6 +112,7 @@ def without_batteries(graph: StopGraph) -> StopGraph:
             charging=tables.charging._replace(
                 rates=np.zeros(0), rate_rank=np.full(len(tables.ids), -1), curves=empty
             ),
+            shifts=tables.shifts._replace(top_up=empty),
             riders=tables.riders._replace(cargo=cargo * [1.0, 0.0] if len(cargo) else empty),
         ),
     )

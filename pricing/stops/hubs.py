@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.instances.model import Instance
-from bnp.pricing.tables import Tables, groups
+from bnp.pricing.tables import Tables, groups, is_private
 from bnp.runtime.compiled import Ints, inlined
 
 _LEAST_TO_BOARD_UNNAMED = 3
@@ -44,6 +44,7 @@ def _stop_keys(instance: Instance, tables: Tables) -> list[Hashable]:
                 (stop.earliest, stop.latest, stop.service, tables.riders.load[node]),
                 tables.riders.max_ride[node % count],
                 tables.riders.cargo[node].tobytes() if len(tables.riders.cargo) else None,
+                is_private(tables, node % count),
                 node if tables.resources.tell_apart else None,
                 # A place with no window of its own is no hub for trips at different hours.
                 tables.earliest[node] if node < count else tables.latest[node],

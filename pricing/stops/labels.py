@@ -12,7 +12,7 @@ import numpy as np
 from bnp.pricing.labels.cuts import Penalties, total
 from bnp.pricing.routes.profile import READY, SPARE, Step, advance, covers, empty_drive, set_out
 from bnp.pricing.stops.graph import CLOSES, MAX_RIDE, OPENS, SHORTCUT, StopGraph
-from bnp.pricing.tables import VehicleData, energy
+from bnp.pricing.tables import VehicleData, energy, is_private, may_serve
 from bnp.runtime.bits import trailing_zeros
 from bnp.runtime.compiled import TIE, TOLERANCE, Bits, Floats, Ints, helper, inlined
 
@@ -208,6 +208,9 @@ def extend(problem: StopProblem, labels: StopLabels, old: int, node: int, new: i
         labels.load[new] > shuttle.seats
         or graph.costs[here, node] == np.inf
         or (request >= 0 and remembers(problem, labels, old, request))
+        or (request >= 0 and not may_serve(tables, shuttle, request))
+        or (is_private(tables, node) and riders(labels, old) > 0)
+        or (is_private(tables, here) and node < tables.requests)
     ):
         return False
     step = empty_drive(tables, here, node)

@@ -8,12 +8,16 @@ from bnp.instances.model import Instance
 from bnp.pricing.tables import (
     ENDLESS,
     NOWHERE,
+    SURE_STOP_TIME,
     Tables,
     VehicleData,
+    driving,
     groups,
     leaders,
     legs,
     place_key,
+    pull_in,
+    pull_ins,
     shuttles,
     tabulate,
     travel,
@@ -70,11 +74,17 @@ def search_data(instance: Instance, scale: float) -> SearchData:
         len(depot_group) for depot_group in depot_groups
     ]
     from_station = legs(instance, tables, every[first_station : tables.first_origin], every)
+    from_station -= np.where(
+        from_station < ENDLESS,
+        pull_ins(tables, every[first_station : tables.first_origin, None], every),
+        0,
+    )
     for via in range(len(from_station)):
         onward = from_station[:, [first_station + via]] + from_station[via]
         from_station = np.minimum(from_station, onward)
     sample = every[tables.ids != NOWHERE][:: size // 200 + 1]
     drives = legs(instance, tables, sample, sample) if len(sample) else np.zeros(1)
+    drives = drives[drives < ENDLESS]
     weight, penalties = (
         tables.weights.driving + tables.weights.ride,
         tables.riders.penalty[leaders(tables)],
@@ -91,6 +101,8 @@ def search_data(instance: Instance, scale: float) -> SearchData:
     longest = tables.latest[tables.requests : first_station] - tables.earliest[: tables.requests]
     ride_limits = bool((tables.riders.max_ride < longest).any())
     unhindered = not any(s.electric or min(s.latest, s.max_duration) < np.inf for s in fleet)
+    special = tables.drives.pull_in, tables.riders.private, tables.shifts.blocks
+    unhindered &= not (any(map(len, special)) or instance.closed_roads)
     return SearchData(
         tables=tightened,
         fleet=np.array(fleet, float),
@@ -128,6 +140,9 @@ def shuttle_of(data: SearchData, vehicle: int) -> VehicleData:
         row[9],
         row[10] > 0,
         row[11],
+        int(row[12]),
+        int(row[13]),
+        int(row[14]),
     )
 
 
@@ -153,17 +168,30 @@ def alternatives_end(data: SearchData, leader: int) -> int:
 
 @inlined
 def link(data: SearchData, start: int, end: int) -> float:
-    """The direct drive; where a route must begin or end at a station, the least by way of one."""
+    """The minutes of the direct drive; where there is none, the least by way of stations."""
     direct = travel(data.tables, start, end)
-    return direct if direct < ENDLESS else least_drive(data, start, end)
+    return (
+        direct - pull_in(data.tables, start, end)
+        if direct < ENDLESS
+        else least_drive(data, start, end)
+    )
 
 
 @inlined
 def least_drive(data: SearchData, start: int, end: int) -> float:
     """The least driving between two nodes for an empty vehicle, which may pass stations."""
-    least = travel(data.tables, start, end)
-    if not data.metric or least >= ENDLESS:
+    least = driving(data.tables, start, end)
+    if not data.metric or least >= ENDLESS / 2:
         for station in range(len(data.from_station)):
             there = travel(data.tables, start, 2 * data.tables.requests + station)
             least = min(least, there + data.from_station[station, end])
+    return least
+
+
+@inlined
+def least_time(data: SearchData, start: int, end: int) -> float:
+    """`least_drive`, with the stop time that no way can avoid."""
+    least = least_drive(data, start, end)
+    if pull_in(data.tables, start, end):
+        least += data.tables.drives.pull_in[end, SURE_STOP_TIME]
     return least

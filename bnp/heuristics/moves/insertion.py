@@ -8,14 +8,14 @@ from bnp.heuristics.moves.data import (
     SearchData,
     alternatives_end,
     fixed_cost_of,
-    least_drive,
+    least_time,
     link,
     shuttle_of,
 )
 from bnp.heuristics.moves.plan import Plan, copy_into, route_end
 from bnp.heuristics.moves.rng import uniform
 from bnp.pricing.routes.schedule import summarise
-from bnp.pricing.tables import travel
+from bnp.pricing.tables import ENDLESS, is_private, may_serve, pull_in, travel
 from bnp.runtime.compiled import TOLERANCE, Bits, Floats, Ints, inlined, kernel, pasted
 
 _MOST_OFFERS = 4096
@@ -73,9 +73,19 @@ def spliced(
 def _onward(data: SearchData, plan: Plan, vehicle: int, position: int, start: int) -> float:
     """The drive from `start` to what follows a position: a customer, or else the route's depot."""
     if position + 1 < plan.size[vehicle]:
-        return travel(data.tables, start, plan.nodes[vehicle, position + 1])
+        return link(data, start, plan.nodes[vehicle, position + 1])
     end = route_end(data, plan, vehicle)
     return link(data, start, end) if end >= 0 else 0.0
+
+
+@inlined
+def _pulls(data: SearchData, nodes: Ints, position: int, first: int, last: int) -> float:
+    """The stop time that a detour after this position adds on its way out and back."""
+    tables, here = data.tables, nodes[position]
+    after = nodes[position + 1] if position + 1 < len(nodes) else nodes[0]
+    return (
+        pull_in(tables, here, first) + pull_in(tables, last, after) - pull_in(tables, here, after)
+    )
 
 
 @kernel
@@ -115,7 +125,7 @@ def _leeway(data: SearchData, plan: Plan, vehicle: int) -> float:
     """What a route spends on stations and on its choice of depot, which a change might save."""
     last = plan.size[vehicle] - 1
     needed = plan.spent[vehicle, last] + fixed_cost_of(data, vehicle) * (last > 0)
-    if len(data.depot_groups) == 1:
+    if len(data.depot_groups) == 1 or data.tables.shifts.ending[plan.nodes[vehicle, 0]]:
         needed += data.tables.weights.driving * plan.leg[vehicle, last]
     return max(plan.routes.cost[vehicle] - needed, 0.0)
 
@@ -149,22 +159,30 @@ def _add_offers(
     back_by = min(latest[target], late[0] + shuttle.max_duration) + margin
     if early[size - 1] - latest[request] > shuttle.max_duration + margin:
         return count, most
+    if not may_serve(tables, shuttle, request):
+        return count, most
+    alone, pulling = is_private(tables, request), len(tables.drives.pull_in) > 0
     for pickup in range(_first_in_time(late[:size], earliest[request] - margin), size):
         time, scanned = early[pickup] + service[nodes[pickup]], scanned + 1
         if time > latest[request] + margin:
             break
-        time = max(time + least_drive(data, nodes[pickup], request), earliest[request])
+        time = max(time + least_time(data, nodes[pickup], request), earliest[request])
         if time > latest[request] + margin or load[pickup] > seats:
+            continue
+        if (alone and load[pickup]) or is_private(tables, nodes[pickup]):
             continue
         fetch = link(data, nodes[pickup], request) - leg[pickup]
         onward = _onward(data, plan, vehicle, pickup, request)
-        if fixed + weight * (fetch + onward) > most + leeway:
+        if fixed + weight * (fetch + onward) > most + leeway and onward < ENDLESS:
             continue
         here, ride, boards = request, 0.0, latest[request]
         for dropoff in range(pickup, size):
             scanned += 1
             if dropoff > pickup:
+                if alone or is_private(tables, nodes[dropoff]):
+                    break
                 drive = onward if here == request else leg[dropoff - 1]
+                drive += pull_in(tables, here, nodes[dropoff])
                 here, ride = nodes[dropoff], ride + drive + service[nodes[dropoff]]
                 time = max(time + drive, early[dropoff] if data.metric else earliest[here])
                 if time > late[dropoff] + margin or ride > longest or load[dropoff] > seats:
@@ -177,7 +195,11 @@ def _add_offers(
             if done > back_by:
                 continue
             # The two detours, in minutes of driving; with no stop in between, they are one.
-            second = drive + _onward(data, plan, vehicle, dropoff, target)
+            second = (
+                drive
+                - pull_in(tables, here, target)
+                + _onward(data, plan, vehicle, dropoff, target)
+            )
             first = 0.0
             if dropoff > pickup:
                 first, second = fetch + onward, second - leg[dropoff]
@@ -190,11 +212,17 @@ def _add_offers(
                 if done > data.closing[target] + margin:
                     continue
             elif (
-                done + service[target] + least_drive(data, target, nodes[dropoff + 1])
+                done + service[target] + least_time(data, target, nodes[dropoff + 1])
                 > late[dropoff + 1] + margin
             ):
                 continue
             own = max(ride + drive, done - boards - service[request])
+            if pulling and dropoff > pickup:
+                first += _pulls(data, nodes[:size], pickup, request, request)
+                second += _pulls(data, nodes[:size], dropoff, target, target)
+            elif pulling:
+                second += _pulls(data, nodes[:size], pickup, request, target)
+                second += pull_in(tables, request, target)
             first += service[request] * (dropoff > pickup)
             second += service[target] + service[request] * (dropoff == pickup)
             if (

@@ -1,4 +1,4 @@
-"""The cheapest stations and depot for a fixed order of customers.
+"""The cheapest stations, breaks and depot for a fixed order of customers.
 
 A best-first labeling search with the battery profiles of pricing. Its key is the cost so far plus
 the least cost of the rest, so it stops at the first label that reaches a depot, and usually tries
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.heuristics.moves.data import UNLIMITED, SearchData, least_drive, shuttle_of
+from bnp.heuristics.moves.data import UNLIMITED, SearchData, least_drive, least_time, shuttle_of
 from bnp.heuristics.moves.plan import Plan, copy_into
 from bnp.pricing.routes.duration import (
     DURATION_WIDTH,
@@ -31,6 +31,7 @@ from bnp.pricing.routes.profile import (
     empty_drive,
     most_charge,
     set_out,
+    top_up,
 )
 from bnp.pricing.routes.resources import (
     copy_values,
@@ -39,8 +40,25 @@ from bnp.pricing.routes.resources import (
     no_worse,
     start_values,
 )
+from bnp.pricing.routes.rests import (
+    begin_day,
+    choices,
+    follow_choice,
+    is_resting,
+    most_choices,
+    no_more_breaks,
+    openings,
+)
 from bnp.pricing.routes.schedule import fits, summarise
-from bnp.pricing.tables import ENDLESS, VehicleData, energy, is_station, travel
+from bnp.pricing.tables import (
+    ENDLESS,
+    VehicleData,
+    driving,
+    energy,
+    is_station,
+    may_serve_all,
+    travel,
+)
 from bnp.runtime.compiled import TIE, TOLERANCE, Floats, Ints, inlined, kernel, pasted
 from bnp.runtime.heap import pop, push
 
@@ -65,6 +83,7 @@ class StationSearch(NamedTuple):
     node: Ints
     parent: Ints
     rival: Ints
+    pending: Ints  # The state of its breaks.
     scarce: Ints  # A bit for each station with a limit that it has visited.
     newest: Ints  # By gap, and by station or -1.
     keys: Floats
@@ -85,13 +104,21 @@ def new_station_search(data: SearchData, plan: Plan) -> StationSearch:
             np.zeros((_LABELS, SPARE + len(data.tables.charging.rates))),
             np.zeros((_LABELS, DURATION_WIDTH)),
             np.zeros((_LABELS, data.tables.resources.width)),
-            *np.zeros((5, _LABELS), np.int64),
+            *np.zeros((6, _LABELS), np.int64),
             np.zeros((width, stations + 1), np.int64),
             np.zeros(slots),
             np.zeros(slots, np.int64),
             np.zeros(width, np.int64),
             np.zeros(1, np.int64),
         ]
+    )
+
+
+@inlined
+def _may_end(data: SearchData, plan: Plan, origin: int, depot: int) -> bool:
+    ending = data.tables.shifts.ending
+    return plan.free[depot] > 0 and ending[depot] == (
+        ending[ending[origin]] if ending[origin] else 0
     )
 
 
@@ -105,7 +132,7 @@ def _least_rest(
         return data.tables.weights.driving * drive + work.rest[gap]
     least = np.inf
     for depot_group in data.depot_groups:
-        if plan.free[depot_group] > 0:
+        if _may_end(data, plan, nodes[0], depot_group):
             least = min(least, data.tables.weights.driving * least_drive(data, start, depot_group))
     return least
 
@@ -133,7 +160,7 @@ def _lay_out(
         )
         work.deadline[gap] = row[1]
         if gap + 1 < count:
-            leg = least_drive(data, end, nodes[work.first[gap + 1]])
+            leg = least_time(data, end, nodes[work.first[gap + 1]])
             work.deadline[gap] = min(row[1], work.deadline[gap + 1] - leg - row[2])
         if work.deadline[gap] < row[0] - 2 * TOLERANCE:
             return -1
@@ -168,11 +195,11 @@ def _set_needs(
     tables, need = data.tables, work.need
     need[0] = tables.earliest[nodes[0]] + tables.service[nodes[0]]  # For now, the earliest times.
     for gap in range(count):
-        leg = least_drive(data, nodes[work.first[gap] - 1], nodes[work.first[gap]])
+        leg = least_time(data, nodes[work.first[gap] - 1], nodes[work.first[gap]])
         need[gap + 1] = max(need[gap] + leg, work.steps[gap, 0]) + work.steps[gap, 2]
     ready, need[count] = need[count] - 2 * TOLERANCE, np.inf
     for depot_group in data.depot_groups:
-        if plan.free[depot_group] > 0:
+        if _may_end(data, plan, nodes[0], depot_group):
             minutes = min(tables.latest[depot_group], shuttle.latest) - ready
             least = _need_before(data, plan, nodes[-1], depot_group, minutes, shuttle.final_charge)
             need[count] = min(need[count], least)
@@ -211,12 +238,12 @@ def _queue_moves(
         for depot_group in data.depot_groups:
             leg = travel(tables, here, depot_group)
             key = spent + weight * leg
-            if plan.free[depot_group] > 0 and leg < ENDLESS and key < limit:
+            if _may_end(data, plan, nodes[0], depot_group) and leg < ENDLESS and key < limit:
                 push(work.keys, work.entries, size, key - TOLERANCE, label << 32 | depot_group)
                 size += 1
     else:
         leg = travel(tables, here, nodes[work.first[gap]])
-        key = spent + weight * leg + work.rest[gap]
+        key = spent + weight * driving(tables, here, nodes[work.first[gap]]) + work.rest[gap]
         if leg <= slack and key < limit:
             # The small head start keeps a station that lies on the way from winning a tie.
             push(work.keys, work.entries, size, key - TOLERANCE, label << 32 | _ONWARD)
@@ -242,9 +269,9 @@ def _queue_moves(
 
 @pasted
 def _take(
-    data: SearchData, vehicle: int, nodes: Ints, work: StationSearch, entry: int, new: int
+    data: SearchData, vehicle: int, nodes: Ints, work: StationSearch, entry: int, way: int, new: int
 ) -> bool:
-    """Write the label after a queued move, if the move is feasible."""
+    """Write the label after a queued move, if the move is feasible with this way to rest."""
     tables, shuttle, old, move = (
         data.tables,
         shuttle_of(data, vehicle),
@@ -258,7 +285,18 @@ def _take(
         is_limited(shuttle),
         work.duration[new],
     )
-    if not advance(tables, shuttle, work.profile[old], step, node, after) or (
+    resting, pending, later = is_resting(tables, shuttle), work.pending[old], 0
+    if resting:
+        if move == _ONWARD:
+            later, way = divmod(way, most_choices(tables, pending))
+        copy_values(work.profile[old], after)
+        copy_values(work.duration[old], duration)
+        pending = follow_choice(
+            tables, shuttle, step, here, node, pending, way, after, duration, False
+        )
+        if pending < 0:
+            return False
+    elif not advance(tables, shuttle, work.profile[old], step, node, after) or (
         limited
         and not extend_duration(tables, shuttle, work.duration[old], step, node, after, duration)
     ):
@@ -272,13 +310,19 @@ def _take(
         ):
             return False
     cost, scarce = (
-        work.cost[old] + tables.weights.driving * travel(tables, here, node),
+        work.cost[old] + tables.weights.driving * driving(tables, here, node),
         work.scarce[old],
     )
     if move == _ONWARD:
         row, node = work.steps[gap], nodes[work.first[gap + 1] - 1]
         step = Step(row[0], row[1], row[2], row[3])
-        if not advance(tables, shuttle, after, step, node, after) or (
+        if resting:
+            pending = follow_choice(
+                tables, shuttle, step, node, node, pending, later, after, duration, False
+            )
+            if pending < 0:
+                return False
+        elif not advance(tables, shuttle, after, step, node, after) or (
             limited and not extend_duration(tables, shuttle, duration, step, node, after, duration)
         ):
             return False
@@ -288,7 +332,7 @@ def _take(
     elif data.room[node] < UNLIMITED:
         scarce |= 1 << tables.first_alike[node] % 63
     work.cost[new], work.gap[new], work.node[new] = cost, gap, node
-    work.parent[new], work.scarce[new] = old, scarce
+    work.parent[new], work.scarce[new], work.pending[new] = old, scarce, pending
     return True
 
 
@@ -302,6 +346,7 @@ def _settle(data: SearchData, work: StationSearch, new: int, limited: bool) -> b
         if (
             work.cost[rival] <= work.cost[new] + TIE
             and not work.scarce[rival] & ~work.scarce[new]
+            and no_more_breaks(tables, work.pending[rival], work.pending[new])
             and covers(work.profile[rival], work.profile[new], tables.charging.rates)
             and (not limited or no_longer(work.duration[rival], work.duration[new]))
             and (
@@ -317,12 +362,12 @@ def _settle(data: SearchData, work: StationSearch, new: int, limited: bool) -> b
 @pasted
 def _write_answer(data: SearchData, nodes: Ints, work: StationSearch, label: int) -> bool:
     length, walk = len(nodes), label
-    while walk > 0:
+    while work.parent[walk] >= 0:
         length, walk = length + (work.node[walk] >= 2 * data.tables.requests), work.parent[walk]
     if length > len(work.stops):
         return False
     work.length[0], work.stops[0] = length, nodes[0]
-    while label > 0:
+    while work.parent[label] >= 0:
         if work.node[label] >= 2 * data.tables.requests:
             length -= 1
             work.stops[length] = work.node[label]
@@ -334,6 +379,39 @@ def _write_answer(data: SearchData, nodes: Ints, work: StationSearch, label: int
     return True
 
 
+@pasted
+def _set_out(data: SearchData, shuttle: VehicleData, work: StationSearch, cost: float) -> int:
+    """Write a label for each way to begin the day, and count them."""
+    tables, new = data.tables, 0
+    for opening in range(openings(tables, shuttle)):
+        profile, duration, pending = work.profile[new], work.duration[new], 0
+        if shuttle.breaks:
+            begins, move = begin_day(tables, shuttle, opening, profile, duration)
+            if begins == np.inf or new == _LABELS // 2:
+                continue
+            pending = move.pending
+        else:
+            set_out(tables, shuttle, profile)
+            if is_limited(shuttle):
+                start_duration(tables, shuttle, profile, duration)
+        work.cost[new], work.gap[new], work.node[new] = cost, 0, shuttle.origin
+        work.parent[new], work.scarce[new], work.pending[new] = -1, 0, pending
+        start_values(tables, shuttle.origin, work.values[new])
+        new += 1
+    return new
+
+
+@inlined
+def _ways(data: SearchData, work: StationSearch, entry: int) -> int:
+    """The ways to rest on a queued move: before its fragment and after it, or where it ends."""
+    pending, move = work.pending[entry >> 32], entry & _ONWARD
+    if not pending:
+        return 1
+    if move == _ONWARD:
+        return most_choices(data.tables, pending) ** 2
+    return choices(data.tables, pending, move)
+
+
 @kernel
 def place(
     data: SearchData, plan: Plan, vehicle: int, nodes: Ints, work: StationSearch, limit: float
@@ -343,39 +421,40 @@ def place(
     Returns the cost, or infinity if there is no way under `limit`.
     """
     shuttle = shuttle_of(data, vehicle)
-    count = _lay_out(data, plan, shuttle, nodes, work)
+    tables = data.tables
+    count = (
+        _lay_out(data, plan, shuttle, nodes, work) if may_serve_all(tables, shuttle, nodes) else -1
+    )
     if count < 0:
         return np.inf
     if shuttle.electric:
         _set_needs(data, plan, shuttle, nodes, work, count)
-        if shuttle.initial_charge < work.need[0] - 2 * TOLERANCE:
+        low = top_up(tables, nodes[0], nodes[0]) >= 0
+        if shuttle.initial_charge < work.need[0] - 2 * TOLERANCE and not low:
             return np.inf
     for gap in range(count + 1):
         for column in range(work.newest.shape[1]):
             work.newest[gap, column] = -1
-    set_out(data.tables, shuttle, work.profile[0])
-    work.cost[0], work.gap[0], work.node[0], work.parent[0], work.scarce[0] = 0, 0, nodes[0], -1, 0
-    if is_limited(shuttle):
-        start_duration(data.tables, shuttle, work.profile[0], work.duration[0])
-    start_values(data.tables, shuttle.origin, work.values[0])
-    work.cost[0] += shuttle.fixed_cost if count else 0.0
-    size, label, new = 0, 0, 1
+    size, expanded = 0, 0
+    new = _set_out(data, shuttle, work, shuttle.fixed_cost if count else 0.0)
     most = len(work.keys) - len(data.from_station) - len(data.depot_groups) - 1
     while new < _LABELS and size < most:
-        if label >= 0:
-            size = _queue_moves(data, plan, nodes, work, label, size, limit, shuttle.electric)
+        if expanded < new:
+            size = _queue_moves(data, plan, nodes, work, expanded, size, limit, shuttle.electric)
+            expanded += 1
+            continue
         if not size:
             break
-        entry, size, label = pop(work.keys, work.entries, size), size - 1, -1
-        if not _take(data, vehicle, nodes, work, entry, new):
-            continue
-        if work.node[new] >= data.tables.first_depot:
-            if not _write_answer(data, nodes, work, new):
-                break
-            if not is_relaxed(data.tables, shuttle) or (
-                route_cost(data.tables, shuttle, work.stops[: work.length[0]], plan.memo) < np.inf
+        entry, size = pop(work.keys, work.entries, size), size - 1
+        for way in range(_ways(data, work, entry)):
+            if new == _LABELS or not _take(data, vehicle, nodes, work, entry, way, new):
+                continue
+            if work.node[new] < tables.first_depot:
+                new += _settle(data, work, new, is_limited(shuttle))
+            elif not _write_answer(data, nodes, work, new):
+                return np.inf
+            elif not is_relaxed(tables, shuttle) or (
+                route_cost(tables, shuttle, work.stops[: work.length[0]], plan.memo) < np.inf
             ):
                 return work.cost[new]
-        elif _settle(data, work, new, is_limited(shuttle)):
-            label, new = new, new + 1
     return np.inf

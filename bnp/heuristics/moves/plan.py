@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bnp.heuristics.moves.data import SearchData, fixed_cost_of, forfeit_of, least_drive, link
+from bnp.heuristics.moves.data import SearchData, fixed_cost_of, forfeit_of, least_time, link
 from bnp.pricing.routes.evaluation import Trace, fragment_end, trace
 from bnp.pricing.routes.schedule import summarise
-from bnp.pricing.tables import is_station, travel
+from bnp.pricing.tables import is_station, pull_in, travel
 from bnp.runtime.compiled import Floats, Ints, inlined, kernel, pasted
 
 _MOST_STATION_STOPS = 64
@@ -39,7 +39,7 @@ class Plan(NamedTuple):
     last: Ints  # and where it ends.
     early: Floats  # Bounds on the start of service that the windows alone imply.
     late: Floats
-    leg: Floats  # The drive to what follows, without detours to stations.
+    leg: Floats  # The driving to what follows, without detours to stations.
     slack: Floats  # The most that this drive can grow before a ride is too long.
     spent: Floats  # At the end of a fragment: the cost so far, without detours to stations,
     waited: Floats  # and the part of it that comes from waiting on board.
@@ -127,7 +127,7 @@ def _derive_times(data: SearchData, plan: Plan, vehicle: int) -> None:
     for k in range(size):
         early[k], late[k], slack[k] = tables.earliest[nodes[k]], tables.latest[nodes[k]], np.inf
         if k:
-            leg = tables.service[nodes[k - 1]] + least_drive(data, nodes[k - 1], nodes[k])
+            leg = tables.service[nodes[k - 1]] + least_time(data, nodes[k - 1], nodes[k])
             offset[k] = offset[k - 1] + leg
     if size > 1:
         late[size - 1] = data.closing[nodes[size - 1]]
@@ -161,7 +161,8 @@ def _derive_costs(data: SearchData, plan: Plan, vehicle: int) -> None:
     while first < size:
         last, cost = fragment_end(tables, nodes, first), 0.0
         for k in range(first, last):
-            riding = riders[k] * (leg[k] + tables.service[nodes[k]])
+            stay = tables.service[nodes[k]] + pull_in(tables, nodes[k], nodes[k + 1])
+            riding = riders[k] * (leg[k] + stay)
             if tables.weights.ride and nodes[k] < count:
                 direct = tables.weights.direct_share * travel(tables, nodes[k], nodes[k] + count)
                 riding -= tables.service[nodes[k]] + direct

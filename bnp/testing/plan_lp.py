@@ -203,7 +203,9 @@ class _Program:
                     [([(later, 1), (start, -1), (minutes, -1)], stay, math.inf)]
                     for (start, minutes, stay), (later, _, _) in permutations(crowd, 2)
                 ]
-                yield apart + [[([(minutes, 1.0)], 0.0, 0.0)] for _, minutes, stay in crowd if not stay]
+                yield apart + [
+                    [([(minutes, 1.0)], 0.0, 0.0)] for _, minutes, stay in crowd if not stay
+                ]
 
     def solve(self) -> float:
         return self._branch(self.rows, [*self.choices, *self._queues()], math.inf)

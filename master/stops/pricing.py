@@ -42,7 +42,7 @@ class Certificate:
 
 
 class StopPricer:
-    """Prices a relaxation: ng-routes, with no limit on duration, and at first with no batteries."""
+    """Prices ng-routes with no rests or limit on duration, and at first with no batteries."""
 
     def __init__(self, pool: StopPool, graph: StopGraph, budget: Budget) -> None:
         self.pool, self.budget = pool, budget
@@ -91,7 +91,9 @@ class StopPricer:
         shuttles = [
             self.pool.work.fleet[vehicle_group[0]] for vehicle_group in self.pool.vehicle_groups
         ]
-        shuttles = [s._replace(max_duration=math.inf, latest_start=math.inf) for s in shuttles]
+        shuttles = [
+            s._replace(max_duration=math.inf, latest_start=math.inf, breaks=0) for s in shuttles
+        ]
         if not self.batteries:
             shuttles = [
                 s._replace(battery=0.0, initial_charge=0.0, final_charge=0.0, reserve=0.0)

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.pricing.routes.evaluation import fragment_end
 from bnp.pricing.routes.profile import (
     CHARGE,
     READY,
@@ -22,7 +21,7 @@ from bnp.pricing.routes.profile import (
     ready_with,
     set_out,
 )
-from bnp.pricing.routes.schedule import fits, scratch, summarise
+from bnp.pricing.routes.schedule import fits, fragment_end, scratch, summarise
 from bnp.pricing.tables import Tables, VehicleData, driving_matrix, is_station, may_serve_all
 from bnp.runtime.compiled import Floats, kernel
 

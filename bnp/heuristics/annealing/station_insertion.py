@@ -7,8 +7,8 @@ import numpy as np
 from bnp.heuristics.moves.data import SearchData, least_drive, shuttle_of
 from bnp.heuristics.moves.plan import Plan, copy_into
 from bnp.heuristics.moves.rng import below
-from bnp.pricing.routes.evaluation import fragment_end, route_cost
-from bnp.pricing.routes.schedule import summarise
+from bnp.pricing.routes.evaluation import route_cost
+from bnp.pricing.routes.schedule import fragment_end, summarise
 from bnp.pricing.tables import travel
 from bnp.runtime.compiled import Bits, Ints, inlined, kernel
 

@@ -7,24 +7,21 @@ may be visited more than once, several rates meet a limit on duration, or the se
 table.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from bnp.heuristics.moves.data import UNLIMITED, SearchData, least_drive, least_time, shuttle_of
+from bnp.heuristics.moves.data import UNLIMITED, SearchData, shuttle_of
+from bnp.heuristics.moves.gaps import LABELS, StationSearch, lay_out, least_rest, may_end, set_needs
 from bnp.heuristics.moves.plan import Plan, copy_into
 from bnp.pricing.routes.duration import (
-    DURATION_WIDTH,
     extend_duration,
     is_limited,
     is_relaxed,
     no_longer,
     start_duration,
 )
-from bnp.pricing.routes.evaluation import fragment_end, route_cost
+from bnp.pricing.routes.evaluation import route_cost
 from bnp.pricing.routes.profile import (
     READY,
-    SPARE,
     Step,
     advance,
     covers,
@@ -49,166 +46,18 @@ from bnp.pricing.routes.rests import (
     no_more_breaks,
     openings,
 )
-from bnp.pricing.routes.schedule import fits, summarise
 from bnp.pricing.tables import (
     ENDLESS,
     VehicleData,
     driving,
-    energy,
     is_station,
     may_serve_all,
     travel,
 )
-from bnp.runtime.compiled import TIE, TOLERANCE, Floats, Ints, inlined, kernel, pasted
+from bnp.runtime.compiled import TIE, TOLERANCE, Ints, inlined, kernel, pasted
 from bnp.runtime.heap import pop, push
 
-_LABELS = 2048
 _ONWARD = 0xFFFFFFFF
-
-
-class StationSearch(NamedTuple):
-    """Working arrays. Gap `g` is the empty drive before fragment `g`; the last leads to a depot."""
-
-    first: Ints  # By fragment: its first position.
-    steps: Floats
-    fragment_cost: Floats
-    deadline: Floats  # By gap: the latest start of its fragment that the later ones allow.
-    rest: Floats  # By gap: the least cost from the start of its fragment.
-    need: Floats  # By gap: a charge below which no stations can save the route.
-    cost: Floats  # This and the following are by label.
-    profile: Floats
-    duration: Floats
-    values: Floats  # Of a user's resources.
-    gap: Ints
-    node: Ints
-    parent: Ints
-    rival: Ints
-    pending: Ints  # The state of its breaks.
-    scarce: Ints  # A bit for each station with a limit that it has visited.
-    newest: Ints  # By gap, and by station or -1.
-    keys: Floats
-    entries: Ints
-    stops: Ints  # The answer,
-    length: Ints  # and its length.
-
-
-def new_station_search(data: SearchData, plan: Plan) -> StationSearch:
-    width, stations = plan.routes.stops.shape[1], len(data.from_station)
-    slots = 8 * _LABELS + 2 * (stations + len(data.depot_groups))
-    return StationSearch._make(
-        [
-            np.zeros(width, np.int64),
-            np.zeros((width, 4)),
-            *np.zeros((4, width)),
-            np.zeros(_LABELS),
-            np.zeros((_LABELS, SPARE + len(data.tables.charging.rates))),
-            np.zeros((_LABELS, DURATION_WIDTH)),
-            np.zeros((_LABELS, data.tables.resources.width)),
-            *np.zeros((6, _LABELS), np.int64),
-            np.zeros((width, stations + 1), np.int64),
-            np.zeros(slots),
-            np.zeros(slots, np.int64),
-            np.zeros(width, np.int64),
-            np.zeros(1, np.int64),
-        ]
-    )
-
-
-@inlined
-def _may_end(data: SearchData, plan: Plan, origin: int, depot: int) -> bool:
-    ending = data.tables.shifts.ending
-    return plan.free[depot] > 0 and ending[depot] == (
-        ending[ending[origin]] if ending[origin] else 0
-    )
-
-
-@inlined
-def _least_rest(
-    data: SearchData, plan: Plan, nodes: Ints, work: StationSearch, gap: int, start: int
-) -> float:
-    """A bound on the cost from leaving `start` in this gap."""
-    if work.first[gap] < len(nodes):
-        drive = least_drive(data, start, nodes[work.first[gap]])
-        return data.tables.weights.driving * drive + work.rest[gap]
-    least = np.inf
-    for depot_group in data.depot_groups:
-        if _may_end(data, plan, nodes[0], depot_group):
-            least = min(least, data.tables.weights.driving * least_drive(data, start, depot_group))
-    return least
-
-
-@pasted
-def _lay_out(
-    data: SearchData, plan: Plan, shuttle: VehicleData, nodes: Ints, work: StationSearch
-) -> int:
-    """Summarise the fragments and count them; -1 if no stations could make them feasible."""
-    tables, count, first = data.tables, 0, 1
-    while first < len(nodes):
-        last = fragment_end(tables, nodes, first)
-        summary = summarise(tables, nodes[first : last + 1], plan.memo.work)
-        if not fits(summary, shuttle):
-            return -1
-        row = work.steps[count]
-        row[0], row[1], row[2], row[3] = summary.step
-        work.first[count], work.fragment_cost[count] = first, summary.cost
-        count, first = count + 1, last + 1
-    work.first[count] = len(nodes)
-    for gap in range(count - 1, -1, -1):
-        end, row = nodes[work.first[gap + 1] - 1], work.steps[gap]
-        work.rest[gap] = work.fragment_cost[gap] + _least_rest(
-            data, plan, nodes, work, gap + 1, end
-        )
-        work.deadline[gap] = row[1]
-        if gap + 1 < count:
-            leg = least_time(data, end, nodes[work.first[gap + 1]])
-            work.deadline[gap] = min(row[1], work.deadline[gap + 1] - leg - row[2])
-        if work.deadline[gap] < row[0] - 2 * TOLERANCE:
-            return -1
-    return count
-
-
-@inlined
-def _need_before(
-    data: SearchData, plan: Plan, start: int, end: int, minutes: float, need: float
-) -> float:
-    """A bound on the charge to leave `start` with, to reach `end` in `minutes` with `need`."""
-    tables = data.tables
-    least = need + energy(tables, start, end)
-    rate = tables.charging.rates[0] if len(tables.charging.rates) else 0.0
-    discharge = 0.0 if len(tables.drives.energy_use) else tables.drives.discharge
-    for row in range(len(data.from_station)):
-        station = 2 * tables.requests + row
-        drive = travel(tables, start, station) + data.from_station[row, end]
-        if plan.free[tables.first_alike[station]] > 0 and drive <= minutes:
-            gained = np.inf if tables.charging.swap_time >= 0 else rate * (minutes - drive)
-            least = min(
-                least, max(energy(tables, start, station), need + discharge * drive - gained)
-            )
-    return least
-
-
-@pasted
-def _set_needs(
-    data: SearchData, plan: Plan, shuttle: VehicleData, nodes: Ints, work: StationSearch, count: int
-) -> None:
-    """Fill in `need`, as if every gap had all its slack to itself."""
-    tables, need = data.tables, work.need
-    need[0] = tables.earliest[nodes[0]] + tables.service[nodes[0]]  # For now, the earliest times.
-    for gap in range(count):
-        leg = least_time(data, nodes[work.first[gap] - 1], nodes[work.first[gap]])
-        need[gap + 1] = max(need[gap] + leg, work.steps[gap, 0]) + work.steps[gap, 2]
-    ready, need[count] = need[count] - 2 * TOLERANCE, np.inf
-    for depot_group in data.depot_groups:
-        if _may_end(data, plan, nodes[0], depot_group):
-            minutes = min(tables.latest[depot_group], shuttle.latest) - ready
-            least = _need_before(data, plan, nodes[-1], depot_group, minutes, shuttle.final_charge)
-            need[count] = min(need[count], least)
-    for gap in range(count - 1, -1, -1):
-        after, minutes = need[gap + 1] + work.steps[gap, 3], work.deadline[gap] - need[gap]
-        start, end = nodes[work.first[gap] - 1], nodes[work.first[gap]]
-        if after > shuttle.battery + TOLERANCE:
-            after = 1e30
-        need[gap] = _need_before(data, plan, start, end, minutes + 2 * TOLERANCE, after)
 
 
 @inlined
@@ -238,7 +87,7 @@ def _queue_moves(
         for depot_group in data.depot_groups:
             leg = travel(tables, here, depot_group)
             key = spent + weight * leg
-            if _may_end(data, plan, nodes[0], depot_group) and leg < ENDLESS and key < limit:
+            if may_end(data, plan, nodes[0], depot_group) and leg < ENDLESS and key < limit:
                 push(work.keys, work.entries, size, key - TOLERANCE, label << 32 | depot_group)
                 size += 1
     else:
@@ -260,7 +109,7 @@ def _queue_moves(
         row = station - 2 * tables.requests
         if not final and leg + data.from_station[row, nodes[work.first[gap]]] > slack:
             continue
-        key = spent + weight * leg + _least_rest(data, plan, nodes, work, gap, station)
+        key = spent + weight * leg + least_rest(data, plan, nodes, work, gap, station)
         if key < limit:
             push(work.keys, work.entries, size, key, label << 32 | station)
             size += 1
@@ -387,7 +236,7 @@ def _set_out(data: SearchData, shuttle: VehicleData, work: StationSearch, cost: 
         profile, duration, pending = work.profile[new], work.duration[new], 0
         if shuttle.breaks:
             begins, move = begin_day(tables, shuttle, opening, profile, duration)
-            if begins == np.inf or new == _LABELS // 2:
+            if begins == np.inf or new == LABELS // 2:
                 continue
             pending = move.pending
         else:
@@ -423,12 +272,12 @@ def place(
     shuttle = shuttle_of(data, vehicle)
     tables = data.tables
     count = (
-        _lay_out(data, plan, shuttle, nodes, work) if may_serve_all(tables, shuttle, nodes) else -1
+        lay_out(data, plan, shuttle, nodes, work) if may_serve_all(tables, shuttle, nodes) else -1
     )
     if count < 0:
         return np.inf
     if shuttle.electric:
-        _set_needs(data, plan, shuttle, nodes, work, count)
+        set_needs(data, plan, shuttle, nodes, work, count)
         low = top_up(tables, nodes[0], nodes[0]) >= 0
         if shuttle.initial_charge < work.need[0] - 2 * TOLERANCE and not low:
             return np.inf
@@ -438,7 +287,7 @@ def place(
     size, expanded = 0, 0
     new = _set_out(data, shuttle, work, shuttle.fixed_cost if count else 0.0)
     most = len(work.keys) - len(data.from_station) - len(data.depot_groups) - 1
-    while new < _LABELS and size < most:
+    while new < LABELS and size < most:
         if expanded < new:
             size = _queue_moves(data, plan, nodes, work, expanded, size, limit, shuttle.electric)
             expanded += 1
@@ -447,7 +296,7 @@ def place(
             break
         entry, size = pop(work.keys, work.entries, size), size - 1
         for way in range(_ways(data, work, entry)):
-            if new == _LABELS or not _take(data, vehicle, nodes, work, entry, way, new):
+            if new == LABELS or not _take(data, vehicle, nodes, work, entry, way, new):
                 continue
             if work.node[new] < tables.first_depot:
                 new += _settle(data, work, new, is_limited(shuttle))

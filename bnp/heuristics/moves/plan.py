@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bnp.heuristics.moves.data import SearchData, fixed_cost_of, forfeit_of, least_time, link
-from bnp.pricing.routes.evaluation import Trace, fragment_end, trace
-from bnp.pricing.routes.schedule import summarise
+from bnp.pricing.routes.evaluation import Trace, trace
+from bnp.pricing.routes.schedule import fragment_end, summarise
 from bnp.pricing.tables import is_station, pull_in, travel
 from bnp.runtime.compiled import Floats, Ints, inlined, kernel, pasted
 

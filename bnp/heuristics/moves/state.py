@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.heuristics.moves.data import SearchData
+from bnp.heuristics.moves.gaps import StationSearch, new_station_search
 from bnp.heuristics.moves.insertion import Offers, new_offers
-from bnp.heuristics.moves.placement import StationSearch, new_station_search, place
+from bnp.heuristics.moves.placement import place
 from bnp.heuristics.moves.plan import (
     Plan,
     Routes,

@@ -8,8 +8,8 @@ from bnp.instances.checker.verdict import Visit, check
 from bnp.instances.clock import format_clock
 from bnp.instances.model import Instance
 from bnp.instances.naming import place_name, vehicle_name
-from bnp.instances.solution import Result
-from bnp.reports.texts import action_text, totals
+from bnp.instances.solution import Rest, Result
+from bnp.reports.texts import action_text, in_order, totals
 from bnp.runtime.progress import Progress, Status
 
 _LOG_EVERY = 5.0
@@ -77,7 +77,11 @@ def plan_text(instance: Instance, result: Result) -> str:
         return result.summary()
     verdict, lines = check(instance, result.routes), []
     table = [
-        [_cells(instance, route.vehicle, visit) for visit in visits]
+        [
+            _cells(instance, route.vehicle, visit, event)
+            for visit in visits
+            for event in in_order(visit)
+        ]
         for route, visits in zip(result.routes, verdict.visits, strict=True)
     ]
     header = ("time", "place", "action", "aboard", "battery")
@@ -100,14 +104,17 @@ def plan_text(instance: Instance, result: Result) -> str:
     return "\n".join([*lines, result.summary()])
 
 
-def _cells(instance: Instance, vehicle: int, visit: Visit) -> tuple[str, ...]:
+def _cells(instance: Instance, vehicle: int, visit: Visit, event: Visit | Rest) -> tuple[str, ...]:
+    time = format_clock(event.start) if instance.clock else f"{event.start:.2f}"
+    if isinstance(event, Rest):
+        return time, place_name(instance, visit.node), f"break {event.minutes:g} min", "0", ""
     battery = instance.vehicles[vehicle].battery
     before, after = (
         f"{max(charge, 0.0) / battery:4.0%}" if battery else ""
         for charge in (visit.charge_before, visit.charge_after)
     )
     return (
-        format_clock(visit.start) if instance.clock else f"{visit.start:.2f}",
+        time,
         place_name(instance, visit.node),
         action_text(instance, visit),
         str(visit.load),

@@ -116,7 +116,7 @@ class Itinerary:
         """The seats and the wheelchair places that a request takes."""
         wanted = self.instance.requests[request]
         chairs = f", {count(wanted.equipment, 'wheelchair')}" * bool(wanted.equipment)
-        return count(wanted.load, "seat") + chairs
+        return count(wanted.load, "seat") + chairs + ", private" * wanted.private
 
     def share(self, call: Call, charge: float) -> float | None:
         """A charge as a share of the vehicle's battery, if it has one."""
@@ -129,12 +129,14 @@ class Itinerary:
         if visit.role != "station":
             words = {"pickup": "Pick up", "drop-off": "Drop off", "origin": "Start", "depot": "End"}
             return words.get(visit.role, visit.role.capitalize())
+        held = visit.departure > visit.start + visit.plugged + 1e-6
+        stay = f"; stay until {self.time(visit.departure)}" * held
         if self.instance.swap_time is not None:
-            return "Swap the battery"
+            return f"Swap the battery{stay}"
         if visit.charge_time < 1e-6:
-            return "Stop, without charging"
+            return f"Stop, without charging{stay}"
         target = math.ceil(100 * (self.share(call, visit.charge_after) or 0) - 1e-4)
-        return f"Charge to {min(target, 100)}% ({math.ceil(visit.charge_time - 1e-4)} min)"
+        return f"Charge to {min(target, 100)}% ({math.ceil(visit.charge_time - 1e-4)} min){stay}"
 
     def rider_notes(self, request: int | None) -> Notes:
         name = "" if request is None else self.instance.requests[request].name

@@ -29,6 +29,7 @@ _ACTIVITIES = {
     "service": "#252525",
     "waiting": "#e4e4e4",
     "charging": "#41ab5d",
+    "break": "#fdae3b",
 }
 
 
@@ -157,7 +158,11 @@ def plot_map(instance: Instance, result: Result, ax: Axes | None = None) -> Axes
             labels.append(label)
     # Stations and depots first, then the places with the most stops.
     busy = Counter((n.name, n.x, n.y) for n in instance.nodes if n.name)
-    for node in (*instance.depots, *(station.node for station in instance.stations)):
+    for node in (
+        *instance.depots,
+        *instance.own_ends,
+        *(station.node for station in instance.stations),
+    ):
         if (stop := instance.node(node)).name:
             busy[stop.name, stop.x, stop.y] += len(instance.nodes)
     ax.add_artist(PlaceLabels(ax, [place for place, _ in busy.most_common(_MOST_PLACE_NAMES)]))
@@ -168,13 +173,19 @@ def plot_map(instance: Instance, result: Result, ax: Axes | None = None) -> Axes
     return ax
 
 
-def _activities(visits: Sequence[Visit]) -> dict[str, list[tuple[float, float]]]:
+def _activities(
+    instance: Instance, visits: Sequence[Visit]
+) -> dict[str, list[tuple[float, float]]]:
     spans: dict[str, list[tuple[float, float]]] = {name: [] for name in _ACTIVITIES}
     for before, visit in zip([None, *visits], visits, strict=False):
         if before is not None:
             kind = "driving with passengers" if before.load else "driving empty"
-            spans[kind].append((before.departure, visit.arrival))
-            spans["waiting"].append((visit.arrival, visit.start))
+            leaves = max(
+                visit.arrival - instance.transit(before.node, visit.node), before.departure
+            )
+            spans[kind].append((leaves, visit.arrival))
+            spans["waiting"] += [(before.departure, leaves), (visit.arrival, visit.start)]
+        spans["break"] += [(rest.start, rest.start + rest.minutes) for rest in visit.rests]
         charged = visit.start + visit.charge_time
         spans["charging"].append((visit.start, charged))
         spans["service"].append((charged, visit.departure))
@@ -182,12 +193,13 @@ def _activities(visits: Sequence[Visit]) -> dict[str, list[tuple[float, float]]]
 
 
 def plot_timeline(instance: Instance, result: Result, ax: Axes | None = None) -> Axes:
-    """A bar per vehicle: driving, service, waiting and charging."""
+    """A bar per vehicle: driving, service, waiting, charging and breaks."""
     ax, fleet = _axes(ax), len(instance.vehicles)
     bars: dict[str, list[Any]] = {name: [] for name in _ACTIVITIES}
     for vehicle, visits in replayed(instance, result).items():
-        low, high = vehicle - 0.38, vehicle + 0.38
-        for name, spans in _activities(visits).items():
+        for name, spans in _activities(instance, visits).items():
+            half = 0.2 if name == "break" else 0.38  # Charging shows behind a break.
+            low, high = vehicle - half, vehicle + half
             bars[name] += [
                 [(a, low), (b, low), (b, high), (a, high)] for a, b in spans if b > a + 1e-6
             ]
@@ -203,7 +215,8 @@ def plot_timeline(instance: Instance, result: Result, ax: Axes | None = None) ->
     ax.set_yticks(named, names, fontsize="small", family=fonts_for(names))
     ax.set_ylim(fleet - 0.4, -0.6)
     _time_axis(ax, instance)
-    _legend(ax, [Patch(color=colour) for colour in _ACTIVITIES.values()], list(_ACTIVITIES))
+    shown = [name for name in _ACTIVITIES if name != "break" or bars[name]]
+    _legend(ax, [Patch(color=_ACTIVITIES[name]) for name in shown], shown)
     return ax
 
 
@@ -240,9 +253,9 @@ def plot_rides(instance: Instance, result: Result, ax: Axes | None = None) -> Ax
         boarded = {visit.request: visit.node for visit in visits if visit.role == "pickup"}
         rides += [
             (
-                instance.travel(boarded[v.request], v.node),
+                instance.transit(boarded[v.request], v.node),
                 v.ride,
-                instance.requests[v.request].max_ride,
+                instance.ride_limit(instance.requests[v.request], boarded[v.request], v.node),
             )
             for v in visits
             if v.ride is not None and v.request is not None

@@ -19,7 +19,8 @@ img { width: 100% } dl { display: flex; flex-wrap: wrap; gap: .6rem }
 dl div { background: #f2f4f7; border-radius: 6px; padding: .4rem .8rem }
 dt { color: #555; font-size: .8rem } dd { margin: 0; font-size: 1.15rem }
 summary { cursor: pointer; padding: .4rem 0; font-weight: bold }
-.station { background: #e6f4e8 } .pause { color: #555; font-style: italic }
+.station { background: #e6f4e8 } .break { background: #fdf3d8 }
+.pause { color: #555; font-style: italic }
 """
 _MOST_OPEN = 4
 _MOST_DRAWN_TWICE = 500

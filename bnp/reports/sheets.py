@@ -7,15 +7,16 @@ from collections.abc import Iterator
 from bnp.instances.formats.files import FilePath, write_text
 from bnp.instances.model import Instance
 from bnp.instances.naming import place_name, vehicle_name
-from bnp.instances.solution import Result
+from bnp.instances.solution import Rest, Result
 from bnp.reports.itinerary import Call, Itinerary, Trip, count
 from bnp.reports.markup import Html, faults, joined, notes_text, page, row, table, tag
+from bnp.reports.texts import in_order
 
 _STYLE = """
 section + section { break-before: page; margin-top: 3rem } p { margin: .2rem 0 }
 tr { break-inside: avoid } td:first-child { font-weight: bold; white-space: nowrap }
 .station { background: #e6f4e8 } .pause { background: #f2f2f2; font-style: italic }
-.running { display: none } @page { margin: 12mm }
+.break { background: #fdf3d8 } .running { display: none } @page { margin: 12mm }
 @media print {
   body { font-size: 9pt; line-height: 1.2; margin: 0; padding: 0; max-width: none;
          print-color-adjust: exact }
@@ -50,26 +51,40 @@ def _stop(plan: Itinerary, call: Call) -> list[object]:
     ]
 
 
+def _break(plan: Itinerary, call: Call, rest: Rest) -> list[object]:
+    until = f"{rest.minutes:g} min, until {plan.time(rest.start + rest.minutes)}"
+    text = joined([tag("b", "Take your break"), tag("small", until)])
+    return [plan.time(rest.start), call.place, text, "", "", ""]
+
+
 def _pause(plan: Itinerary, call: Call, following: Call) -> list[object] | None:
     """The wait before the next stop, which may be spent at either place."""
-    spare = following.visit.start - following.visit.arrival
+    visit, then = call.visit, following.visit
+    free = max([visit.departure, *(rest.start + rest.minutes for rest in visit.rests)])
+    spare = min([then.start, *(rest.start for rest in then.rests)]) - then.arrival
     if spare < _SHORTEST_BREAK:
         return None
-    leave = call.visit.departure + spare
+    leave = free + spare
     leave = math.floor(leave + 1e-6) if plan.instance.clock else leave
-    kind = "Wait, with riders on board" if call.visit.load else "Break"
+    idle = "Wait" if plan.instance.vehicles[call.vehicle].breaks else "Break"
+    kind = "Wait, with riders on board" if visit.load else idle
     hours, minutes = divmod(math.floor(spare + 1e-6), 60)
     text = f"{kind}: {f'{hours} h ' * bool(hours)}{minutes} min"
     if following.place != call.place:
         text += f". Leave by {plan.time(leave)}"
-    return [plan.time(call.visit.departure), "", text, "", "", ""]
+    return [plan.time(free), "", text, "", "", ""]
 
 
 def stop_table(plan: Itinerary, vehicle: int, caption: str = "") -> Html:
     """A vehicle's day, without the columns that it has no use for."""
     calls, lines = plan.days[vehicle], list[tuple[str, list[object]]]()
     for call, following in zip(calls, [*calls[1:], None], strict=False):
-        lines.append((call.visit.role, _stop(plan, call)))
+        lines += [
+            ("break", _break(plan, call, event))
+            if isinstance(event, Rest)
+            else (event.role, _stop(plan, call))
+            for event in in_order(call.visit)
+        ]
         if following and (pause := _pause(plan, call, following)):
             lines.append(("pause", pause))
     header = ("Time", "Place", "Action", "Aboard", "Battery", "Notes")

@@ -1,22 +1,50 @@
 """A plan for a spreadsheet: its stops as CSV, or all of it as a workbook."""
 
 import datetime
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
+from bnp.instances.checker.verdict import Visit
 from bnp.instances.clock import format_clock
 from bnp.instances.details import Notes
+from bnp.instances.fields import LARGEST
 from bnp.instances.formats.files import FilePath
 from bnp.instances.formats.spreadsheet import Percent, Rows, write_csv, write_workbook
 from bnp.instances.model import Instance
 from bnp.instances.naming import place_name, vehicle_name
-from bnp.instances.solution import Result
+from bnp.instances.solution import Rest, Result
 from bnp.reports.itinerary import Call, Itinerary, Trip
+from bnp.reports.texts import in_order
+
+
+def _with_breaks(plan: Itinerary) -> Iterator[Call]:
+    """A break is a row like a stop's, with the number and the place of the stop that it is at."""
+    for call in plan.calls:
+        for event in in_order(call.visit):
+            if not isinstance(event, Rest):
+                yield call
+                continue
+            visit = call.visit
+            charge = visit.charge_after if event.start >= visit.departure else visit.charge_before
+            rest = Visit(
+                node=visit.node,
+                role="break",
+                request=None,
+                arrival=event.start,
+                start=event.start,
+                departure=event.start + event.minutes,
+                ride=None,
+                charge_time=0.0,
+                load=0,
+                charge_before=charge,
+                charge_after=charge,
+            )
+            yield call._replace(visit=rest, rider="", wheelchairs=0)
 
 
 def write_stops(instance: Instance, result: Result, path: FilePath) -> None:
-    """Write every stop of a plan as a row of a CSV file."""
+    """Write every stop and break of a plan as a row of a CSV file."""
 
     def cells(call: Call) -> list[Any]:
         visit, electric = call.visit, instance.vehicles[call.vehicle].battery is not None
@@ -37,7 +65,7 @@ def write_stops(instance: Instance, result: Result, path: FilePath) -> None:
 
     header = "vehicle stop action place request arrival start departure"
     header += " charge_minutes aboard charge_before charge_after ride_minutes node"
-    write_csv(path, header.split(), map(cells, Itinerary(instance, result).calls))
+    write_csv(path, header.split(), map(cells, _with_breaks(Itinerary(instance, result))))
 
 
 def _with_notes(header: str, lines: Iterable[tuple[Sequence[Any], Notes]]) -> Rows:
@@ -91,7 +119,9 @@ class _Book:
     def vehicle(self, vehicle: int) -> tuple[list[Any], Notes]:
         name, calls = vehicle_name(self.instance, vehicle), self.plan.days[vehicle]
         visits = [call.visit for call in calls]
-        driving = sum(b.arrival - a.departure for a, b in pairwise(visits))
+        driving = sum(
+            min(self.instance.travel(a.node, b.node), LARGEST) for a, b in pairwise(visits)
+        )
         cells = [name, self.plan.served(vehicle), round(driving, 2)]
         cells += [round(sum(visit.charge_time for visit in visits), 2)]
         cells += [self.share(calls[-1], visits[-1].charge_after) if calls else None]
@@ -116,7 +146,7 @@ def write_xlsx(instance: Instance, result: Result, path: FilePath) -> None:
     write_workbook(
         path,
         [
-            ("stops", _with_notes(stops, map(book.stop, plan.calls))),
+            ("stops", _with_notes(stops, map(book.stop, _with_breaks(plan)))),
             ("riders", _with_notes(riders, map(book.trip, plan.trips))),
             ("vehicles", _with_notes(vehicles, map(book.vehicle, plan.days))),
             ("summary", summary),

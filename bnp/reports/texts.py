@@ -3,6 +3,13 @@
 from bnp.instances.checker.verdict import Verdict, Visit
 from bnp.instances.model import Instance
 from bnp.instances.naming import request_name
+from bnp.instances.solution import Rest
+
+
+def in_order(visit: Visit) -> list[Visit | Rest]:
+    """A stop and the breaks at its place, as they begin."""
+    before = [rest for rest in visit.rests if rest.start < visit.start - 1e-6]
+    return [*before, visit, *visit.rests[len(before) :]]
 
 
 def action_text(instance: Instance, visit: Visit) -> str:
@@ -10,7 +17,10 @@ def action_text(instance: Instance, visit: Visit) -> str:
         name = instance.requests[visit.request].name or f"request {visit.request + 1}"
         return f"{'pick up' if visit.role == 'pickup' else 'drop off'} {name}"
     if visit.role != "station":
-        return "set out" if visit.role == "origin" else "reach depot"
+        end = "end" if visit.node in instance.own_ends else "reach depot"
+        return "set out" if visit.role == "origin" else end
+    if visit.rests and not visit.charge_time and instance.swap_time is None:
+        return "stop to rest"
     return f"charge {visit.charge_time:.1f} min" if instance.swap_time is None else "swap battery"
 
 

@@ -41,6 +41,7 @@ nav:
       - what-if.md
       - python.md
       - studies.md
+      - compiling.md
       - parallel.md
       - labels.md
       - extensions.md

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bnp.cli import making, roads, solving, studying, viewing
+from bnp.cli import compiling, making, roads, solving, studying, viewing
 from bnp.cli.help import Command, Group
 from bnp.cli.options import Exit, Rules
 from bnp.runtime.errors import InputError, InputWarning
@@ -29,7 +29,7 @@ def _register(command: Callable[..., Exit]) -> None:
     def run(**options: Any) -> None:
         if shared:
             options["rules"] = Rules(**{name: options.pop(name) for name in shared})
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), compiling.compile_notices(command):
             warnings.simplefilter("default", InputWarning)
             warnings.showwarning = lambda text, *_: print(f"warning: {text}", file=sys.stderr)
             try:
@@ -76,6 +76,7 @@ for _command in (
     making.schema,
     studying.study,
     studying.benchmark,
+    compiling.compile,
 ):
     _register(_command)
 

@@ -32,20 +32,16 @@ def live_line(quiet: bool) -> Iterator[Callable[[Progress], None] | None]:
     if quiet:
         yield None
         return
-    terminal, announced = sys.stderr.isatty(), False
+    terminal = sys.stderr.isatty()
     erase = "\r\x1b[K" if terminal else ""
     logged: Progress | None = None
 
     def show(progress: Progress) -> None:
-        nonlocal announced, logged
+        nonlocal logged
         text = ""
-        if progress.phase == "compiling":
-            if not announced:
-                text = "Compiling the kernels, once only. It takes about a minute, off the clock.\n"
-            announced = True
-        elif terminal:
+        if terminal:
             text = progress_line(progress)
-        elif (
+        elif progress.phase != "compiling" and (  # That has a notice of its own.
             logged is None
             or progress.phase == "done"
             or progress.objective != logged.objective

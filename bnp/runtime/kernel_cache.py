@@ -16,13 +16,12 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-import platformdirs
 
+from bnp.runtime.compiling.folder import Taken, claimed, kernel_folder
+from bnp.runtime.compiling.stages import announced
 from bnp.runtime.fingerprint import fingerprint, source_hash
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
-
-
 _RUNTIME = Path(__file__).parent
 _COMPILER = [  # The sources that decide how every kernel is compiled, as they are on import.
     source_hash(str(file))
@@ -30,12 +29,16 @@ _COMPILER = [  # The sources that decide how every kernel is compiled, as they a
     if file.is_file()
 ]
 
+files_in_use: set[Path] = set()
+"""Those that this process has looked for, found or not."""
+
 
 class KernelFiles:
     """The machine code of one kernel."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
+        self.waits = True  # For another process that is compiling the same.
 
     def path(self, signature: Any, processor: str) -> Path:
         config = numba.config
@@ -45,12 +48,12 @@ class KernelFiles:
             _COMPILER,
         )
         key = fingerprint(self.function, signature, repr(context))
-        folder = config.CACHE_DIR or platformdirs.user_cache_dir("bnp")
-        return Path(folder, "kernels", f"{self.function.__name__.strip('<>')}-{key[:32]}")
+        return kernel_folder() / f"{self.function.__name__.strip('<>')}-{key[:32]}"
 
     def load(self, signature: Any, processor: str) -> bytes | None:
         try:
             path = self.path(signature, processor)
+            files_in_use.add(path)
             stored = path.read_bytes()
         except OSError:
             return None
@@ -70,13 +73,25 @@ class KernelFiles:
 
     @contextlib.contextmanager
     def compiling(self, signature: Any, processor: str) -> Iterator[None]:
-        collecting = gc.isenabled()
-        gc.disable()  # It would take a tenth of the time, and find little.
-        try:
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(announced(self.function.__module__ or ""))
+            with contextlib.suppress(OSError):
+                stack.enter_context(claimed(self.path(signature, processor), self.waits))
+            if gc.isenabled():
+                stack.callback(gc.enable)
+                gc.disable()  # It would take a tenth of the time, and find little.
             yield
+
+
+def compile_unless_taken(kernel: Any, signature: Any) -> None:
+    """Put a kernel into the cache, unless it is there or another process is at it."""
+    if not kernel.store.path(signature, kernel.processor).is_file():
+        kernel.store.waits = False
+        try:
+            with contextlib.suppress(Taken):
+                kernel.compile(signature)
         finally:
-            if collecting:
-                gc.enable()
+            kernel.store.waits = True
 
 
 def _checksum(path: Path, data: bytes) -> bytes:

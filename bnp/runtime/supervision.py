@@ -12,6 +12,8 @@ from numba.core import event
 
 from bnp.runtime.bounds import Bounds
 from bnp.runtime.budget import Budget
+from bnp.runtime.compiling.helpers import Helpers
+from bnp.runtime.compiling.stages import Stage, listening
 from bnp.runtime.progress import Progress
 
 COMPILING = "compiling"
@@ -24,22 +26,42 @@ _RUNNING_PER_CHECKPOINTING = 50
 class _Watch(event.Listener):
     """Calls back when this thread enters, and leaves, the outermost event of one kind."""
 
-    def __init__(self, enter: Callable[[], None], leave: Callable[[float], None]) -> None:
+    def __init__(self, enter: Callable[[], None], leave: Callable[[], None]) -> None:
         self.enter, self.leave = enter, leave
-        self.thread = threading.get_ident()
-        self.starts: list[float] = []
+        self.thread, self.depth = threading.get_ident(), 0
 
     def on_start(self, _: Any) -> None:
         if threading.get_ident() == self.thread:
-            self.starts.append(time.perf_counter())
-            if len(self.starts) == 1:
+            self.depth += 1
+            if self.depth == 1:
                 self.enter()
 
     def on_end(self, _: Any) -> None:
-        if threading.get_ident() == self.thread and self.starts:
-            started = self.starts.pop()
-            if not self.starts:
-                self.leave(time.perf_counter() - started)
+        if threading.get_ident() == self.thread and self.depth:
+            self.depth -= 1
+            if not self.depth:
+                self.leave()
+
+
+class _Pauses:
+    """Adds up the time during which at least one thread waits for the compiler."""
+
+    def __init__(self) -> None:
+        self.waiting, self._since, self._seconds = 0, 0.0, 0.0
+        self._lock = threading.Lock()
+
+    def count(self, change: int) -> None:
+        with self._lock:
+            now = time.perf_counter()
+            self._seconds += now - self._since if self.waiting else 0.0
+            self.waiting, self._since = self.waiting + change, now
+
+    def take(self) -> float:
+        """The seconds since this was last asked."""
+        self.count(0)
+        with self._lock:
+            seconds, self._seconds = self._seconds, 0.0
+        return seconds
 
 
 @contextmanager
@@ -69,6 +91,8 @@ def supervised(
     history: list[Progress] = []
     last: tuple[float, float] = (-math.inf, math.inf)
     saved, due = (record.objective, record.bound), _FIRST_CHECKPOINT
+    own_thread, unreported = threading.get_ident(), threading.Event()
+    pauses, helpers = _Pauses(), Helpers()
 
     def checkpoint(before_pause: bool) -> None:
         nonlocal saved, due
@@ -98,7 +122,30 @@ def supervised(
         if on_progress is not None:
             on_progress(progress)
 
+    @contextmanager
+    def building(stage: Stage | None) -> Iterator[None]:
+        """A kernel compiles, on any thread. Only the run's own may touch its clock and report."""
+        pauses.count(1)
+        try:
+            if threading.get_ident() != own_thread:
+                unreported.set()
+            if stage is not None:  # Annealing begins with kernels that it shares with the LNS.
+                annealing = stage == Stage.LNS and record.phase == "annealing"
+                helpers.start(Stage.ANNEALING if annealing else stage, budget.threads)
+            yield
+        finally:
+            pauses.count(-1)
+
+    def catch_up(change: int = 0) -> None:
+        pauses.count(change)
+        if seconds := pauses.take():
+            budget.refund(seconds)
+        if unreported.is_set():
+            unreported.clear()
+            report(COMPILING)
+
     def poll() -> bool:
+        catch_up()
         if budget.elapsed >= last[0] + _REPORT_EVERY or record.objective < last[1]:
             report(record.phase)
         return pressed.is_set() or (should_stop is not None and should_stop())
@@ -106,10 +153,13 @@ def supervised(
     with ExitStack() as stack:
         pressed = stack.enter_context(_deferred_interrupt())
         # The lock is held both to compile and to load from disk; only the first is worth a word.
-        loading = _Watch(lambda: None, budget.refund)
-        compiling = _Watch(lambda: report(COMPILING), lambda _: None)
+        loading = _Watch(lambda: catch_up(1), lambda: catch_up(-1))
+        compiling = _Watch(lambda: report(COMPILING), lambda: None)
         stack.enter_context(event.install_listener("numba:compiler_lock", loading))
         stack.enter_context(event.install_listener("numba:compile", compiling))
+        stack.callback(helpers.close)
+        stack.enter_context(listening(building))
         budget.poll = poll
         yield history
+        catch_up()
         report("done")

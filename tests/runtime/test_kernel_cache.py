@@ -11,6 +11,7 @@ import pytest
 
 from bnp.runtime.bits import trailing_zeros
 from bnp.runtime.compiled import kernel
+from bnp.runtime.compiling.folder import Taken, claimed
 
 HEAD = "from bnp.runtime.compiled import inlined, kernel\n"
 SOURCES = {
@@ -32,6 +33,8 @@ lowest = kernel(lambda pair: pair.low)
 }
 SCRIPT = """
 import sys
+from contextlib import nullcontext
+from bnp.runtime.compiling import stages
 from tiny.main import *
 from tiny.shapes import Pair
 print(*map(eval, sys.argv[1:]), "compiled" if total.stats.cache_misses else "loaded")
@@ -82,6 +85,23 @@ def test_first_runs_at_once_and_damaged_files_cost_only_time(project):
     flipped.write_bytes(flipped.read_bytes().replace(b"ELF", b"ELV") + b"\0")
     assert project.run(*calls) == "107 107.0 (107+0j) compiled"
     assert project.run(*calls) == "107 107.0 (107+0j) loaded"
+
+
+def test_a_process_takes_the_work_of_another_that_has_claimed_a_kernel(project):
+    built = "bool(total.callee.signatures)"
+    assert project.run("total(3)", built) == "107 True compiled"
+    (file,) = (project.cache / "kernels").iterdir()
+    code = file.read_bytes()
+    file.unlink()
+    with claimed(file):
+        hint = "stages._listeners.append(lambda _: print(flush=True) or nullcontext())"
+        waiting = project.start(hint, "total(3)", built)
+        waiting.stdout.readline()
+        with pytest.raises(Taken), claimed(file, wait=False):
+            pass
+        file.write_bytes(code)
+    assert waiting.communicate()[0].split()[:3] == ["None", "107", "False"]
+    assert list(file.parent.iterdir()) == [file]
 
 
 def test_a_cache_that_cannot_be_written_costs_only_time(project):

@@ -39,6 +39,7 @@ nav:
       - travel-times.md
       - reports.md
       - what-if.md
+      - replanning.md
       - python.md
       - studies.md
       - compiling.md

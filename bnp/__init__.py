@@ -9,6 +9,7 @@ The names in `__all__`, here and in `bnp.master`, `bnp.plots`, `bnp.pricing`, `b
 from bnp.api.checking import check
 from bnp.api.fixed_route import ChargingPlan, charge
 from bnp.api.fleet_size import fewest_vehicles
+from bnp.api.replanning import replan
 from bnp.api.solving import bound, solve, write_model
 from bnp.api.storage import read, read_frvcp, read_solution, write, write_solution
 from bnp.instances.adjust import adjust
@@ -79,6 +80,7 @@ __all__ = [
     "read",
     "read_frvcp",
     "read_solution",
+    "replan",
     "solve",
     "write",
     "write_geojson",

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bnp.cli import compiling, making, roads, solving, studying, viewing
+from bnp.cli import compiling, making, replanning, roads, solving, studying, viewing
 from bnp.cli.help import Command, Group
 from bnp.cli.options import Exit, Rules
 from bnp.runtime.errors import InputError, InputWarning
@@ -64,6 +64,7 @@ def _bnp(
 
 for _command in (
     solving.solve,
+    replanning.replan,
     solving.bound,
     solving.charge,
     viewing.check,

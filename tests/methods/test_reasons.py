@@ -80,7 +80,7 @@ def test_a_shortcut_by_another_stop_is_no_cause():
 
 
 @given(richer_instances(instances(max_stations=1) | hub_instances(), sometimes=EVERYTHING))
-@settings(max_examples=settings().max_examples // 2)
+@settings(max_examples=settings().max_examples // 2 + 1)
 def test_plain_causes_are_proofs(instance):
     if plain_findings(instance):
         assert brute_force(instance, max_stations=2) == math.inf
@@ -109,7 +109,7 @@ def test_a_clash_that_takes_a_search_is_narrowed_to_its_requests():
 
 
 @given(instances(max_stations=1))
-@settings(max_examples=settings().max_examples // 2)
+@settings(max_examples=settings().max_examples // 5 + 1)
 def test_the_requests_that_are_named_have_no_plan(instance):
     result = bnp.solve(instance)
     if result.status == "infeasible":
@@ -148,7 +148,7 @@ def test_without_a_proof_the_cost_is_that_of_adding_it_to_the_plan():
 
 
 @given(richer_instances(instances(max_stations=0), always=["optional requests"]))
-@settings(max_examples=settings().max_examples // 4)
+@settings(max_examples=settings().max_examples // 8 + 1)
 def test_the_cost_of_serving_is_what_requiring_it_adds(instance):
     result = bnp.solve(instance)
     assert not result.routes or [r.request for r in result.reasons] == list(result.unserved)

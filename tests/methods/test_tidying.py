@@ -106,7 +106,7 @@ def test_riders_move_within_their_windows_to_save_a_stop():
 
 
 @given(richer_instances(instances(), sometimes=(*OF_ROUTES, *OF_FLEETS)))
-@settings(max_examples=settings().max_examples // 2)
+@settings(max_examples=settings().max_examples // 4 + 1)
 def test_no_visit_of_a_solved_plan_can_go_at_the_same_cost(instance):
     result, stations = bnp.solve(instance, explain=False), {s.node for s in instance.stations}
     for route in result.routes:

@@ -1,0 +1,71 @@
+"""Why the rest of a day has no plan, or why its plan leaves requests out."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+
+import attrs
+
+from bnp.instances.model import Instance
+from bnp.methods.diagnosis.clash import Subdays
+from bnp.methods.diagnosis.infeasible import culprits
+from bnp.methods.diagnosis.left_out import why_left_out
+from bnp.methods.diagnosis.plain import Findings, hopeless, plain_findings, quoted
+from bnp.methods.diagnosis.probes import Probes
+from bnp.methods.replanning.matching import Tour
+from bnp.methods.replanning.past import past_of
+from bnp.methods.replanning.remainder import Remainder, remainder_of
+from bnp.methods.replanning.search import Search
+from bnp.methods.replanning.terms import Impossible
+from bnp.runtime.budget import Budget
+from bnp.runtime.errors import InputError
+from bnp.runtime.progress import Status
+
+_SECONDS_FOR_REMEDIES, _LONGEST_PROBE = 4.0, 2.0
+
+
+def impossible(instance: Instance, error: Impossible) -> Findings:
+    if error.request is None:
+        return Findings([str(error)])
+    return hopeless(instance, [(error.request, str(error))])
+
+
+def _in_whole_day(rest: Remainder, findings: Findings) -> Findings:
+    reasons = [attrs.evolve(r, request=rest.requests[r.request]) for r in findings.reasons]
+    return findings._replace(reasons=reasons)
+
+
+def _remedies(search: Search, tours: Sequence[Tour], budget: Budget) -> Iterator[str]:
+    terms, probes = search.terms, Probes(budget, _SECONDS_FOR_REMEDIES, _LONGEST_PROBE)
+    for text, looser in (
+        ("without the promise", attrs.evolve(terms, promised={})),
+        ("if no vehicle is withdrawn", attrs.evolve(terms, withdrawn=frozenset())),
+    ):
+        with contextlib.suppress(Impossible, InputError):
+            if looser != terms:
+                instance, matrix = search.instance, search.matrix
+                past = past_of(instance, tours, search.past.now, looser.withdrawn, not matrix)
+                day = remainder_of(instance, past, looser, matrix).day
+                if probes.status(day) == Status.FEASIBLE:
+                    yield f"a plan exists {text}"
+
+
+def reasons_of(search: Search, tours: Sequence[Tour], budget: Budget | None) -> Findings:
+    """Without a `budget`, only those that need no search."""
+    instance, record = search.instance, search.record
+    rest = search.best_of if record.routes else search.first
+    days = Subdays(rest.day, rest.fixed, instance.closed_roads)
+    if record.routes:
+        optimal = record.proven and rest is search.first
+        return _in_whole_day(rest, why_left_out(days, search.best, budget, optimal))
+    findings = plain_findings(rest.day)
+    if not record.proven:
+        return _in_whole_day(rest, findings or Findings())
+    findings = findings or (Findings() if budget is None else culprits(days, budget))
+    lines, reasons = _in_whole_day(rest, findings)
+    planned = {step.request for tour in tours for step in tour.steps}
+    new = [reason.request for reason in reasons if reason.request not in planned]
+    if new and len(new) < len(reasons):
+        lines = [*lines, f"of these, the earlier plan does not have {quoted(instance, new)}"]
+    return Findings(
+        [*lines, *([] if budget is None else _remedies(search, tours, budget))], reasons
+    )

@@ -52,6 +52,7 @@ nav:
       - algorithm.md
       - stop-pricing.md
       - bounds.md
+      - large.md
       - heuristics.md
       - compact-models.md
       - mobility.md

@@ -18,6 +18,7 @@ from bnp.runtime.budget import Budget, Stopped
 
 _FEW_FRAGMENTS = 40_000
 _LISTING_WORK = 20_000_000
+_FEWEST_FOR_BUCKETS = 120  # Requests.
 _EAGERNESS = 10  # To list all fragments, where pricing stop by stop is of less use.
 
 Search = Callable[[Pool, Subproblem], None]
@@ -51,7 +52,29 @@ def _search_over(
             refinement = 2 * refinement + 1
 
 
-def _search_lists(run: Run, search: Search, by_routes: bool, eagerness: int) -> None:
+def _search_by_buckets(run: Run, search: Search, most: int) -> None:
+    """Where the bucket LP is quick and close, search the fragments that its duals leave."""
+    from bnp.master.buckets.generation import BucketGeneration
+    from bnp.master.buckets.routes import BucketRoutes
+
+    record, budget = run.record, run.budget
+    record.phase = "buckets"
+    generation = BucketGeneration(record, budget)
+    generation.begin()
+    if not generation.probe():
+        return
+    generation.approach()
+    generation.certify()
+    if generation.priced and not record.proven:
+        routes = BucketRoutes(run.preprocessed, generation)
+        run.polish(routes.seek_plan())
+        for listed in routes.shortlists(most):
+            _search_over(listed, routes.root, record, budget, search)
+
+
+def _search_lists(
+    run: Run, search: Search, by_routes: bool, eagerness: int, by_buckets: bool = False
+) -> None:
     def flow_root(network: Network) -> tuple[Pool, Subproblem]:
         return root_of(network, record, budget)
 
@@ -68,6 +91,10 @@ def _search_lists(run: Run, search: Search, by_routes: bool, eagerness: int) -> 
         record.restrictions.eager = True  # They add few fragments, where all can be listed.
         _search_over(work.with_fragments(every), flow_root, record, budget, search)
         return
+    if by_buckets and work.tables.requests >= _FEWEST_FOR_BUCKETS and not record.restrictions:
+        _search_by_buckets(run, search, most)
+        if record.proven:
+            return
     from bnp.master.stops.shortlists import shortlists  # Its kernels take a while to load.
 
     for listed in shortlists(run, most):
@@ -82,7 +109,8 @@ def search_roots(run: Run, search: Search, exact: bool, by_routes: bool = False)
     An `exact` search must end in a proof. One that goes `by_routes` prices nothing but true routes,
     so it can start from the duals and cuts that made the shortlist.
     """
-    _search_lists(run, search, by_routes, _EAGERNESS if run.record.restrictions.active else 1)
+    eagerness = _EAGERNESS if run.record.restrictions.active else 1
+    _search_lists(run, search, by_routes, eagerness, by_buckets=exact and by_routes)
     if exact and not run.record.proven:
         raise Stopped("numerics", "SCIP closed a node whose bound we could not confirm")
 

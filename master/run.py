@@ -1,5 +1,6 @@
 """What a method is given."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 from attrs import define, field
@@ -10,6 +11,7 @@ from bnp.instances.steering import Steering
 from bnp.pricing.network import Preprocessed, prepare
 from bnp.runtime.budget import Budget
 from bnp.runtime.cluster import Cluster
+from bnp.runtime.compiled import Floats
 
 
 @define(eq=False)
@@ -21,6 +23,7 @@ class Run:
     settings: Settings
     steering: Steering = field(factory=Steering)
     cluster: Cluster | None = None
+    polish: Callable[[Floats], None] = lambda _: None  # Improves the plan, given duals by request.
 
     @cached_property
     def preprocessed(self) -> Preprocessed:

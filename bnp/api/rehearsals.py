@@ -18,12 +18,15 @@ import numba
 from bnp import pricing
 from bnp.api.fixed_route import charge
 from bnp.api.solving import bound, solve
+from bnp.heuristics.lns.search import Lns
+from bnp.heuristics.polishing import Polisher
 from bnp.instances.generators.days import generate_school
 from bnp.instances.generators.scattered import generate
 from bnp.instances.generators.scenarios import generate_mobility
 from bnp.instances.model import Instance
 from bnp.instances.record import Record
 from bnp.instances.solution import Settings
+from bnp.master.buckets.generation import BucketGeneration
 from bnp.master.run import Run
 from bnp.master.stops.shortlists import shortlists
 from bnp.methods.options import ITERATING
@@ -122,6 +125,15 @@ def _outgrow_timed_labels() -> None:
     larger(new_store(TimedInstance(generate_mobility(requests=2), 1.0).data, 2))
 
 
+def _round_buckets() -> None:
+    """Only large days do this too."""
+    record, budget = Record(generate(requests=8, vehicles=3, horizon=240)), Budget()
+    generation = BucketGeneration(record, budget)
+    generation.begin()
+    lp = generation.lp
+    Polisher(Lns(record, budget, 0), lp.request_duals(lp.duals)).round_off(lp)
+
+
 def _if_supported(run: Callable[..., object], instance: Instance, **options: Any) -> None:
     with contextlib.suppress(InputError):
         run(instance, **options)
@@ -129,7 +141,7 @@ def _if_supported(run: Callable[..., object], instance: Instance, **options: Any
 
 def every_rehearsal() -> Iterator[Callable[[], object]]:
     """Runs that between them call every kernel. `tests/runtime` names any that they miss."""
-    yield from (*_OF_STAGES.values(), _study_labels, _charge, _outgrow_timed_labels)
+    yield from (*_OF_STAGES.values(), _study_labels, _charge, _outgrow_timed_labels, _round_buckets)
     for instance, threads in itertools.product((_tiny(), generate_mobility(requests=2)), (1, 2)):
         for method in SOLVERS:
             limit = {"iterations": _ITERATIONS} if method in ITERATING else {}

@@ -14,15 +14,39 @@ from bnp.methods.companion import Companion, search_on
 from bnp.methods.options import COMPACT
 from bnp.pricing.network import reserve_drives
 from bnp.runtime.budget import Stopped
+from bnp.runtime.compiled import Floats
 
 _LARGE = 300  # Requests. Beyond this a proof is unlikely, so the plan comes first.
 _HEURISTIC_SHARE_OF_TIME = 0.6
 
 
+def _accompany(run: Run) -> Companion:
+    """Give an exact method the heuristics at its side."""
+
+    def polish(duals: Floats) -> None:
+        from bnp.heuristics.polishing import Polisher
+
+        if run.record.routes and not run.record.proven:
+            run.record.phase, run.budget.on_work = "lns", lambda: None
+            try:
+                Polisher(companion.lns, duals).briefly()
+            finally:
+                run.budget.on_work = companion
+
+    run.budget.on_work = companion = Companion(run.record, run.budget, run.settings.seed)
+    run.polish = polish
+    return companion
+
+
+def _buckets(run: Run) -> None:
+    from bnp.master.buckets.generation import bucket_bound
+
+    bucket_bound(run)
+
+
 def _exact(run: Run) -> None:
-    record, budget, settings = run.record, run.budget, run.settings
-    budget.on_work = companion = Companion(record, budget, settings.seed)
-    if len(record.instance.requests) > _LARGE:
+    companion = _accompany(run)
+    if len(run.record.instance.requests) > _LARGE:
         companion.lns.run(0)  # A first plan, before anything that may not fit.
     branch_and_price(run)
 
@@ -45,10 +69,16 @@ def _annealing(run: Run) -> None:
 def _auto(run: Run) -> None:
     """Prove what can be proven; where the exact method does not fit, the LNS takes over."""
     record, budget, settings = run.record, run.budget, run.settings
-    budget.on_work = companion = Companion(record, budget, settings.seed)
+    companion, search_more = _accompany(run), None
     try:
-        reserve_drives(record.instance, budget)
         if len(record.instance.requests) > _LARGE:
+            from bnp.methods.large import begin_large
+
+            search_more = begin_large(run, companion.lns)
+            if record.proven:
+                return
+        reserve_drives(record.instance, budget)
+        if len(record.instance.requests) > _LARGE and search_more is None:
             record.phase = "lns"
             search_on(companion.lns, settings, _HEURISTIC_SHARE_OF_TIME)
         branch_and_price(run)
@@ -59,7 +89,7 @@ def _auto(run: Run) -> None:
         obstacle = Stopped(stop.reason, f"{stop.detail}, so the LNS took over")
     record.phase = "lns"
     try:
-        search_on(companion.lns, settings)
+        search_on(companion.lns, settings) if search_more is None else search_more()
     except Stopped as stop:
         if stop.reason != "time":
             raise
@@ -130,6 +160,7 @@ SOLVERS: dict[str, Method] = {
 BOUNDS: dict[str, Method] = {
     "flow": flow_bound,
     "root": root_bound,
+    "buckets": _buckets,
     "btsff": functools.partial(_btsff, exact=False),
     **dict.fromkeys(COMPACT, functools.partial(_compact, exact=False)),
 }

@@ -104,7 +104,12 @@ def _result(
     moves, lines = changes(instance, tours, verdict) if record.routes else ([], [])
     stopped_by = None if record.proven else stopped_by
     notes = [f"replanned from {when}; the status and the bound hold for the rest of the day"]
-    notes += [Stopped(stopped_by, f"stopped by {stopped_by}").message] if stopped_by else []
+    if stopped_by:  # The run on the remainder says why first, in more words than we have.
+        notes.append(
+            Stopped(stopped_by).message
+            if stopped_by == "checkpoint"
+            else last.message.splitlines()[0].partition(";")[0]
+        )
     unserved = verdict.rejected
     if record.status == Status.UNKNOWN:
         unserved = tuple(search.rest.requests[k] for k in last.unserved)

@@ -187,3 +187,16 @@ def test_a_large_day_goes_on_from_its_plan(monkeypatch, most):
     assert bnp.check(day, attrs.evolve(result, status="feasible"))
     assert stops(result, 150) == stops(plan, 150)
     assert result.objective < plan.objective + 50
+
+
+def test_a_booking_after_every_van_has_gone_home_says_so():
+    plan = bnp.solve(street(vans=["Red"]))
+    day = street(BOOKINGS | {"Di": (10, 20, "17:00", "17:10")}, vans=["Red"])
+    assert "neither withdrawn nor finished" in bnp.replan(day, plan, now="16:00").reasons[0].text
+
+
+def test_a_trip_in_place_of_another_is_a_new_booking():
+    trips = {"Ada": (10, 30, "11:00", "11:10"), "Ada ": (30, 10, "15:00", "15:10")}
+    day = street(trips | {"Ada ": (40, 20, "16:00", "16:10")})
+    result = bnp.replan(day, bnp.solve(street(trips)), now="09:00", promise=0)
+    assert 'added: "Ada (2)"' in result.message

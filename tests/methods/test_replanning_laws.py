@@ -207,6 +207,10 @@ def assert_claims_are_true(case, result):
     best = best_that_keeps_the_rules(case)
     assert result.status != "infeasible" or best == math.inf
     assert result.lower_bound is None or result.lower_bound <= best + 1e-4
+    stations = {station.node for station in case.instance.stations}
+    visits = [[s.node for s in route.stops if s.node in stations] for route in result.routes]
+    if result.routes and all(len(set(ids)) == len(ids) <= 2 for ids in visits):
+        assert best <= result.objective + 1e-4  # The search has come across this plan.
 
 
 @given(cases(EVERYTHING))

@@ -114,8 +114,11 @@ class _Matcher:
                 for (number, trip), index in product(enumerate(old), bookings[rider])
             ]
             chosen: dict[int, int] = {}
-            for (places, _, name), number, index in sorted(pairs, key=lambda p: p[0], reverse=True):
-                if (places or name) and number not in chosen and index not in chosen.values():
+            pairs.sort(key=lambda pair: pair[0], reverse=True)
+            for (places, times, name), number, index in pairs:
+                boards = self.at_place(old[number][0], self.instance.requests[index].pickups, True)
+                same = places or (name and (times or boards or len(pairs) == 1))
+                if same and number not in chosen and index not in chosen.values():
                     chosen[number] = index
             for number, trip in enumerate(old):
                 for stop, role in zip(trip, ("pickup", "drop-off"), strict=False):

@@ -75,15 +75,16 @@ class Riders:
         self._tied(index, vehicles, pickup=pickups[0], other_pickups=pickups[1:], optional=optional)
 
     def allowed(self, request: Request) -> list[str]:
-        fleet = enumerate(zip(self.instance.vehicles, self.past.fleet, strict=True))
-        out = dict.fromkeys(self.terms.withdrawn, "withdrawn")
-        if not (out or request.vehicles):
+        """The names to tie it to. If none is left, words that match no vehicle, and say why."""
+        out = {k: "finished" for k, at in enumerate(self.past.fleet) if at.finished}
+        out |= dict.fromkeys(self.terms.withdrawn, "withdrawn")
+        if not request.vehicles and len(out) == len(self.names):
+            return ["a vehicle that is neither withdrawn nor finished"]
+        if not (request.vehicles or self.terms.withdrawn):
             return []
-        given = [
-            (k, out.get(k, "finished" * at.finished)) for k, (v, at) in fleet if request.allows(v)
-        ]
-        names = [self.names[k] for k, why in given if not why]
-        return names or [f"{self.names[k]} ({why})" for k, why in given] or [*request.vehicles]
+        given = [k for k, car in enumerate(self.instance.vehicles) if request.allows(car)]
+        names = [self.names[k] for k in given if k not in out]
+        return names or [f"{self.names[k]} ({out[k]})" for k in given] or [*request.vehicles]
 
     def _dropoffs(self, index: int, visit: Visit, at: Position) -> dict[int, float]:
         """The drop-offs that are still in reach of a rider on board, and until when by the ride."""

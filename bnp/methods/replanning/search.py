@@ -114,13 +114,15 @@ class Search:
         def watch(progress: Progress) -> None:
             self.record.phase, self.record.statistics["nodes"] = progress.phase, progress.nodes
 
+        # Putting the day together again takes about as long as taking it apart has.
+        reserve = min(budget.elapsed, budget.remaining / 4)
         for left in reversed(range(_MOST_ROUNDS)):
             start = self._seed(solve, budget)
             share = 0.5 if doubtful and left else 1.0
             result = solve(
                 self.rest.day,
                 start=start,
-                time_limit=share * budget.remaining,
+                time_limit=share * max(budget.remaining - reserve, 0.0),
                 on_progress=watch,
                 on_checkpoint=self._note,
             )

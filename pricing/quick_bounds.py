@@ -97,7 +97,12 @@ def fewest_vehicles(work: Preprocessed) -> int:
     drives[leaves[stops, None] + drives > tables.latest[stops] + 4 * TOLERANCE] = np.inf
     np.fill_diagonal(drives, np.inf)
     shift = float((tables.latest + tables.service)[stops].max() - tables.earliest[stops].min())
+    longest = max(shuttle.max_duration for shuttle in work.fleet)
+    shift, apart, covered = min(shift, longest), 0, -np.inf
+    for stop in stops[np.argsort(tables.latest[stops])]:  # Stops too far apart for one route.
+        if tables.earliest[stop] > covered:
+            apart, covered = apart + 1, tables.latest[stop] + longest + 4 * TOLERANCE
     approaches = np.sort(np.minimum(drives.min(axis=0), shift))[::-1]
     needed = tables.service[stops].sum() + approaches.sum() - np.cumsum(approaches)
     enough = needed <= (shift + 1e-6) * np.arange(1, len(stops) + 1)
-    return int(enough.argmax()) + 1
+    return max(int(enough.argmax()) + 1, apart)

@@ -34,7 +34,7 @@ _MOST_LABELS, _PAIRS_PER_NODE = 3000, 150
 def _pricer(instance: Instance, rng: random.Random) -> StopPricer:
     budget = Budget(memory=math.inf)
     pricer = stop_pricer(instance, prepare(instance, budget), budget)
-    pricer.batteries = rng.random() < 0.5
+    pricer.batteries, pricer.shifts = rng.random() < 0.5, rng.random() < 0.75
     return pricer
 
 
@@ -109,7 +109,7 @@ def check_stop_bound(instance: Instance, seed: int = 0, *, max_stations: int = 1
 def _every_label(labeling: Labeling) -> tuple[list[int], Floats]:
     """Extend without dominance. By label: its parent, and the least of the routes through it."""
     problem, tables = labeling.problem, labeling.problem.graph.tables
-    labeling.make_room(_MOST_LABELS + len(tables.ids))
+    labeling.make_room(_MOST_LABELS + 2 * len(tables.ids))
     labels, stops = labeling.search.labels, labeling.search.stops
     parents, least = [-1] * labeling.size, []
     for label, _ in enumerate(parents):
@@ -120,7 +120,9 @@ def _every_label(labeling: Labeling) -> tuple[list[int], Floats]:
         keys = (labels.key[new] for end in ends if extend(problem, labels, label, end, new))
         least.append(min(keys, default=math.inf))
         for stop in stops[: next_stops(problem, labels, label, stops)]:
-            chained = is_station(tables, stop) and is_station(tables, labels.node[label])
+            chained = is_station(tables, stop % len(tables.ids)) and is_station(
+                tables, labels.node[label]
+            )
             if not chained and extend(problem, labels, label, stop, len(parents)):
                 parents.append(label)
     for label in reversed(range(labeling.size, len(parents))):

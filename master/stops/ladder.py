@@ -33,6 +33,7 @@ _CUT_ROUNDS = 3
 _TRIAL_SHARE, _TRIAL_WORK, _TRIAL_BEAMS = 0.7, 15_000_000, 60
 _POWER = 7  # Of the number of requests, with which the work of exact pricing is taken to grow.
 _FAR_ALONG_A_RAY = 8.0
+_WIDE_GAP = 0.015
 
 
 class Ladder:
@@ -58,6 +59,8 @@ class Ladder:
         )
         self._below: Ladder | None = None  # The one for fewer requests that is being climbed.
         self._least_slack, self._exact_work = _LEAST_SLACK, 0.0
+        self._wide_gap = _WIDE_GAP
+        self._shifts = False  # Whether its columns were priced with them.
 
     @property
     def bound(self) -> float:
@@ -67,6 +70,14 @@ class Ladder:
     @property
     def certificate(self) -> Certificate | None:
         return self.generation.certificate
+
+    def bound_for(self, idle: tuple[int, int]) -> float:
+        """What its certificate says of the plans with another range of idle vehicles."""
+        if self.certificate is None or self.generation.bound == math.inf:
+            return -math.inf
+        dual = float(self.certificate.duals[self.pool.idle_row])
+        ours, theirs = (min(dual * count for count in counts) for counts in (self.idle, idle))
+        return self.generation.bound - ours + theirs
 
     def _first_duals(self) -> Floats:
         """The cost of the best plan, shared out by what each request adds to it."""
@@ -137,8 +148,12 @@ class Ladder:
                 below.part.duals, below._exact_work = below._first_duals(), self._exact_work
         self._floor, self._below = self.bound, None
 
-    def climb(self) -> None:
-        """Raise the bound until it is near the LP's value, or at the cutoff."""
+    def climb(self, lowest: bool = True) -> None:
+        """Raise the bound until it is near the LP's value, or at the cutoff.
+
+        Only the `lowest` of several ladders is worth slower pricing at once.
+        """
+        self._wide_gap = _WIDE_GAP if lowest else math.inf
         if not self._try_exact_pricing():
             self._climb_by_requests()
         if self.bound < self.record.cutoff:
@@ -193,17 +208,34 @@ class Ladder:
         self._exact_work = certificate.work if certificate else 2 * patience
         part.columns = part.columns + columns
 
+    def _bring_in_shifts(self, gap: float) -> bool:
+        """Price breaks and durations, if the LP's routes break them and leave such a gap."""
+        part, pricer, cutoff = self.part, self.pricer, self.record.cutoff
+        wide = cutoff - part.estimate > gap * abs(part.estimate - self.fixed)
+        if self._shifts or not (wide and pricer.complete and self.bound < cutoff):
+            return False
+        if not any(map(pricer.overworks, part.solution or ())):
+            return False
+        self._shifts = pricer.shifts = True
+        self.generation.width, self._exact_work = FIRST_WIDTH, _WIDENING * self._exact_work
+        part.columns = [column for column in part.columns if not pricer.overworks(column)]
+        return True
+
     def _raise_bound(self, attempts: float = math.inf) -> None:
         """Beams get about as much work as exact pricing, which they make worth more."""
         began = self.budget.work
         while attempts:
             self._solve()
             if self._is_near():
+                if self._bring_in_shifts(self._wide_gap):
+                    continue
                 return
             beam_work, width = self.pricer.last_work, _WIDENING * self.generation.width
             early = max(self.budget.work - began, _SLOW * beam_work) < 2 * self._exact_work
             if not (early and width and self.pricer.fits(width)):
                 self._certify()
+                if self._bring_in_shifts(self._wide_gap):
+                    continue
                 if self._is_near():
                     return
                 began = self.budget.work
@@ -226,7 +258,7 @@ class Ladder:
                     self._certify()
 
     def tighten(self) -> None:
-        """Bring in the batteries if the LP's routes would drain them, or else cuts; climb on."""
+        """Bring in batteries or shifts if the LP's routes break them, or else cuts; climb on."""
         part, pool, pricer = self.part, self.pool, self.pricer
         self._least_slack /= 3
         if not pricer.batteries and any(map(pricer.drains, part.solution or ())):
@@ -234,6 +266,6 @@ class Ladder:
             self.generation.width = self.generation.width or _WIDENING * FIRST_WIDTH
             part.columns = [c for c in part.columns if pool.true_cost(pool.nodes(c)) < math.inf]
             pool.forget()
-        else:
+        elif not self._bring_in_shifts(0.0):
             self._add_cuts()
         self._raise_bound()

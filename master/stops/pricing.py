@@ -14,13 +14,15 @@ from bnp.master.routes.cuts import CutRows
 from bnp.master.stops.pool import StopPool
 from bnp.pricing.network import Preprocessed
 from bnp.pricing.quick_bounds import shortcut_gains
+from bnp.pricing.routes.evaluation import route_cost, trace
 from bnp.pricing.stops.grafts import grafts
 from bnp.pricing.stops.graph import StopGraph, stop_graph, without_batteries, without_requests
 from bnp.pricing.stops.hubs import find_hubs
 from bnp.pricing.stops.labeling import NO_BEAM
 from bnp.pricing.stops.labels import StopProblem
 from bnp.pricing.stops.search import Labeling, beam, beam_cells
-from bnp.pricing.tables import VehicleData, groups, leaders
+from bnp.pricing.stops.shifts import NO_LUNCH, lunch_of
+from bnp.pricing.tables import ENDLESS, VehicleData, groups, leaders
 from bnp.runtime.budget import Budget
 from bnp.runtime.compiled import Floats, Ints
 
@@ -41,8 +43,12 @@ class Certificate:
     work: int
 
 
+def _tireless(shuttle: VehicleData) -> VehicleData:
+    return shuttle._replace(max_duration=math.inf, latest_start=math.inf, breaks=0)
+
+
 class StopPricer:
-    """Prices ng-routes with no rests or limit on duration, and at first with no batteries."""
+    """Prices a relaxation: ng-routes, at first with no batteries, breaks or limits on duration."""
 
     def __init__(self, pool: StopPool, graph: StopGraph, budget: Budget) -> None:
         self.pool, self.budget = pool, budget
@@ -51,7 +57,7 @@ class StopPricer:
         self.offset = 0.0  # What every plan is charged for that.
         self.last_work = 0  # That of the last beam.
         self._rng = np.random.default_rng(0)
-        self.batteries = False
+        self.batteries = self.shifts = False
         self._graphs = without_batteries(graph), graph
         tables, count = graph.tables, graph.tables.requests
         # By request, those that a label remembers there. It learns from each cycle that it meets.
@@ -91,9 +97,8 @@ class StopPricer:
         shuttles = [
             self.pool.work.fleet[vehicle_group[0]] for vehicle_group in self.pool.vehicle_groups
         ]
-        shuttles = [
-            s._replace(max_duration=math.inf, latest_start=math.inf, breaks=0) for s in shuttles
-        ]
+        if not self.shifts:
+            shuttles = list(map(_tireless, shuttles))
         if not self.batteries:
             shuttles = [
                 s._replace(battery=0.0, initial_charge=0.0, final_charge=0.0, reserve=0.0)
@@ -109,7 +114,7 @@ class StopPricer:
         of_cuts = duals[len(pool.rows.lower) :]
         penalties = CutRows(cuts, arcs).price(of_cuts, arcs, arcs.cost.copy())
         recalls = np.packbits(self.recalls | (not learning), 1, "little").view(np.uint64)
-        searches = []
+        searches, cars, first = [], pool.work.instance.vehicles, pool.work.tables.first_origin
         for shuttles in self._kinds():
             problem = StopProblem(
                 graph=self._graphs[self.batteries],
@@ -120,6 +125,7 @@ class StopPricer:
                 idle_dual=float(duals[pool.idle_row]),
                 penalties=penalties,
                 recalls=recalls,
+                lunch=lunch_of(cars[shuttles[0].origin - first]) if self.shifts else NO_LUNCH,
             )
             limits = beam(problem, width, learning, self._rng) if width else NO_BEAM
             searches.append(Labeling.start(problem, shuttles, self.budget, limits))
@@ -219,6 +225,17 @@ class StopPricer:
         shuttle = self.pool.work.fleet[nodes[0] - tables.first_origin]
         used = tables.drives.energy_use[nodes[:-1], nodes[1:]].sum() * shuttle.electric
         return bool(used > shuttle.initial_charge - shuttle.final_charge)
+
+    def overworks(self, column: Column) -> bool:
+        """Whether a route fails just for its vehicle's breaks or limit on duration."""
+        nodes, tables = np.array(self.pool.nodes(column)), self.pool.work.tables
+        shuttle = self.pool.work.fleet[nodes[0] - tables.first_origin]
+        if shuttle == _tireless(shuttle) or len(set(nodes.tolist())) < len(nodes):
+            return False
+        shuttle = shuttle._replace(battery=ENDLESS, initial_charge=ENDLESS)
+        memo = trace(tables, len(nodes), len(nodes))
+        costs = [route_cost(tables, s, nodes, memo) for s in (shuttle, _tireless(shuttle))]
+        return costs[0] > costs[1]
 
 
 def stop_pricer(instance: Instance, work: Preprocessed, budget: Budget) -> StopPricer:

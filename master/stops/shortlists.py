@@ -140,7 +140,19 @@ class _Fleets:
         return pool.vehicles_used(self.record.routes) if costly else 0
 
     def bound(self, ladder: Ladder) -> float:
-        return max(ladder.bound, self.proven[ladder])
+        others = (other.bound_for(ladder.idle) for other in self.ladders if other is not ladder)
+        return max(ladder.bound, self.proven[ladder], *others)
+
+    def next_ladder(self) -> Ladder:
+        """The one with the least bound.
+
+        That of the best plan bounds the other too, so it goes first if routing costs more than the
+        vehicles in doubt.
+        """
+        lowest, last = min(self.ladders, key=self.bound), self.ladders[-1]
+        routing, saving = self.record.cutoff - last.fixed, last.fixed - lowest.fixed
+        untried = last.certificate is None and self.bound(last) < self.record.cutoff
+        return last if untried and routing > saving else lowest
 
     def publish(self) -> None:
         self.record.prove(min(map(self.bound, self.ladders)), "stop pricing")
@@ -187,17 +199,20 @@ def _note_root(ladder: Ladder) -> None:
 
 def _lists(fleets: _Fleets, most: int) -> Iterator[Shortlist]:
     record = fleets.record
-    sizes = dict.fromkeys(fleets.ladders, 0)
+    sizes, unclimbed = dict.fromkeys(fleets.ladders, 0), set(fleets.ladders)
     while not record.proven:
-        ladder = min(fleets.ladders, key=fleets.bound)
+        ladder = fleets.next_ladder()
         record.phase, record.ceiling = "stop pricing", math.inf
         with fleets.watched():
-            if not sizes[ladder]:
-                ladder.climb()
-            elif sizes[ladder] < most:
+            if ladder in unclimbed:
+                unclimbed.remove(ladder)
+                ladder.climb(ladder is min(fleets.ladders, key=fleets.bound))
+            elif 0 < sizes[ladder] < most:
                 ladder.tighten()
         if fleets.bound(ladder) >= record.cutoff:
             _note_root(ladder)
+            continue
+        if fleets.next_ladder() in unclimbed:  # No list can lift the bound above that one's.
             continue
         if sizes[ladder] == most:
             raise Stopped(

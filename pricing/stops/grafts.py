@@ -21,10 +21,13 @@ _CUTS_PER_ROUTE = 2
 @helper
 def _follow(problem: StopProblem, search: StopSearch, label: int, stops: Ints) -> int:
     """Extend a label in the spare rows. A stop that it cannot make is skipped, and set to -1."""
-    labels, new, count = search.labels, search.counts[LABELS], problem.graph.tables.requests
+    labels, new, tables = search.labels, search.counts[LABELS], problem.graph.tables
     for k, stop in enumerate(stops):
-        empties = stop >= 2 * count and riders(labels, label)
-        if not empties and extend(problem, labels, label, stop, new):
+        empties = stop >= 2 * tables.requests and riders(labels, label)
+        # It has its lunch on the first empty drive with room for it.
+        may_eat = labels.hungry[label] and not riders(labels, label) and stop < tables.first_origin
+        eats = may_eat and extend(problem, labels, label, stop + len(tables.ids), new)
+        if eats or (not empties and extend(problem, labels, label, stop, new)):
             label, new = new, new + 1
         else:
             stops[k] = -1

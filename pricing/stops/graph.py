@@ -101,11 +101,15 @@ def stop_graph(
 def without_batteries(graph: StopGraph) -> StopGraph:
     """The relaxation in which driving takes no energy, and stations are only places.
 
-    It keeps them only if one makes some drive cheaper. Times are those of shortest paths anyway.
+    It keeps them only if one makes some drive cheaper. Times are those of shortest paths anyway,
+    but a break may hide the service at a station that lies on one.
     """
     tables, costs, empty = graph.tables, graph.costs, np.zeros((0, 0))
     cargo = tables.riders.cargo
     shortcuts = any((costs[:, s, None] + costs[s] < costs - TIE).any() for s in graph.stations)
+    if len(tables.shifts.blocks):
+        times, slow = tables.drives.travel_times, graph.stations[tables.service[graph.stations] > 0]
+        shortcuts |= any((times[:, s, None] + times[s] < times - TIE).any() for s in slow)
     return graph._replace(
         stations=graph.stations if shortcuts else graph.stations[:0],
         tables=tables.with_drives(energy_use=empty, discharge=0.0)._replace(

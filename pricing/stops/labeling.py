@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bnp.pricing.routes.duration import is_limited
 from bnp.pricing.routes.profile import READY, most_charge
 from bnp.pricing.stops.index import Index, file_label, is_dominated
 from bnp.pricing.stops.labels import (
@@ -25,10 +26,14 @@ LABELS, EXPANDED, QUEUED, WORK = range(4)
 
 FINISHED, PAUSED, FULL, CYCLING = range(4)
 EXTENSION_WORK = 4
+DEADLINES = 6  # That a beam tells apart.
 
 
 class Beam(NamedTuple):
-    """Keeps the best few labels per stop, number of riders, level of charge and bucket of time."""
+    """Keeps the best few labels per stop, number of riders, level and bucket of time.
+
+    A level stands for a range of charge, a range of deadlines, and whether lunch is over.
+    """
 
     ranks: Floats  # By those four: the best so far, in order. With no rows it keeps every label.
     pickups: int  # How many to try after each stop.
@@ -36,6 +41,8 @@ class Beam(NamedTuple):
     prospects: Floats  # By group: what a rider may still earn.
     per_minute: float  # What it may still cost, by the time to its drop-off.
     exact: bool  # Whether dominance heeds the memory and the cuts.
+    charges: int = 1
+    day_begins: float = 0.0
 
 
 NO_BEAM = Beam(np.zeros((0, 0, 0, 0, 0)), 2**31, 0.0, np.zeros(0), 0.0, True)
@@ -74,7 +81,17 @@ def _cell(problem: StopProblem, beam: Beam, labels: StopLabels, label: int) -> t
     bucket = int(max(0.0, min(minutes * beam.buckets_per_minute, beam.ranks.shape[3] - 1.0)))
     aboard = min(riders(labels, label) + labels.idle[label], beam.ranks.shape[1] - 1)
     share = most_charge(labels.profile[label]) / max(problem.shuttle.battery, TOLERANCE)
-    return node, aboard, int(max(0.0, min(share, 0.99)) * beam.ranks.shape[2]), bucket
+    shuttle, level = problem.shuttle, int(max(0.0, min(share, 0.99)) * beam.charges)
+    if is_limited(shuttle):
+        spare = shuttle.latest_start + shuttle.max_duration - labels.back_by[label]
+        share = spare / max(shuttle.latest_start - beam.day_begins, TOLERANCE)
+        level = level * DEADLINES + int(max(0.0, min(share, 0.99)) * DEADLINES)
+    return (
+        node,
+        aboard,
+        2 * level + labels.hungry[label] if problem.lunch.minutes else level,
+        bucket,
+    )
 
 
 @inlined
@@ -103,14 +120,14 @@ def _end_route(problem: StopProblem, search: StopSearch, label: int) -> None:
 @inlined
 def _expand(problem: StopProblem, beam: Beam, search: StopSearch, label: int) -> None:
     labels, counts, trial = search.labels, search.counts, search.counts[LABELS]
-    pickups = beam.pickups * (1 if riders(labels, label) else 2)
+    pickups = beam.pickups * (1 if riders(labels, label) else 2 + 2 * labels.hungry[label])
     for stop in search.stops[: next_stops(problem, labels, label, search.stops)]:
         if not pickups:
             break
         counts[WORK] += EXTENSION_WORK
         if not extend(problem, labels, label, stop, trial):
             continue
-        pickups -= stop < problem.graph.tables.requests
+        pickups -= stop % len(problem.graph.costs) < problem.graph.tables.requests
         if len(beam.ranks):
             ranks = beam.ranks[_cell(problem, beam, labels, trial)]
             rank = _rank(problem, beam, labels, trial)

@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.pricing.labels.cuts import Penalties, total
+from bnp.pricing.routes.duration import is_limited
 from bnp.pricing.routes.profile import READY, SPARE, Step, advance, covers, empty_drive, set_out
 from bnp.pricing.stops.graph import CLOSES, MAX_RIDE, OPENS, SHORTCUT, StopGraph
-from bnp.pricing.tables import VehicleData, energy, is_private, may_serve
+from bnp.pricing.stops.shifts import Lunch, back_by, lunch_at_station, with_lunch
+from bnp.pricing.tables import VehicleData, energy, is_private, is_station, may_serve
 from bnp.runtime.bits import trailing_zeros
 from bnp.runtime.compiled import TIE, TOLERANCE, Bits, Floats, Ints, helper, inlined
 
@@ -28,6 +30,7 @@ class StopProblem(NamedTuple):
     idle_dual: float
     penalties: Penalties  # Its rows go by node.
     recalls: Bits  # By request: those that a label still remembers after naming it.
+    lunch: Lunch
 
 
 class StopLabels(NamedTuple):
@@ -43,6 +46,8 @@ class StopLabels(NamedTuple):
     profile: Floats  # On leaving the node.
     memory: Bits  # The requests that it may not name again.
     odd: Bits  # The bits of `Penalties`.
+    back_by: Floats  # When its route must end. While it is idle: how long that may still take.
+    hungry: Ints  # 1 until it has had its `Lunch`.
     first: Ints
     group: Ints  # This and the following are by rider.
     ride: Floats
@@ -64,6 +69,8 @@ def stop_labels(problem: StopProblem, rows: int, riders: int) -> StopLabels:
         profile=np.zeros((rows, SPARE + len(problem.graph.tables.charging.rates))),
         memory=np.zeros((rows, problem.recalls.shape[1]), np.uint64),
         odd=np.zeros((rows, problem.penalties.flips.shape[1]), np.uint64),
+        back_by=np.zeros(rows),
+        hungry=np.zeros(rows, np.int64),
         first=np.zeros(rows, np.int64),
         group=np.zeros(riders, np.int64),
         ride=np.zeros(riders),
@@ -76,6 +83,7 @@ def start_label(problem: StopProblem, shuttle: VehicleData, labels: StopLabels, 
     origin = shuttle.origin
     set_out(problem.graph.tables, shuttle, labels.profile[new])
     labels.node[new], labels.idle[new], labels.first[new + 1] = origin, 1, labels.first[new]
+    labels.back_by[new], labels.hungry[new] = shuttle.max_duration, problem.lunch.minutes > 0
     labels.spent[new], labels.earned[new] = -problem.credits[origin], problem.duals[origin]
     labels.key[new] = problem.weight * labels.spent[new] - labels.earned[new]
 
@@ -198,9 +206,31 @@ def _name(problem: StopProblem, labels: StopLabels, old: int, request: int, new:
 
 
 @inlined
-def extend(problem: StopProblem, labels: StopLabels, old: int, node: int, new: int) -> bool:
-    """Write the extension of row `old` to `node` into row `new`, the last, if it is feasible."""
+def _keeps_shift(problem: StopProblem, labels: StopLabels, old: int, new: int, way: float) -> bool:
+    """Bring `back_by` up to date after a step of so many minutes, and heed it and the break."""
+    ready, deadline = labels.profile[new, READY], labels.back_by[old]
+    if labels.idle[old] and is_limited(problem.shuttle):
+        deadline -= way
+        if not labels.idle[new]:
+            deadline = back_by(problem.shuttle, labels.boarded[labels.first[new]] + deadline)
+    labels.back_by[new] = deadline
+    if labels.idle[new]:
+        return True
+    may_lunch = labels.node[new] >= problem.graph.tables.first_depot or (
+        ready <= problem.lunch.closes + 2 * TOLERANCE
+    )
+    return ready <= deadline + 4 * TOLERANCE and (may_lunch or not labels.hungry[new])
+
+
+@inlined
+def extend(problem: StopProblem, labels: StopLabels, old: int, stop: int, new: int) -> bool:
+    """Write the extension of row `old` to a stop into row `new`, the last, if it is feasible.
+
+    A stop is a node or, with lunch on the way there, that plus the number of nodes.
+    """
     graph, shuttle, tables = problem.graph, problem.shuttle, problem.graph.tables
+    eats, idle = stop >= len(tables.ids), labels.idle[old]
+    node = stop - len(tables.ids) if eats else stop
     here, at_customer = labels.node[old], node < 2 * tables.requests
     request = graph.hubs.named[node] if at_customer else -1
     labels.load[new] = labels.load[old] + tables.riders.load[node]
@@ -219,9 +249,13 @@ def extend(problem: StopProblem, labels: StopLabels, old: int, node: int, new: i
         if len(tables.riders.cargo):
             used += _cargo(graph, labels, old, 1) * graph.least_driving[here, node]
         step = Step(step.earliest, step.latest, step.duration + tables.service[node], used)
+    way, labels.hungry[new] = step.duration, 0 if eats else labels.hungry[old]
+    if eats:
+        step = with_lunch(tables, problem.lunch, step, node, idle > 0)
     if not advance(tables, shuttle, labels.profile[old], step, node, labels.profile[new]):
         return False
-    idle = labels.idle[old]
+    if eats and is_station(tables, node):
+        lunch_at_station(tables, shuttle, problem.lunch, node, idle > 0, labels.profile[new])
     labels.node[new], labels.idle[new] = node, idle and not at_customer
     labels.spent[new] = labels.spent[old] + graph.costs[here, node] - problem.credits[node]
     labels.earned[new], labels.key[new] = labels.earned[old] + problem.duals[node], 0.0
@@ -236,6 +270,8 @@ def extend(problem: StopProblem, labels: StopLabels, old: int, node: int, new: i
     else:
         labels.first[new + 1] = labels.first[new]
         labels.earned[new] += problem.idle_dual * (idle and node >= tables.first_depot)
+    if not _keeps_shift(problem, labels, old, new, way):
+        return False
     _name(problem, labels, old, request, new)
     labels.key[new] = problem.weight * (labels.key[new] + labels.spent[new]) - labels.earned[new]
     return True
@@ -325,6 +361,8 @@ def lead(problem: StopProblem, labels: StopLabels, a: int, b: int, exact: bool) 
     if (
         labels.node[a] != labels.node[b]
         or labels.idle[a] != labels.idle[b]
+        or labels.back_by[a] < labels.back_by[b]
+        or labels.hungry[a] > labels.hungry[b]
         or not covers(labels.profile[a], labels.profile[b], graph.tables.charging.rates)
     ):
         return -np.inf
@@ -380,4 +418,8 @@ def next_stops(problem: StopProblem, labels: StopLabels, label: int, stops: Ints
             break
         if tables.riders.load[pickup] <= room and _fits_in(graph, labels, label, pickup):
             stops[count], count = pickup, count + 1
-    return count
+    if not labels.hungry[label] or riders(labels, label):
+        return count
+    for k in range(count - 1, -1, -1):
+        stops[2 * k], stops[2 * k + 1] = stops[k], stops[k] + len(tables.ids)
+    return 2 * count

@@ -6,10 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 from attrs import define, frozen
 
+from bnp.pricing.routes.duration import is_limited
 from bnp.pricing.stops.hubs import name_stops
 from bnp.pricing.stops.index import new_index
 from bnp.pricing.stops.labeling import (
     CYCLING,
+    DEADLINES,
     EXPANDED,
     FINISHED,
     FULL,
@@ -48,10 +50,15 @@ class StopRoute:
     reduced_cost: float
 
 
+def _charges(shuttle: VehicleData) -> int:
+    return _LEVELS_OF_CHARGE if 0 < shuttle.battery < math.inf else 1
+
+
 def beam_cells(problem: StopProblem) -> tuple[int, int, int, int]:
-    """The most nodes, numbers of riders, levels of charge and buckets that a beam tells apart."""
+    """The most nodes, numbers of riders, levels and buckets that a beam tells apart."""
     riders = max(min(problem.shuttle.seats, _MOST_RIDERS_IN_A_CELL) + 1, 2)
-    levels = _LEVELS_OF_CHARGE if 0 < problem.shuttle.battery < math.inf else 1
+    levels = _charges(problem.shuttle) * (2 if problem.lunch.minutes else 1)
+    levels *= DEADLINES if is_limited(problem.shuttle) else 1
     return len(problem.graph.costs), riders, levels, _BUCKETS
 
 
@@ -75,6 +82,8 @@ def beam(problem: StopProblem, width: int, exact: bool, rng: np.random.Generator
         prospects=np.add.reduceat(gains, hubs.first_member[:-1]) / np.diff(hubs.first_member),
         per_minute=of_way * problem.weight * graph.tables.weights.driving,
         exact=exact,
+        charges=_charges(problem.shuttle),
+        day_begins=float(tables.earliest[problem.shuttle.origin]),
     )
 
 
@@ -94,7 +103,7 @@ class Labeling:
     ) -> "Labeling":
         tables = problem.graph.tables
         rows, most = len(shuttles) + 4096, min(problem.shuttle.seats, tables.requests)
-        slots = 8192 + len(tables.ids)
+        slots = 8192 + 2 * len(tables.ids)
         search = StopSearch(
             labels=stop_labels(problem, rows, 4 * (rows + most)),
             trie=new_index(rows, most),
@@ -103,7 +112,7 @@ class Labeling:
             ending=np.zeros((rows, 2)),
             keys=np.empty(slots),
             entries=np.empty(slots, np.int64),
-            stops=np.zeros(len(tables.ids) + 1, np.int64),
+            stops=np.zeros(2 * len(tables.ids) + 1, np.int64),
             counts=np.array([len(shuttles), 0, 0, 0]),
         )
         for label, shuttle in enumerate(shuttles):

@@ -13,6 +13,8 @@ from bnp.pricing.routes.profile import (
     SPARE,
 )
 from bnp.pricing.routes.schedule import fits, fragment_end, summarise
+from bnp.pricing.routes.duration import is_limited
+from bnp.pricing.shifts import CLOSES, FIRST, LEFT, MINUTES, OPENS
 from bnp.pricing.tables import (
     VehicleData,
     energy,
@@ -120,6 +122,54 @@ def lay_out(
         if work.deadline[gap] < row[0] - 2 * TOLERANCE:
             return -1
     return count
+
+
+@inlined
+def _has_gap_for(
+    data: SearchData, nodes: Ints, work: StationSearch, count: int, block: Floats
+) -> bool:
+    """Whether some gap has room for a break, even if it could interrupt the drive."""
+    tables, margin, over = data.tables, 4 * TOLERANCE, block[OPENS] + block[MINUTES]
+    free = tables.earliest[nodes[0]]
+    for gap in range(count):
+        leg = least_time(data, nodes[work.first[gap] - 1], nodes[work.first[gap]])
+        ready = max(free + leg + block[MINUTES], over) if gap else over
+        if ready <= work.deadline[gap] + margin and (not gap or free <= block[CLOSES] + margin):
+            return True
+        free = max(free + leg, work.steps[gap, 0]) + work.steps[gap, 2]
+    return not count or free <= block[CLOSES] + margin
+
+
+@inlined
+def _least_duration(
+    data: SearchData, plan: Plan, nodes: Ints, work: StationSearch, count: int
+) -> float:
+    """That of a route with customers, if it set out as late as it can and never charged."""
+    free, home = work.deadline[0] + work.steps[0, 2], np.inf
+    for gap in range(1, count):
+        free += least_time(data, nodes[work.first[gap] - 1], nodes[work.first[gap]])
+        free = max(free, work.steps[gap, 0]) + work.steps[gap, 2]
+    for depot in data.depot_groups:
+        if may_end(data, plan, nodes[0], depot):
+            home = min(home, least_drive(data, nodes[-1], depot))
+    return least_time(data, nodes[0], nodes[1]) + free - work.deadline[0] + home
+
+
+@pasted
+def fits_shift(
+    data: SearchData, plan: Plan, shuttle: VehicleData, nodes: Ints, work: StationSearch, count: int
+) -> bool:
+    """False if no stations can mend a break or the duration. A search is slow to find that out."""
+    shifts, longest = data.tables.shifts, shuttle.max_duration + 4 * TOLERANCE
+    if count and is_limited(shuttle) and _least_duration(data, plan, nodes, work, count) > longest:
+        return False
+    every, single = int(shifts.pending[shuttle.breaks, LEFT]), 1
+    while single <= every:
+        block = shifts.blocks[int(shifts.pending[shuttle.breaks - every + single, FIRST])]
+        if not _has_gap_for(data, nodes, work, count, block):
+            return False
+        single *= 2
+    return True
 
 
 @inlined

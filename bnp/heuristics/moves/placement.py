@@ -11,6 +11,7 @@ import numpy as np
 
 from bnp.heuristics.moves.data import UNLIMITED, SearchData, shuttle_of
 from bnp.heuristics.moves.gaps import LABELS, StationSearch, lay_out, least_rest, may_end, set_needs
+from bnp.heuristics.moves.gaps import fits_shift
 from bnp.heuristics.moves.plan import Plan, copy_into
 from bnp.pricing.routes.duration import (
     extend_duration,
@@ -274,7 +275,7 @@ def place(
     count = (
         lay_out(data, plan, shuttle, nodes, work) if may_serve_all(tables, shuttle, nodes) else -1
     )
-    if count < 0:
+    if count < 0 or not fits_shift(data, plan, shuttle, nodes, work, count):
         return np.inf
     if shuttle.electric:
         set_needs(data, plan, shuttle, nodes, work, count)

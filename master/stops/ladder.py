@@ -198,7 +198,9 @@ class Ladder:
     def _certify(self) -> None:
         part = self.part
         duals, weight = (part.duals, 1.0) if part.ray is None else (part.ray, 0.0)
-        if weight and self.idle[0] and part.bound >= self.record.cutoff and self.generation.width:
+        # Where fixed costs outweigh the rest, too small a fleet is mostly one with no plan at all.
+        hopeless = self.idle[0] and self.record.cutoff <= min(part.bound, 2.5 * self.fixed)
+        if weight and hopeless and self.generation.width:
             duals = _FAR_ALONG_A_RAY * duals  # Where what the beam missed counts for less.
         # If it is slower than it seemed, it had better wait for a wider beam.
         first = self.generation.width == FIRST_WIDTH

@@ -7,6 +7,7 @@ Costs are 32-bit integers, rounded down, which the processor handles many at a t
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,15 +28,17 @@ Cells = NDArray[np.int32]
 
 
 class ChargeBounds(NamedTuple):
-    """Rows by state, columns by level. With no rows, it bounds nothing."""
+    """Rows by deadline and state, columns by level. With no rows, it bounds nothing."""
 
     plain: Cells  # At a station, the level is the one on arrival.
     plugged: Cells  # At a customer, if being later buys charge; the level is at the bucket's end.
     unit: float  # Energy per level.
     cost_unit: float
+    deadlines: Floats  # By which a route must be over. They rise to infinity.
 
 
-NO_CHARGE_BOUNDS = ChargeBounds(np.zeros((0, 0), np.int32), np.zeros((0, 0), np.int32), 1.0, 1.0)
+_NO_CELLS = np.zeros((0, 0), np.int32)
+NO_CHARGE_BOUNDS = ChargeBounds(_NO_CELLS, _NO_CELLS, 1.0, 1.0, np.zeros(0))
 
 
 @inlined
@@ -51,17 +54,21 @@ def _bucket_end(priced: PricedNetwork, state: int) -> float:
 
 @inlined
 def charge_bound(
-    priced: PricedNetwork, bounds: ChargeBounds, vertex: int, profile: Floats
+    priced: PricedNetwork, bounds: ChargeBounds, vertex: int, profile: Floats, over_by: float
 ) -> float:
     """A lower bound on the cost of completing a label with this profile."""
-    state = state_at(priced.vertices, vertex, profile[READY])
+    state, deadline = state_at(priced.vertices, vertex, profile[READY]), 0
+    while bounds.deadlines[deadline] < over_by + 4 * TOLERANCE:
+        deadline += 1
+    row = deadline * BUCKETS * len(priced.vertices.node) + state
     if is_station(priced.tables, priced.vertices.node[vertex]):
-        return bounds.cost_unit * bounds.plain[state, _level(bounds, profile[CHARGE])]
+        return bounds.cost_unit * bounds.plain[row, _level(bounds, profile[CHARGE])]
     most = most_charge(profile)
-    cells = bounds.plain[state, _level(bounds, most)]
+    cells = bounds.plain[row, _level(bounds, most)]
     if most > profile[CHARGE] and vertex < 2 * priced.tables.requests:
         soon = charge_by(profile, priced.tables.charging.rates, _bucket_end(priced, state))
-        cells = max(cells, bounds.plugged[state, _level(bounds, soon + bounds.unit)])
+        row = deadline * BUCKETS * 2 * priced.tables.requests + state
+        cells = max(cells, bounds.plugged[row, _level(bounds, soon + bounds.unit)])
     return bounds.cost_unit * cells
 
 
@@ -101,6 +108,8 @@ def _relax(priced: PricedNetwork, edges: Edges, edge: int, bounds: ChargeBounds)
     tables, vertices, plain = priced.tables, priced.vertices, bounds.plain
     tail, head, arc = edges.tail[edge], edges.head[edge], edges.arc[edge]
     time = state_time(vertices, tail) - TOLERANCE
+    if time > bounds.deadlines[0]:
+        return False
     at_station = is_station(tables, vertices.node[tail // BUCKETS])
     at_customer = tail < 2 * tables.requests * BUCKETS
     through, cost, gain, used, fell = plain[head], 0, 0, 0, False
@@ -113,7 +122,8 @@ def _relax(priced: PricedNetwork, edges: Edges, edge: int, bounds: ChargeBounds)
             if reached < tables.requests:
                 through, leaves = bounds.plugged[head], _bucket_end(priced, head) - step.duration
             elif reached >= tables.first_depot:
-                leaves = min(step.latest, priced.shuttle.latest - step.duration) + TOLERANCE
+                ends = min(priced.shuttle.latest, bounds.deadlines[0])
+                leaves = min(step.latest, ends - step.duration) + TOLERANCE
             else:  # The next station takes over the charging.
                 leaves = state_time(vertices, head) - step.duration
             gain = min(_gain(priced, bounds, time, leaves) + 2, LEVELS)
@@ -153,20 +163,28 @@ def _sweep(priced: PricedNetwork, edges: Edges, timed: Floats, bounds: ChargeBou
         edge = end
 
 
-def charge_bounds(priced: PricedNetwork, edges: Edges, timed: Floats) -> ChargeBounds:
-    """The bounds for one kind of vehicle, given the `timed` ones that ignore the battery."""
-    nodes, shuttle = priced.vertices.node, priced.shuttle
+def charge_bounds(
+    priced: PricedNetwork, edges: Edges, timed: Floats, deadlines: Sequence[float] = ()
+) -> ChargeBounds:
+    """The bounds for one kind of vehicle, given the `timed` ones that ignore the battery.
+
+    With a limit on duration, what a route can charge depends on its deadline.
+    """
+    tables, nodes, shuttle = priced.tables, priced.vertices.node, priced.shuttle
     largest = max(-cheapest_tour(priced.arcs, priced.costs), np.abs(priced.costs).max(initial=1.0))
+    limits, unit = np.array([*deadlines, np.inf]), max(shuttle.battery, 1e-4) / (LEVELS - 0.5)
+    plain = np.full((len(limits), len(timed), LEVELS), _HOPELESS, np.int32)
+    plugged = np.full((len(limits), 2 * tables.requests * BUCKETS, LEVELS), _HOPELESS, np.int32)
+    ends = (nodes >= tables.first_depot) & (tables.shifts.ending[nodes] == shuttle.ending)
+    plain[:, np.repeat(ends, BUCKETS), int(shuttle.final_charge / unit) :] = 0
     bounds = ChargeBounds(
-        plain=np.full((len(timed), LEVELS), _HOPELESS, np.int32),
-        plugged=np.full((2 * priced.tables.requests * BUCKETS, LEVELS), _HOPELESS, np.int32),
-        unit=max(shuttle.battery, 1e-4) / (LEVELS - 0.5),
-        cost_unit=2 * float(largest) / _RANGE,
+        plain.reshape(-1, LEVELS),
+        plugged.reshape(-1, LEVELS),
+        unit,
+        2 * float(largest) / _RANGE,
+        limits,
     )
-    enough = int(shuttle.final_charge / bounds.unit)
-    ends = (nodes >= priced.tables.first_depot) & (
-        priced.tables.shifts.ending[nodes] == shuttle.ending
-    )
-    bounds.plain.reshape(-1, BUCKETS, LEVELS)[ends, :, enough:] = 0
-    _sweep(priced, edges, timed, bounds)
+    for k in range(len(limits)):
+        one = bounds._replace(plain=plain[k], plugged=plugged[k], deadlines=limits[k:])
+        _sweep(priced, edges, timed, one)
     return bounds

@@ -104,12 +104,12 @@ def expand(priced: PricedNetwork, order: SearchOrder, search: Search, label: int
                 continue
             head, profile = labels.vertex[trial], labels.profile[trial]
             state = state_at(priced.vertices, head, profile[READY])
-            rest = order.bounds[state]
+            rest, over_by = order.bounds[state], np.inf
             if is_limited(priced.shuttle):
                 over_by = labels.duration[trial, START] + priced.shuttle.max_duration
                 rest = max(rest, _deadline_bound(order.by_deadline, state, over_by))
             if len(order.charge_bounds.plain):
-                rest = max(rest, charge_bound(priced, order.charge_bounds, head, profile))
+                rest = max(rest, charge_bound(priced, order.charge_bounds, head, profile, over_by))
             key = labels.cost[trial] + rest
             if key < order.threshold:
                 entry = label << 32 | choice * len(order.promise) + arc

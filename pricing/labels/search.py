@@ -46,6 +46,7 @@ ArcPath = tuple[int, ...]
 _SLICE = 2_000_000
 _ENDLESS = 2**62
 _DEADLINES = 24
+_MOST_CHARGE_STATES = 150_000
 _UNDECIDED = (
     "a route may just be feasible with a break across the opening of a station, or with a rest "
     "across a bend of a charging curve, which we cannot decide"
@@ -166,7 +167,18 @@ class Pricing:
                         priced_network,
                         self.network.edges,
                         self._guide_of(priced_network.shuttle).bounds,
+ self._charging_deadlines(priced_network.shuttle),
                     )
+
+    def _charging_deadlines(self, shuttle: VehicleData) -> list[float]:
+        """As many as are quick to bound, from the end of its earliest shift to its latest."""
+        tables = self.network.tables
+        if not (is_limited(shuttle) and len(tables.charging.rates)):
+            return []
+        states = min(_MOST_CHARGE_STATES, self.budget.memory / (16 * LEVELS))
+        count = int(min(states / (self.states * len(self.kinds)), _DEADLINES // 2))
+        starts = np.linspace(tables.earliest[shuttle.origin], shuttle.latest_start, count + 1)
+        return [start + shuttle.max_duration for start in starts[1:-1].tolist()]
 
     @property
     def sharpening_work(self) -> int:

@@ -8,12 +8,12 @@ from bnp.heuristics.moves.data import SearchData, least_drive, least_time
 from bnp.heuristics.moves.plan import Plan
 from bnp.pricing.routes.duration import (
     DURATION_WIDTH,
+    is_limited,
 )
 from bnp.pricing.routes.profile import (
     SPARE,
 )
 from bnp.pricing.routes.schedule import fits, fragment_end, summarise
-from bnp.pricing.routes.duration import is_limited
 from bnp.pricing.shifts import CLOSES, FIRST, LEFT, MINUTES, OPENS
 from bnp.pricing.tables import (
     VehicleData,

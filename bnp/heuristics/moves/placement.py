@@ -10,8 +10,15 @@ table.
 import numpy as np
 
 from bnp.heuristics.moves.data import UNLIMITED, SearchData, shuttle_of
-from bnp.heuristics.moves.gaps import LABELS, StationSearch, lay_out, least_rest, may_end, set_needs
-from bnp.heuristics.moves.gaps import fits_shift
+from bnp.heuristics.moves.gaps import (
+    LABELS,
+    StationSearch,
+    fits_shift,
+    lay_out,
+    least_rest,
+    may_end,
+    set_needs,
+)
 from bnp.heuristics.moves.plan import Plan, copy_into
 from bnp.pricing.routes.duration import (
     extend_duration,

@@ -167,7 +167,7 @@ class Pricing:
                         priced_network,
                         self.network.edges,
                         self._guide_of(priced_network.shuttle).bounds,
- self._charging_deadlines(priced_network.shuttle),
+                        self._charging_deadlines(priced_network.shuttle),
                     )
 
     def _charging_deadlines(self, shuttle: VehicleData) -> list[float]:

@@ -13,10 +13,16 @@ from bnp import pricing, testing
 from bnp.pricing.labels.charge_bounds import charge_bound
 from bnp.pricing.labels.cuts import Cut, coefficients, cut_table, penalise
 from bnp.pricing.labels.search import Pricing
+from bnp.pricing.routes.duration import START
 from bnp.runtime.budget import Budget
 
 SEEDS = st.integers(0, 2**32)
 LARGER = testing.instances(max_requests=5, max_stations=3)
+LIMITED = testing.richer_instances(
+    LARGER,
+    always=["a limit on route duration"],
+    sometimes=["a vehicle's own end", "requests tied to vehicles", "a start below the reserve"],
+)
 GENERATED = st.builds(
     bnp.generate,
     requests=st.just(9),
@@ -53,7 +59,7 @@ def pairs_served(cut, fragments):
     return pairs
 
 
-@given(testing.rivals(LARGER | GENERATED))
+@given(testing.rivals(LARGER | GENERATED | LIMITED))
 def test_charge_bounds_never_exceed_a_true_completion(case):
     search = Pricing(case.network, case.costs, Budget())
     search.sharpen()
@@ -64,13 +70,14 @@ def test_charge_bounds_never_exceed_a_true_completion(case):
     )
     for label in case.labels[:4]:
         profile = np.array([label.ready, label.charge, *label.spare])
-        bound = charge_bound(priced, table, label.vertex, profile)
+        over_by = label.duration[START] + shuttle.max_duration if label.duration else np.inf
+        bound = charge_bound(priced, table, label.vertex, profile, over_by)
         for end in testing.reachable_labels(case.network, label, case.costs, limit=150):
             if pricing.is_complete(case.network, end):
                 assert label.cost + bound <= end.cost + 1e-9
 
 
-@given(testing.priced_networks(LARGER | GENERATED))
+@given(testing.priced_networks(LARGER | GENERATED | LIMITED))
 def test_charge_bounds_lose_no_arc_of_any_route(case):
     costs = pricing.reduced_costs(case.network, case.duals)
     plain, sharp = (Pricing(case.network, costs, Budget()) for _ in range(2))

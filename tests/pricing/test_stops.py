@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import bnp
 from bnp import testing
+from bnp.instances.features import OF_FLEETS, OF_SHIFTS
 from bnp.instances.parts import Node, Request, Vehicle
 from bnp.pricing.network import prepare
 from bnp.pricing.quick_bounds import fewest_vehicles
@@ -21,7 +22,8 @@ SEEDS = st.integers(0, 2**16)
 def days(requests, stations=1):
     plain = testing.instances(max_requests=requests, max_stations=stations)
     hubs = testing.hub_instances(plain)
-    return plain | hubs | hubs | testing.richer_instances(hubs)
+    shifts = testing.richer_instances(plain, sometimes=[*OF_SHIFTS, *OF_FLEETS])
+    return plain | hubs | hubs | testing.richer_instances(hubs) | shifts | shifts
 
 
 def share(parts):

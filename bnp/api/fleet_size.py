@@ -23,13 +23,20 @@ def _kinds(instance: Instance) -> list[list[int]]:
     origins = {vehicle.origin for vehicle in instance.vehicles}
     others = [row for row, node in enumerate(instance.nodes) if node.id not in origins]
     matrices = [m for m in (instance.travel_times, instance.energy_use) if m is not None]
+
+    def place(id: int | None, outwards: bool) -> Hashable:
+        if id is None:
+            return None
+        node, row = instance.node(id), instance.position[id]
+        drives = ((m[row, others] if outwards else m[:, row]).tobytes() for m in matrices)
+        return attrs.evolve(node, id=0, name=node.name * bool(instance.stop_times)), *drives
+
     kinds: dict[Hashable, list[int]] = {}
-    for index, vehicle in enumerate(instance.vehicles):
-        start: tuple[Hashable, ...] = ()
-        if vehicle.origin is not None:
-            drives = (m[instance.position[vehicle.origin], others].tobytes() for m in matrices)
-            start = attrs.evolve(instance.node(vehicle.origin), id=0, name=""), *drives
-        kinds.setdefault((attrs.evolve(vehicle, origin=0, name=""), start), []).append(index)
+    for index, v in enumerate(instance.vehicles):
+        allowed = tuple(request.allows(v) for request in instance.requests if request.vehicles)
+        plain = attrs.evolve(v, origin=0, end=None, name="")
+        key = plain, place(v.origin, True), place(v.end, False), allowed
+        kinds.setdefault(key, []).append(index)
 
     def room(kind: list[int]) -> tuple[float, ...]:
         v = instance.vehicles[kind[0]]

@@ -106,6 +106,10 @@ def read_table(draft: Draft, name: str, grid: Grid) -> None:
     add_table(draft, name, grid)
 
 
+def _vehicle_keys(draft: Draft, table: str) -> set[str]:
+    return {key(entry.row["name"]) for entry in draft.tables["vehicles"] if table == "breaks"}
+
+
 def add_table(draft: Draft, name: str, grid: Grid) -> None:
     """Add the rows of a grid whose header is known."""
     table = _Table(name, grid)
@@ -116,7 +120,9 @@ def add_table(draft: Draft, name: str, grid: Grid) -> None:
     positions = {match.column: i for i, match in table.ours.items()}
     needed = [i for column, i in positions.items() if TABLES[name][column].required]
     for line in table.body:
-        if not all(line.cells[i] for i in needed) and key(as_text(line.cells[0])) in TOTALS:
+        # A sum of the minutes of breaks fills all their required cells.
+        lacking = name == "breaks" or not all(line.cells[i] for i in needed)
+        if lacking and key(as_text(line.cells[0])) in TOTALS - _vehicle_keys(draft, name):
             continue
         where, notes = grid.where(line.number, positions), table.notes(line)
         row = {

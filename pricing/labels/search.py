@@ -46,7 +46,7 @@ ArcPath = tuple[int, ...]
 _SLICE = 2_000_000
 _ENDLESS = 2**62
 _DEADLINES = 24
-_MOST_CHARGE_STATES = 150_000
+_MOST_CHARGE_STATES = 100_000
 _UNDECIDED = (
     "a route may just be feasible with a break across the opening of a station, or with a rest "
     "across a bend of a charging curve, which we cannot decide"

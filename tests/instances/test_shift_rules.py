@@ -124,6 +124,7 @@ def test_plugs_are_taken_only_while_charging():
 
 def test_every_format_gives_the_same_day(tmp_path):
     sheets = {name: [[*rows[0]], *([*r.values()] for r in rows)] for name, rows in DAY.items()}
+    sheets["breaks"].append(["Total", 15, None, None])
     (tmp_path / "day").mkdir()
     for name, rows in sheets.items():
         with open(tmp_path / "day" / f"{name}.csv", "w", newline="") as file:

@@ -154,3 +154,10 @@ def test_a_fixed_route_is_charged_from_a_low_start_to_its_own_end():
     assert [stop.place for stop in plan.stops] == ["at 0", "at 0"]
     day = day.replace(vehicles=[attrs.evolve(day.vehicles[0], final_ratio=0.3)])
     assert bnp.charge(day, []).duration == pytest.approx(25 + 55 + 25)
+
+
+def test_the_fewest_vehicles_include_the_one_that_a_request_names():
+    day = line()
+    fleet = [attrs.evolve(day.vehicles[0], name=name) for name in ("first", "second", "third")]
+    tied = [attrs.evolve(request, vehicles=["third"]) for request in day.requests]
+    assert bnp.fewest_vehicles(day.replace(vehicles=fleet, requests=tied)).fleet == (2,)

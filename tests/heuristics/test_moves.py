@@ -18,12 +18,16 @@ from bnp.heuristics.moves.data import search_data
 from bnp.heuristics.moves.insertion import Wish, find_offers, firm_up
 from bnp.heuristics.moves.placement import place
 from bnp.heuristics.moves.state import COST, change, new_state
-from bnp.instances.features import OF_FLEETS
+from bnp.instances.features import OF_FLEETS, OF_SHIFTS
 from bnp.instances.record import Record
 from bnp.runtime.budget import Budget
 from bnp.testing.reference import every_route
 
 SEEDS = st.integers(0, 2**31 - 1)
+
+
+def with_or_without(source, rules):
+    return source | testing.richer_instances(source, sometimes=rules)
 
 
 def ids(data, nodes):
@@ -83,7 +87,7 @@ def assert_equals_full_evaluation(instance, data, state):
     return total + data.forfeit * (len(instance.requests) - len(served))
 
 
-@given(testing.instances(max_vehicles=1))
+@given(with_or_without(testing.instances(max_vehicles=1), OF_SHIFTS))
 def test_station_placement_equals_brute_force(instance):
     if instance.station_visits == 2:
         instance = instance.replace(station_visits=1)
@@ -96,7 +100,13 @@ def test_station_placement_equals_brute_force(instance):
         assert customers(instance, stops) == order
 
 
-@given(testing.instances(max_vehicles=1, max_requests=4, max_stations=1), SEEDS)
+@given(
+    with_or_without(
+        testing.instances(max_vehicles=1, max_requests=4, max_stations=1),
+        ["private rides", "a limit on detours", "stop times", "closed roads"],
+    ),
+    SEEDS,
+)
 def test_no_filter_rejects_a_feasible_insertion_and_offers_are_exact(instance, seed):
     data, state = lone_vehicle(instance)
     feasible = cheapest_by_order(instance, 0, 1)
@@ -133,7 +143,7 @@ def test_each_insertion_changes_the_cost_as_a_full_evaluation_does(instance, see
 
 @given(
     testing.richer_instances(
-        testing.instances(max_requests=6, max_vehicles=3), sometimes=[*OF_FLEETS]
+        testing.instances(max_requests=6, max_vehicles=3), sometimes=[*OF_FLEETS, *OF_SHIFTS]
     ),
     SEEDS,
 )

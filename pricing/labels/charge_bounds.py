@@ -108,12 +108,13 @@ def _relax(priced: PricedNetwork, edges: Edges, edge: int, bounds: ChargeBounds)
     tables, vertices, plain = priced.tables, priced.vertices, bounds.plain
     tail, head, arc = edges.tail[edge], edges.head[edge], edges.arc[edge]
     time = state_time(vertices, tail) - TOLERANCE
-    if time > bounds.deadlines[0]:
-        return False
+    # The head tells whether an arc is too late: one edge stands for the earlier buckets too.
+    deadline, to_depot = bounds.deadlines[0], vertices.node[head // BUCKETS] >= tables.first_depot
+    late = arc != WAIT and not to_depot and state_time(vertices, head) - TOLERANCE > deadline
     at_station = is_station(tables, vertices.node[tail // BUCKETS])
     at_customer = tail < 2 * tables.requests * BUCKETS
     through, cost, gain, used, fell = plain[head], 0, 0, 0, False
-    if arc != WAIT:
+    if arc != WAIT and not late:
         step, reached = step_of(priced.arcs, arc), vertices.node[head // BUCKETS]
         cost = math.floor(priced.costs[arc] / bounds.cost_unit)
         used = int(max(step.energy - TOLERANCE, 0.0) / bounds.unit)
@@ -122,7 +123,7 @@ def _relax(priced: PricedNetwork, edges: Edges, edge: int, bounds: ChargeBounds)
             if reached < tables.requests:
                 through, leaves = bounds.plugged[head], _bucket_end(priced, head) - step.duration
             elif reached >= tables.first_depot:
-                ends = min(priced.shuttle.latest, bounds.deadlines[0])
+                ends = min(priced.shuttle.latest, deadline)
                 leaves = min(step.latest, ends - step.duration) + TOLERANCE
             else:  # The next station takes over the charging.
                 leaves = state_time(vertices, head) - step.duration
@@ -132,12 +133,13 @@ def _relax(priced: PricedNetwork, edges: Edges, edge: int, bounds: ChargeBounds)
                 for level in range(min(used - gain, LEVELS)):
                     fell |= value < plain[tail, level]
                     plain[tail, level] = min(plain[tail, level], value)
-    elif at_station:
-        gain = _gain(priced, bounds, time, state_time(vertices, head) - TOLERANCE)
-    elif at_customer:
+    elif arc == WAIT and at_station:
+        gain = _gain(priced, bounds, time, min(state_time(vertices, head) - TOLERANCE, deadline))
+    elif arc == WAIT and at_customer:
         later = _gain(priced, bounds, _bucket_end(priced, tail), _bucket_end(priced, head))
         fell = _lower(bounds.plugged[tail], bounds.plugged[head], 0, later, 0)
-    fell |= _lower(plain[tail], through, cost, gain, used)
+    if not late:
+        fell |= _lower(plain[tail], through, cost, gain, used)
     if at_customer and (edge + 1 == len(edges.tail) or edges.tail[edge + 1] != tail):
         fell |= _lower(bounds.plugged[tail], plain[tail], 0, 0, 0)
     return fell

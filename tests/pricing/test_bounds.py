@@ -3,6 +3,7 @@
 import itertools
 import random
 
+import attrs
 import numpy as np
 import pytest
 from hypothesis import given
@@ -18,11 +19,6 @@ from bnp.runtime.budget import Budget
 
 SEEDS = st.integers(0, 2**32)
 LARGER = testing.instances(max_requests=5, max_stations=3)
-LIMITED = testing.richer_instances(
-    LARGER,
-    always=["a limit on route duration"],
-    sometimes=["a vehicle's own end", "requests tied to vehicles", "a start below the reserve"],
-)
 GENERATED = st.builds(
     bnp.generate,
     requests=st.just(9),
@@ -31,6 +27,21 @@ GENERATED = st.builds(
     horizon=st.sampled_from([160, 300]),
     battery=st.sampled_from([2.2, 4.4]),
     final_ratio=st.sampled_from([0.1, 0.7]),
+)
+
+
+def with_limit(instance, minutes):
+    return instance.replace(
+        vehicles=[attrs.evolve(v, max_duration=minutes) for v in instance.vehicles]
+    )
+
+
+LIMITED = st.builds(
+    with_limit, GENERATED, st.sampled_from([60, 90, 130])
+) | testing.richer_instances(
+    LARGER,
+    always=["a limit on route duration"],
+    sometimes=["a vehicle's own end", "requests tied to vehicles", "a start below the reserve"],
 )
 
 

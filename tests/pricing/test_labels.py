@@ -62,7 +62,7 @@ def test_the_law_catches_an_extension_that_ignores_the_final_ratio():
     def sloppy(network, label, arc, costs):
         lenient = [s._replace(final_charge=0.0) for s in network.preprocessed.fleet]
         work = attrs.evolve(network.preprocessed, fleet=lenient)
-        return pricing.extend(attrs.evolve(network, preprocessed=work), label, arc, costs)
+        return pricing.extend(attrs.evolve(network, groundwork=work), label, arc, costs)
 
     @unshrunk
     @given(testing.chains(LARGER))

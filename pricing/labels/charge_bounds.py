@@ -65,7 +65,9 @@ def charge_bound(
         return bounds.cost_unit * bounds.plain[row, _level(bounds, profile[CHARGE])]
     most = most_charge(profile)
     cells = bounds.plain[row, _level(bounds, most)]
-    if most > profile[CHARGE] and vertex < 2 * priced.tables.requests:
+    # A break after a drop-off can put the charge on offer beyond that vertex's last bucket.
+    within_buckets = priced.tables.requests * (1 if priced.shuttle.breaks else 2)
+    if most > profile[CHARGE] and vertex < within_buckets:
         soon = charge_by(profile, priced.tables.charging.rates, _bucket_end(priced, state))
         row = deadline * BUCKETS * 2 * priced.tables.requests + state
         cells = max(cells, bounds.plugged[row, _level(bounds, soon + bounds.unit)])

@@ -14,6 +14,7 @@ from bnp import pricing, testing
 from bnp.pricing.labels.charge_bounds import charge_bound
 from bnp.pricing.labels.cuts import Cut, coefficients, cut_table, penalise
 from bnp.pricing.labels.search import Pricing
+from bnp.pricing.network import connect, prepare
 from bnp.pricing.routes.duration import START
 from bnp.runtime.budget import Budget
 
@@ -139,3 +140,21 @@ def test_a_search_with_cuts_bounds_every_route_and_arc_even_if_cut_short(case, s
     assert priced.least <= best + 1e-9
     if priced.complete and all(len(route) <= 8 for route in priced.routes):
         assert priced.least == pytest.approx(best, abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_charge_bounds_lose_no_route_with_a_break(seed):
+    day = bnp.generate(
+        requests=10, vehicles=1, seed=seed, horizon=300, battery=2.2, final_ratio=0.1
+    )
+    lunch = bnp.Break(minutes=20 + 10 * (seed % 3), earliest=60, latest=180)
+    day, budget = day.replace(vehicles=[attrs.evolve(day.vehicles[0], breaks=[lunch])]), Budget()
+    network, rng = connect(prepare(day, budget).listing(budget), budget), random.Random(seed)
+    costs = pricing.reduced_costs(network, {r.pickup: rng.uniform(0, 50) for r in day.requests})
+    plain, sharp = (Pricing(network, costs, budget) for _ in range(2))
+    sharp.sharpen()
+    below = plain.cheapest(1000.0).least + 40
+    through, many = sharp.least_through_arcs(below), plain.cheapest(below, 500)
+    assert many.routes
+    for route, cost in zip(many.routes, many.costs, strict=True):
+        assert through[list(route)].max() <= cost + 1e-8

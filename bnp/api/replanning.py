@@ -116,6 +116,10 @@ def _result(
         names = ", ".join(request_name(instance, k) for k in unserved[:20])
         notes += [f"the best attempt left out {names}"] * bool(names)
         notes += [f"the best attempt breaks a rule: {search.fault}"] * bool(search.fault)
+        diverted = ", ".join(vehicle_name(instance, k) for k in search.terms.holds)
+        notes += [f"no plan was found that lets {diverted} finish a drive to a lost stop"] * bool(
+            diverted
+        )
     objective = record.objective if record.routes else None
     return Result(
         status=record.status,

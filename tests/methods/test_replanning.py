@@ -200,3 +200,18 @@ def test_a_trip_in_place_of_another_is_a_new_booking():
     day = street(trips | {"Ada ": (40, 20, "16:00", "16:10")})
     result = bnp.replan(day, bnp.solve(street(trips)), now="09:00", promise=0)
     assert 'added: "Ada (2)"' in result.message
+
+
+def test_a_drive_home_takes_longer_without_the_cancelled_shortcut():
+    times = [[float(a != b) for b in range(4)] for a in range(4)]
+    times[0][3] = 20.0
+    day = bnp.Instance(
+        nodes=[bnp.Node(id=id) for id in range(4)],
+        requests=[bnp.Request(pickup=1, dropoff=2)],
+        vehicles=[bnp.Vehicle(origin=0, seats=1, battery=None)],
+        depots=[3],
+        discharge=0,
+        travel_times=times,
+    )
+    result = bnp.replan(day.replace(requests=()), bnp.solve(day), now=0.5)
+    assert [(stop.node, stop.start) for stop in result.routes[0].stops] == [(0, 0), (3, 20)]

@@ -133,7 +133,9 @@ class _Reader:
             if (arrives := self.drive(car, tour, last, step.stop.node, step.old.start)) is None:
                 continue
             if step.role == "end" or self.fix_arrivals:
-                at.done.append(at.onward.pop(0))
+                if arrives > step.old.start + TOLERANCE * self.unit:  # A lost stop was a shortcut.
+                    step = step._replace(old=attrs.evolve(step.old, start=arrives))
+                at.done, at.onward = [*at.done, step], at.onward[1:]
                 at.free = max(self.now, self.departure(car, step.stop))
             else:
                 at.heading, at.free = step, max(self.now, arrives)

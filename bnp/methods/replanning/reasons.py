@@ -52,7 +52,7 @@ def _remedies(search: Search, tours: Sequence[Tour], budget: Budget) -> Iterator
 def reasons_of(search: Search, tours: Sequence[Tour], budget: Budget | None) -> Findings:
     """Without a `budget`, only those that need no search."""
     instance, record = search.instance, search.record
-    rest = search.best_of if record.routes else search.first
+    rest = search.best_of if record.routes else search.rest if record.proven else search.first
     days = Subdays(rest.day, rest.fixed, instance.closed_roads)
     if record.routes:
         optimal = record.proven and rest is search.first

@@ -23,7 +23,7 @@ from bnp.methods.replanning.past import Past, Position
 from bnp.methods.replanning.riders import Riders
 from bnp.methods.replanning.roads import Roads
 from bnp.methods.replanning.stand_ins import StandIns
-from bnp.methods.replanning.terms import Impossible, Terms
+from bnp.methods.replanning.terms import Impossible, Soft, Terms
 from bnp.runtime.errors import InputError
 
 
@@ -89,7 +89,7 @@ class _Builder:
         if len(forced) > 1:
             roads.leave_only_for(ids[0], forced[1:2])
         for before, after in pairwise(forced):
-            if after not in self.others.stations:
+            if after != heading or (at.heading and at.heading.request is not None):
                 roads.reach_only_from(after, [before])
         if at.heading and at.heading.role == "pickup" and at.heading.request is not None:
             self.riders.waiting(at.heading.request, [self.names[k]], heading)
@@ -228,7 +228,7 @@ class _Builder:
             - instance.mission_weight * self._idle_mission(working),
             complete=self.matrix
             and self.riders.complete
-            and not (self.terms.holds or self.terms.firm),
+            and not (self.terms.holds or self.terms.soft == Soft.HARD),
         )
 
 

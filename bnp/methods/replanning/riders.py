@@ -13,7 +13,7 @@ from bnp.instances.parts import Request
 from bnp.instances.scaling.units import units
 from bnp.methods.replanning.past import Past, Position
 from bnp.methods.replanning.roads import Roads
-from bnp.methods.replanning.terms import Impossible, Terms
+from bnp.methods.replanning.terms import Impossible, Soft, Terms
 
 _ENDLESS_DRIVE = 10_000  # Minutes of ordinary scale.
 
@@ -48,10 +48,12 @@ class Riders:
     def _pickup(self, index: int, id: int) -> int | None:
         """The node with the promise in its window, if that leaves any time."""
         node, promise = self.instance.node(id), self.terms.promised.get(index)
-        if promise is None or (node.soft and not self.terms.firm):
+        if promise is None or (node.soft and self.terms.soft == Soft.UNLIMITED):
             return self.roads.keep(id)
         opens, closes = max(node.earliest, promise[0]), min(node.latest, promise[1])
-        if node.soft:
+        if node.soft and self.terms.soft == Soft.FREE:
+            opens, closes = promise
+        elif node.soft:
             opens, closes = min(opens, sum(promise) / 2), max(closes, sum(promise) / 2)
         if opens > closes + self.slack:
             return None

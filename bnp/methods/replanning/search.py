@@ -20,14 +20,14 @@ from bnp.methods.replanning.past import Past
 from bnp.methods.replanning.remainder import remainder_of
 from bnp.methods.replanning.seeding import seed_plan
 from bnp.methods.replanning.splicing import carried_on, finished_routes, spliced
-from bnp.methods.replanning.terms import Impossible, Terms
+from bnp.methods.replanning.terms import Impossible, Soft, Terms
 from bnp.runtime.budget import Budget
 from bnp.runtime.progress import Progress, Status
 
 Solve = Callable[..., Result]
 """`bnp.solve`, with the user's options."""
 
-_MOST_ROUNDS = 5
+_MOST_ROUNDS = 7
 _SHARE_FOR_SEEDING = 0.3
 
 
@@ -46,7 +46,7 @@ class Search:
 
     def _tightened(self, verdict: Verdict) -> Terms:
         """Terms under which this plan would not break the rules that the remainder leaves out."""
-        holds, firm = dict(self.terms.holds), self.terms.firm
+        holds, soft = dict(self.terms.holds), self.terms.soft
         for k, (at, visits) in enumerate(zip(self.past.fleet, verdict.visits, strict=True)):
             onward = visits[len(at.done) :]
             if at.diverted and onward:
@@ -57,8 +57,9 @@ class Search:
             for visit in onward:
                 if visit.role == "pickup" and visit.request is not None:
                     opens, closes = self.terms.promised.get(visit.request, (-math.inf, math.inf))
-                    firm |= not opens - self.slack <= visit.start <= closes + self.slack
-        return attrs.evolve(self.terms, holds=holds, firm=firm)
+                    if not opens - self.slack <= visit.start <= closes + self.slack:
+                        soft = max(soft, Soft.FREE)
+        return attrs.evolve(self.terms, holds=holds, soft=soft)
 
     def offer(self, routes: Sequence[Route], method: str) -> Terms:
         """Keep a plan of the remainder if it keeps all rules; else give the terms to try next."""
@@ -129,13 +130,33 @@ class Search:
             terms, stopped_by = self._note(result), result.statistics.stopped_by
             if self.record.proven or stopped_by == "interrupt":
                 return
-            if terms != self.terms:
-                try:
-                    self.rest = remainder_of(self.instance, self.past, terms, self.matrix)
-                except Impossible:
-                    return
-                self.terms = terms
-            elif share < 1 and stopped_by == "time":
+            if terms == self.terms and share < 1 and stopped_by == "time":
                 doubtful = False
-            else:
+                continue
+            if terms == self.terms and terms.soft == Soft.FREE:
+                terms = attrs.evolve(terms, soft=Soft.HARD)
+            if terms != self.terms and self._go_on_with(terms):
+                continue
+            if self.record.routes or not terms.holds or not self._as_planned(terms):
                 return
+
+    def _go_on_with(self, terms: Terms) -> bool:
+        try:
+            self.rest = remainder_of(self.instance, self.past, terms, self.matrix)
+        except Impossible:
+            return False
+        self.terms = terms
+        return True
+
+    def _as_planned(self, terms: Terms) -> bool:
+        """The last resort: a diverted vehicle keeps its next stop, which it can reach in time."""
+        fleet = [
+            attrs.evolve(at, heading=at.onward[0], free=at.onward[0].old.start, diverted=None)
+            if at.diverted and at.onward and self.matrix
+            else at
+            for at in self.past.fleet
+        ]
+        if fleet == self.past.fleet:
+            return False
+        self.past = attrs.evolve(self.past, fleet=fleet)
+        return self._go_on_with(attrs.evolve(terms, holds=dict.fromkeys(terms.holds, -math.inf)))

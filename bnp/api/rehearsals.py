@@ -33,6 +33,7 @@ from bnp.methods.options import ITERATING
 from bnp.methods.solvers import BOUNDS, SOLVERS
 from bnp.pricing.timed.labeling import larger, new_store
 from bnp.pricing.timed.preparation import TimedInstance
+from bnp.pricing.timed.pricer import Pricer
 from bnp.runtime.budget import Budget
 from bnp.runtime.compiling.helpers import become_helper
 from bnp.runtime.compiling.stages import Stage
@@ -121,8 +122,10 @@ def _charge() -> None:
 
 
 def _outgrow_timed_labels() -> None:
-    """Only large days do."""
-    larger(new_store(TimedInstance(generate_mobility(requests=2), 1.0).data, 2))
+    """Only large days do, or need completion bounds."""
+    pricer = Pricer(TimedInstance(generate_mobility(requests=2), 1.0), Budget())
+    larger(new_store(pricer.data, 2))
+    pricer.completions(pricer.plain, 0)
 
 
 def _round_buckets() -> None:

@@ -4,6 +4,8 @@ import contextlib
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from bnp.heuristics.timed.search import TimedLns
 from bnp.instances.features import features
 from bnp.master.run import Run
@@ -21,6 +23,7 @@ from bnp.runtime.budget import Stopped
 
 _SMALL, _MOST_PRICED = 10, 300  # Trips.
 _FIRST_WORK, _MOST_WORK = 40_000_000, 1_500_000_000
+_ROUNDINGS = 6
 _FEW_SOFT_WINDOWS = 0.15  # Of the stops.
 
 
@@ -43,9 +46,7 @@ class _Coupled:
         self.search = TimedLns(self.timed, record, run.budget, run.settings.seed)
         self.relaxations = Relaxations(run, self.search, self.least_plain)
         weights = self.instance.driving_weight + self.instance.ride_weight
-        needed = features(plain_version(self.instance, None))
-        # Whether plain versions say much, and the plain methods can solve them.
-        self.plain = weights > 0 and supported("lns").issuperset(needed)
+        self.plain = weights > 0  # Whether plain versions say much.
         self._closing: Closing | None = None
 
     def _prove_at_once(self) -> None:
@@ -71,19 +72,32 @@ class _Coupled:
         with share_of(self.run, share) as budget, contextlib.suppress(TooMany):
             if self._closing is None:
                 generation = TimedGeneration(Pricer(self.timed, budget), record, budget)
+                generation.start_from(self.search.archive.paths())
                 self._closing = Closing(generation, record)
             generation, pricer = self._closing.generation, self._closing.pricer
             generation.budget = pricer.budget = budget
             record.phase, pricer.work_limit = "root", pricer.work + work
             try:
-                generation.solve(lambda: record.prove(generation.root.bound, "root"))
+                generation.solve()
             finally:
                 record.statistics["columns"] += generation.pool.created
                 generation.pool.created = 0
-            record.prove(generation.root.bound, "root")
+                for route in generation.pool.routes:
+                    self.search.archive.add(list(route.path), route.cost, route.finish)
+                generation.pool.routes.clear()
             if not record.proven and len(self.instance.requests) <= MOST_REQUESTS:
                 record.phase = "enumeration"
                 self._closing.run()
+
+    def round_lp(self, share: float) -> None:
+        """The LP knows which vehicles should charge, and when. The LNS finds that out slowly."""
+        run, search = self.run, self.search
+        if self._closing is None or self.record.proven or run.settings.iterations is not None:
+            return
+        self.record.phase, rng = "lns", np.random.default_rng(run.settings.seed)
+        seconds = share * run.budget.remaining / _ROUNDINGS
+        for _ in range(_ROUNDINGS):
+            search.repair(self._closing.generation.rounded(rng), 3 * search.cycle, seconds)
 
     def fits_milp(self) -> bool:
         instance = self.instance
@@ -102,7 +116,7 @@ class _Coupled:
 
     def prove(self, plain: Callable[[Run], None]) -> None:
         record, relaxations, trips = self.record, self.relaxations, self.timed.data.trips
-        self.improve(2 if trips <= _SMALL else 1, 0.1)
+        self.improve(2 if trips <= _SMALL else 1, 0.05)
         if trips <= _SMALL:
             self.price(0.5, _FIRST_WORK)
         few = relaxations.soft <= 2 + _FEW_SOFT_WINDOWS * 2 * trips
@@ -111,10 +125,11 @@ class _Coupled:
             self.improve(2, 0.15)
         if self.plain and few and not record.proven:
             relaxations.seek_bounds(plain, 0.6)
-        self.improve(6, 0.3)
+        self.improve(2, 0.05)
         milp = self.fits_milp()
         timeless = self.run.budget.remaining == math.inf
-        self.price(0.4 if milp else 0.7, _MOST_WORK / (1 + 4 * milp) if timeless else math.inf)
+        self.price(0.4 if milp else 0.72, _MOST_WORK / (1 + 4 * milp) if timeless else math.inf)
+        self.round_lp(0.5)
         if milp and not record.proven:
             return solve_by_milp(self.run)
         self.improve_to_the_end()

@@ -33,8 +33,6 @@ def supported(method: str) -> set[str]:
 
 def require_support(method: str, methods: tuple[str, ...], instance: Instance) -> None:
     needed = features(instance)
-    if method in ("auto", "branch-and-price", "lns") and not OF_MOBILITY.keys().isdisjoint(needed):
-        return
     if lacking := [feature for feature in needed if feature not in supported(method)]:
         able = [other for other in methods if other != "auto" and supported(other) >= set(needed)]
         advice = " or ".join(able) or "solve, which also gives a bound"

@@ -44,7 +44,7 @@ class _Listed:
         bits = [1 << request for request in data.nodes.request[: data.trips].tolist()]
         self.paths = [tuple(path) for _, path, _ in found]
         self.group = np.array([group for group, _, _ in found], np.int64)
-        self.reduced = np.array([cost for _, _, cost in found], float)
+        self.reduced = np.array([max(cost, 0.0) for _, _, cost in found], float)
         served = (sum(bits[node] for node in path if node < data.trips) for path in self.paths)
         self.served = np.fromiter(served, np.int64, len(found))
 
@@ -117,8 +117,7 @@ class Closing:
     def _relaxed(self, route: int) -> TimedRoute | None:
         path, pricer = self.listed.paths[route], self.pricer
         if path not in self._routes:
-            vehicle = pricer.groups[self.listed.group[route]][0]
-            self._routes[path] = pricer.route(vehicle, path, 0.0, pricer.legs)
+            self._routes[path] = pricer.route(path, legs=pricer.legs)
         return self._routes[path]
 
     def _exact_cost(self, route: TimedRoute) -> float:

@@ -1,93 +1,99 @@
-"""The LP over the routes of the relaxation in `pricing/timed`, as a client of the core.
-
-Beside the usual rows, each class of vehicles has one that keeps the mission's duration above the
-mean time at which they end. That duration is a column, and so is each rejection.
-"""
+"""Column generation over the routes of the relaxation in `pricing/timed`."""
 
 import math
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
 from bnp.instances.record import Record
-from bnp.master.core.columns import Column, Cut
+from bnp.master.core.columns import Column
 from bnp.master.core.generation import NEGATIVE, ColumnGeneration, Round
 from bnp.master.core.restricted import BoxedLP
 from bnp.master.core.subproblem import Subproblem
-from bnp.pricing.timed.labeling import ANY_CHARGE, ANY_MEMORY, EXACT
-from bnp.pricing.timed.labels import Prices
-from bnp.pricing.timed.preparation import UNLIMITED
-from bnp.pricing.timed.pricer import Pricer, TimedRoute
+from bnp.master.timed.pool import TimedPool
+from bnp.pricing.timed.completion import Completions
+from bnp.pricing.timed.labels import ANY_LEVEL, LEVELS, Prices
+from bnp.pricing.timed.pricer import NO_BEAM, Findings, Pricer
 from bnp.pricing.timed.routes import path_of
 from bnp.runtime.budget import Budget
-from bnp.runtime.compiled import Floats, Mask
+from bnp.runtime.compiled import Floats
 
-_COLUMNS_PER_CLASS = 60
-_ANY_NUMBER = 2**30
-_LADDER = ((ANY_CHARGE, 2), (ANY_MEMORY, 2), (ANY_MEMORY, _ANY_NUMBER), (EXACT, _ANY_NUMBER))
-"""What dominance overlooks, and the most requests on board."""
+_COLUMNS_PER_CLASS = 100
+_BEAMS, _LAST_BEAM = (40, 250), 600
+_THRESHOLDS = 8
+_STALE = 3.0  # In typical drives: how far old completion bounds may be too high.
+_UNGUIDED_ROUNDS, _MOST_MOVES = 15, 20
+_LAST_SHARE = 0.45  # Of the time. Then rounds must give bounds, however far the LP has to go.
 
 
-class TimedPool:
-    """The rows are: requests, groups of vehicles, classes, and the nodes with limited room."""
+class _Round:
+    """Pricing at one point."""
 
-    def __init__(self, pricer: Pricer) -> None:
-        self.pricer, data = pricer, pricer.data
-        count, nodes = len(data.requests), data.nodes[: data.first_break]
-        self.convexity = slice(count, count + len(pricer.groups))
-        self.missions = slice(self.convexity.stop, self.convexity.stop + len(pricer.classes))
-        self.sizes = np.array([sum(len(pricer.groups[g]) for g in c) for c in pricer.classes])
-        scarce = np.flatnonzero(nodes.room < UNLIMITED)
-        self.row_of = np.full(len(nodes), -1)  # By node.
-        self.row_of[: data.trips] = nodes.request[: data.trips]
-        self.row_of[scarce] = self.missions.stop + np.arange(len(scarce))
-        self.class_of: dict[int, int] = {}  # By vehicle.
-        for kind, members in enumerate(pricer.classes):
-            for group in members:
-                self.row_of[data.fleet.origin[pricer.groups[group]]] = count + group
-                self.class_of |= dict.fromkeys(pricer.groups[group], kind)
-        exact, classes = [1] * count + [len(group) for group in pricer.groups], len(self.sizes)
-        self.lower = np.array(exact + [0] * classes + [-math.inf] * len(scarce), float)
-        self.upper = np.array([*exact, *[math.inf] * classes, *nodes.room[scarce]], float)
-        none, rows = np.zeros(0, np.int64), range(len(self.lower))
-        mission = list(zip(rows[self.missions], map(float, self.sizes), strict=True))
-        self.others = [Column(none, data.mission_weight, mission)] + [
-            Column(none, penalty, [(request, 1.0)])
-            for request, penalty in enumerate(data.requests.penalty.tolist())
-            if penalty >= 0
-        ]
-        self.columns: dict[tuple[tuple[int, ...], float], Column] = {}
-        self.created = 0
+    def __init__(self, generation: "TimedGeneration", lp: BoxedLP, duals: Floats) -> None:
+        self.generation, self.pool, self.pricer = generation, generation.pool, generation.pricer
+        self.lp, self.duals, self.prices = lp, duals, generation.prices(duals, lp.weight)
+        self.columns = [column for column in self.pool.others if column not in lp.columns]
+        self.findings = [Findings(np.full(1, NEGATIVE), -math.inf)] * len(self.prices)
+        self.fresh = False  # Completion bounds for other duals only guide a beam.
 
-    def column(self, route: TimedRoute) -> Column:
-        key = route.path, route.finish
-        if key not in self.columns:
-            path = np.array(route.path)
-            visits = Counter(row for row in self.row_of[path].tolist() if row >= 0)
-            entries = [(row, float(times)) for row, times in visits.items()]
-            if self.pricer.data.mission_weight and route.finish:
-                entries.append((self.missions.start + self.class_of[route.vehicle], -route.finish))
-            self.columns[key], self.created = Column(path, route.cost, entries), self.created + 1
-        return self.columns[key]
+    def _is_settled(self, kind: int, threshold: float = 0.0) -> bool:
+        """Whether what is left would cost the bound less than what is found does."""
+        (least, left), sizes = self.findings[kind], self.pool.sizes
+        share = sizes[-1] / sizes[:-1].sum()
+        return bool(left >= min(threshold, least[0], share * least.min()))
 
-    def admission(self, columns: Sequence[Column]) -> Callable[[Subproblem], Mask]:
-        return lambda _: np.ones(len(columns), bool)
+    @property
+    def is_settled(self) -> bool:
+        return all(map(self._is_settled, range(len(self.prices))))
 
-    def cut_rows(self, cuts: Sequence[Cut]) -> Callable[[Sequence[Column]], Floats]:
-        return lambda columns: np.zeros((len(columns), 0))
-
-    def show_column(self, column: Column) -> Any:
-        return column
-
-    def show_duals(self, part: Subproblem, duals: Floats) -> Any:
+    def feasible_duals(self) -> Floats | None:
+        """Vehicles get lower duals, and so do stations, for what the routes through them lack."""
+        duals, data, by_visit = self.duals.copy(), self.pricer.data, 0.0
+        for groups, (least, left) in zip(self.pricer.classes, self.findings, strict=True):
+            if (shift := min(left, least[0])) == -math.inf:
+                return None
+            duals[self.pool.convexity][groups] += shift
+            by_visit = ((least[1:] - shift) / np.arange(1, len(least))).min(initial=by_visit)
+        if by_visit:
+            duals[self.pool.row_of[2 * data.trips : data.first_origin]] += by_visit
         return duals
+
+    def search(self, beam: int, threshold: float = 0.0) -> bool:
+        """Returns whether there are new columns."""
+        pricer = self.pricer
+        for kind, prices in enumerate(self.prices):
+            if self._is_settled(kind, threshold):
+                continue
+            bounds = self.generation.completions[kind]
+            stale = bounds is not None and not self.fresh
+            limit = pricer.data.typical * _STALE if stale else threshold
+            found = pricer.search(prices, kind, beam, bounds, limit)
+            if not stale and found.left > self.findings[kind].left:
+                self.findings[kind] = found
+            for route in islice(pricer.found_routes(prices), _COLUMNS_PER_CLASS):
+                if route is not None and (column := self.pool.column(route)) not in self.lp.columns:
+                    self.columns.append(column)
+            if self.lp.weight and (duals := self.feasible_duals()) is not None:
+                self.generation.record.prove(self.lp.part.worth(duals), "root")
+        return bool(self.columns)
+
+    def refresh(self) -> None:
+        if not self.fresh:
+            by_class = enumerate(self.prices)
+            self.generation.completions = [self.pricer.completions(p, k) for k, p in by_class]
+            self.fresh = True
+
+    def settle(self) -> None:
+        """Search below ever higher thresholds, each of which gives a bound."""
+        lowest = min(0.0, *(left for _, left in self.findings))
+        for step in range(1, _THRESHOLDS if lowest > -math.inf else 0):
+            self.search(NO_BEAM, lowest * (1 - step / _THRESHOLDS))
+        self.search(NO_BEAM)
 
 
 class TimedGeneration(ColumnGeneration):
-    """It converges with quick pricing first, and then from those duals with exact pricing."""
+    """Most rounds are priced by beams, which give no bound. So it moves the box by itself."""
 
     pool: TimedPool
 
@@ -98,19 +104,47 @@ class TimedGeneration(ColumnGeneration):
         self.suspicious_box += self.data.fleet.fixed_cost.max()
         duals = np.zeros(len(pool.lower))
         duals[: pool.convexity.start] = self.data.typical
+        self.completions: list[Completions | None] = [None] * len(pricer.classes)
         self.root = Subproblem(np.zeros(0, bool), pool.lower, pool.upper, duals, -math.inf)
-        self._rungs = (
-            1 if record.routes else len(_LADDER)
-        )  # Only exact pricing shows infeasibility.
+        self._latest = duals
+        self._rounds = self._moves = 0  # Moves of the box because it bound.
+        self.in_use: dict[Column, float] = {}  # The latest solution, which may not be whole.
+        self._cut_short = False  # Whether the beams of the last round left labels out.
         for route in record.routes:
-            if found := pricer.route(route.vehicle, path_of(pricer.timed, route), 0.0):
-                pool.column(found)
+            self._add_path(path_of(pricer.timed, route))
+
+    def _add_path(self, path: Sequence[int]) -> None:
+        """At the lowest level of charge that gets it through."""
+        price = self.data.mission_weight / len(self.data.fleet)
+        for level in (*range(LEVELS + 1), ANY_LEVEL):
+            if found := self.pricer.route(path, level, price):
+                self.pool.column(found)
+                return
+
+    def start_from(self, paths: Sequence[Sequence[int]]) -> None:
+        """Take the first duals from the LP over these routes, and those of the best plan."""
+        pool, plan = self.pool, list(self.pool.columns.values())
+        for path in paths:
+            self._add_path([node for node in path if node < self.data.first_break])
+        self.root.columns = [*pool.others, *pool.columns.values()]
+        lp = BoxedLP(self.root, pool)
+        lp.set_box(self.root.duals, self.suspicious_box)
+        self._latest = lp.solve(self.budget)[1]
+        kept = {*lp.promising(), *plan}
+        pool.columns = {key: column for key, column in pool.columns.items() if column in kept}
 
     def prices(self, duals: Floats, weight: float, gap: float = 0.0) -> list[Prices]:
         """By class."""
         pool = self.pool
         prices = self.pricer.prices(np.append(duals, 0.0)[pool.row_of], weight, gap)
-        return [prices._replace(finish_price=price) for price in duals[pool.missions].tolist()]
+        if (energy := self.data.fleet.initial_charge.sum() - self.data.fleet.reserve.sum()) > 0:
+            ends = pool.row_of[self.pricer.timed.first_end :]
+            rows = np.r_[pool.convexity, ends[ends >= 0]]
+            worth = -duals[rows] @ pool.upper[rows]
+            prices = prices._replace(energy_price=max(float(worth / energy), 0.0))
+        *by_class, by_visit = duals[pool.missions].tolist()
+        by_visit *= prices.most_visits > 0
+        return [prices._replace(finish_price=price, visit_price=by_visit) for price in by_class]
 
     def _feasible_for_others(self, duals: Floats, weight: float) -> Floats:
         duals, pool, penalties = duals.copy(), self.pool, self.data.requests.penalty
@@ -121,34 +155,63 @@ class TimedGeneration(ColumnGeneration):
         return duals
 
     def price(self, lp: BoxedLP, duals: Floats) -> Round:
-        pool, pricer, duals = self.pool, self.pricer, self._feasible_for_others(duals, lp.weight)
-        columns = [column for column in pool.others if column not in lp.columns]
-        by_class = self.prices(duals, lp.weight)
-        for level, most_riders in _LADDER[: self._rungs]:
-            lowered = duals.copy()
-            for kind, prices in enumerate(by_class):
-                costs = pricer.search(prices, kind, level, most_riders)
-                lowered[pool.convexity][pricer.classes[kind]] += costs.min(initial=NEGATIVE)
-                for vehicle, path in islice(pricer.found_paths(), _COLUMNS_PER_CLASS):
-                    route = pricer.route(vehicle, path, prices.finish_price)
-                    if route is not None and (column := pool.column(route)) not in lp.columns:
-                        columns.append(column)
-            if columns:
-                break
-        return Round(columns, lowered if level == EXACT else None)
+        """While the box binds, it may return no column though there is one."""
+        round = _Round(self, lp, self._feasible_for_others(duals, lp.weight))
+        self._rounds, self._latest = self._rounds + 1, duals if lp.weight else self._latest
+        if lp.weight:
+            self.in_use = dict(
+                zip(lp.columns, lp.lp.values()[len(lp.slack_rows) :].tolist(), strict=True)
+            )
+        guided = any(self.completions)
+        beams = _BEAMS if guided or self._rounds > _UNGUIDED_ROUNDS else _BEAMS[:1]
+        if self._rounds == _UNGUIDED_ROUNDS and self._cut_short and not guided:
+            round.refresh()
+        if not (
+            any(round.search(beam) or round.is_settled for beam in beams)
+            or (lp.weight and guided and lp.solution() is None)
+        ):
+            round.refresh()
+            round.search(_LAST_BEAM)
+            promising = min(least.min() for least, _ in round.findings) < -2 * self.data.typical
+            hurried = self.budget.remaining < _LAST_SHARE * self._seconds
+            if hurried or not (promising and round.columns):
+                round.settle()
+        self._cut_short = not round.is_settled
+        return Round(round.columns, round.feasible_duals())
+
+    def mixes(self, part: Subproblem) -> bool:
+        return False
 
     def set_box(self, lp: BoxedLP) -> None:
-        radii = np.full(len(lp.part.duals), self.radius)
-        radii[self.pool.missions] /= 100 * self.data.typical_drive
-        lp.set_box(lp.part.duals, radii)
+        self._moves += 1
+        if self.record.objective < math.inf and self._moves < _MOST_MOVES:
+            self.radius = min(self.radius, 2 * self.data.typical)
+        radii = np.full(len(self._latest), self.radius)
+        radii[self.pool.missions] /= 20 * self.data.typical_drive
+        lp.set_box(self._latest, radii)
 
-    def keep_columns(self, part: Subproblem, lp: BoxedLP) -> None:
-        if part.bound == -math.inf:
-            part.duals = lp.solve(self.budget)[1]
+    def follow(self, lp: BoxedLP) -> None:
+        if self._rounds % 3 == 2:
+            self._moves -= 1
+            self.set_box(lp)
 
-    def solve(self, on_bound: Callable[[], None]) -> None:
+    def rounded(self, rng: np.random.Generator) -> dict[int, list[int]]:
+        """By vehicle: routes of the latest solution that fit together. Large values go first."""
+        data, pool, paths = self.data, self.pool, {}
+        idle, room = [list(group) for group in self.pricer.groups], pool.upper.copy()
+        used = {c: v for c, v in self.in_use.items() if v > 1e-6 and len(c.arcs)}
+        for column in sorted(used, key=lambda c: -used[c] * len(c.arcs) * rng.uniform(0.3, 1)):
+            rows, counts = map(list, zip(*column.entries, strict=True))
+            if (room[rows] >= counts).all():
+                room[rows] -= counts
+                vehicle = idle[pool.row_of[column.arcs[0]] - pool.convexity.start].pop()
+                paths[vehicle] = [int(data.fleet.origin[vehicle]), *column.arcs[1:].tolist()]
+        return paths
+
+    def solve(self) -> None:
         """Raise `root.bound` to the value of the LP, or to the cutoff."""
-        while self._rungs <= len(_LADDER):
+        if self.root.solution is None:
             self.root.columns = [*self.pool.others, *self.pool.columns.values()]
-            self.converge(self.root, self.data.typical, on_bound)
-            self._rungs += 1
+            self._seconds = self.budget.remaining
+            self.converge(self.root, self.data.typical, lambda: None)
+        self.record.prove(self.root.bound, "root")

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.pricing.timed.data import DROPOFF, END, PICKUP, STATION, TimedData
-from bnp.pricing.timed.labeling import EXACT, WORK, Store, is_dominated
+from bnp.pricing.timed.labeling import WORK, Store, is_dominated
 from bnp.pricing.timed.labels import (
+    ANY_LEVEL,
     Labels,
     Prices,
     extend,
@@ -99,16 +100,14 @@ def next_route(
             state[DEPTH] -= 1
         elif (
             may_visit(data, prices, labels, depth, node)
-            and extend(data, prices, labels, depth, node, depth + 1)
+            and extend(data, prices, labels, depth, node, ANY_LEVEL, depth + 1)
             and _is_allowed(data, walk, depth, node)
         ):
             store.counts[WORK] += 8
             if node >= car.ends:
                 if least_cost(labels, depth + 1) < gap:
                     return True
-            elif not is_dominated(
-                data, prices, store, labels, depth + 1, margin, EXACT + 0 * depth
-            ):
+            elif not is_dominated(data, prices, store, labels, depth + 1, margin):
                 if depth + 3 > len(walk.following):
                     state[OVERFLOWED] = 1
                 else:

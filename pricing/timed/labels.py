@@ -1,6 +1,7 @@
 """Labels for a relaxation in which every cost of time is exact.
 
-The relaxation has no breaks, plugs, or limits on rides and duration, and charges at the fastest
+The relaxation has no breaks, plugs, or limits on rides and duration. A visit to a station takes
+the time to reach one of a few levels of charge, and may go on to the next level at the fastest
 rate. A label stands for all schedules of its path: one that is ready at time t costs at least
 what its function says, and has at most `cap`, and at most `charge` plus t - READY of charging.
 """
@@ -22,14 +23,18 @@ from bnp.pricing.timed.data import (
     counts_for_mission,
     has_room,
     least_charge,
+    minutes_to_charge,
     records,
 )
-from bnp.runtime.compiled import TIE, TOLERANCE, Floats, Ints, inlined, kernel
+from bnp.runtime.bits import trailing_zeros
+from bnp.runtime.compiled import TIE, TOLERANCE, Floats, Ints, inlined
 
 MINUTES, DRIVING, ENERGY = range(3)
-BITS = 63
+BITS = 32
 _CORNERS = 5
-_USED = 0x5851F42D4C957F2D
+_USED, _VISITED = 0x5851F42D4C957F2D, 0x14057B7EF767814F
+LEVELS = 5
+ANY_LEVEL = -1
 
 
 class Prices(NamedTuple):
@@ -38,16 +43,24 @@ class Prices(NamedTuple):
     legs: Floats  # By two nodes: MINUTES, DRIVING and ENERGY.
     shortest: Floats  # The same by way of any customers.
     prizes: Floats  # By node: the dual of a visit.
-    closes: Floats  # By node: after this a start is infeasible, or not worth its prize.
+    opens: Floats  # By node: before this a start is infeasible, or not worth its prize.
+    closes: Floats  # Likewise, after this.
+    homeward: Floats  # By node: the least energy to a station or an end.
     neighbours: Ints  # By node: the bits of the requests that it remembers.
     keys: Ints  # By trip: a random number.
     rate: float
     weight: float  # Of the costs: 1, or 0 in a test of feasibility.
-    finish_price: float
+    finish_price: float  # Of each minute until a route ends,
+    visit_price: float  # and of each such minute for each of its visits to stations.
+    most_visits: int  # Zero if they are not counted.
+    energy_price: float  # A guess at what energy is worth. It only ranks labels.
 
 
 class Labels(NamedTuple):
-    """`key` tells who is on board, and whether a fixed cost is paid."""
+    """`key` tells who is on board, and whether a fixed cost is paid.
+
+    With completion bounds, `riders_set` is in their graph, and `bound` holds for all its routes.
+    """
 
     rows: Records
     functions: Floats  # Of the time of leaving.
@@ -59,8 +72,10 @@ def new_labels(data: TimedData, size: int) -> Labels:
     return Labels(
         records(
             size,
-            ints="node parent vehicle key load equipment riders private paid rival dead",
-            floats="charge cap drain offset",  # `offset` is the time so far without waiting.
+            ints="node parent vehicle key load equipment riders private paid "
+            "visits level riders_set rival dead",
+            # `offset` is the time so far without waiting, `owed` a guess at the energy to finish.
+            floats="charge cap drain offset owed bound",
         ),
         np.zeros((size, cost_function.width(_CORNERS))),
         np.zeros((size, data.trips // BITS + 1), np.int64),
@@ -75,13 +90,7 @@ def has(bits: Ints, index: int) -> bool:
 
 @inlined
 def lowest(word: int) -> int:
-    """The index of the lowest bit that is set."""
-    index, half = 0, 32
-    while half:
-        if not word & ((1 << half) - 1):
-            word, index = word >> half, index + half
-        half >>= 1
-    return index
+    return trailing_zeros(np.uint64(word))
 
 
 @inlined
@@ -90,8 +99,9 @@ def set_out(data: TimedData, prices: Prices, labels: Labels, vehicle: int, new: 
     origin = data.nodes[car.origin]
     label.node, label.parent, label.vehicle = car.origin, -1, vehicle
     label.key = label.load = label.equipment = label.riders = label.private = label.paid = 0
+    label.riders_set, label.visits, label.level, label.bound = 0, 0, 0, -np.inf
     label.charge = label.cap = car.initial_charge
-    label.drain, label.offset = 0.0, origin.service
+    label.drain, label.offset, label.owed = 0.0, origin.service, 0.0
     ready = origin.opens + origin.service
     cost_function.begin(labels.functions[new], ready, -prices.prizes[car.origin])
     for word in range(labels.aboard.shape[1]):
@@ -110,7 +120,10 @@ def may_visit(data: TimedData, prices: Prices, labels: Labels, old: int, node: i
     if stop.kind == DROPOFF:
         return has(labels.aboard[old], node - data.trips)
     if stop.kind != PICKUP:
-        return not label.riders and (stop.kind == END or data.fleet[label.vehicle].electric > 0)
+        charges = (
+            data.fleet[label.vehicle].electric > 0 and not 0 < prices.most_visits <= label.visits
+        )
+        return not label.riders and (stop.kind == END or charges)
     return (
         has_room(data, label.vehicle, label.load + stop.load, label.equipment + stop.equipment)
         and not (has(labels.memory[old], stop.request) or has(labels.aboard[old], node))
@@ -133,6 +146,32 @@ def _wait(prices: Prices, labels: Labels, new: int, until: float, needed: float)
 
 
 @inlined
+def _first_level(data: TimedData, vehicle: int, node: int) -> float:
+    """Up to here, charging is either compulsory or at its fastest."""
+    car, top = data.fleet[vehicle], data.curves[node - 2 * data.trips, 0, 0]
+    if data.swap_time >= 0 or not top or not (top < 1 or car.departure_charge):
+        return car.battery
+    return max(car.departure_charge, car.battery * top * (top < 1))
+
+
+@inlined
+def count_levels(data: TimedData, vehicle: int, node: int) -> int:
+    if data.nodes[node].kind != STATION:
+        return 1
+    return 1 + LEVELS * (_first_level(data, vehicle, node) < data.fleet[vehicle].battery)
+
+
+@inlined
+def level_range(data: TimedData, vehicle: int, node: int, level: int) -> tuple[float, float]:
+    """The least and the most charge on leaving a station."""
+    car, first = data.fleet[vehicle], _first_level(data, vehicle, node)
+    if level <= 0:
+        return car.departure_charge, first if level == 0 else car.battery
+    width = (car.battery - first) / LEVELS
+    return first + (level - 1) * width, first + level * width
+
+
+@inlined
 def _charge(data: TimedData, prices: Prices, labels: Labels, new: int) -> float:
     """Plug in, and return the least minutes of the visit."""
     label = labels.rows[new]
@@ -142,9 +181,12 @@ def _charge(data: TimedData, prices: Prices, labels: Labels, new: int) -> float:
         minutes, label.charge, label.cap = data.swap_time, car.battery, car.battery
     elif stop.rate:
         spare = max(stop.least_stay - stop.service - car.station_service, 0.0)
-        minutes = max((car.departure_charge - label.cap) / prices.rate, spare)
-        label.charge = min(label.charge + prices.rate * minutes, car.battery)
-        label.cap = car.battery
+        least, most = level_range(data, label.vehicle, label.node, label.level)
+        minutes = max(minutes_to_charge(data, label.vehicle, label.node, label.cap, least), spare)
+        label.charge, label.cap = min(label.charge + prices.rate * minutes, most), most
+    if prices.most_visits:
+        label.key ^= _VISITED >> label.visits % BITS
+        label.visits += 1
     return max(stop.service + car.station_service + minutes, stop.least_stay)
 
 
@@ -159,7 +201,7 @@ def _board(data: TimedData, prices: Prices, labels: Labels, old: int, new: int) 
     for word in range(len(memory)):
         memory[word] = labels.memory[old, word] & prices.neighbours[node, word]
     if stop.kind <= DROPOFF:
-        trip, sign = node % data.trips, 1 if stop.kind == PICKUP else -1
+        trip, sign = node - data.trips * stop.kind, 1 if stop.kind == PICKUP else -1
         aboard[trip // BITS] ^= 1 << trip % BITS
         memory[stop.request // BITS] |= 1 << stop.request % BITS
         label.key ^= prices.keys[trip]
@@ -169,13 +211,18 @@ def _board(data: TimedData, prices: Prices, labels: Labels, old: int, new: int) 
         if car.fixed_cost and not label.paid:
             label.paid, label.key = 1, label.key ^ _USED
             labels.functions[new, COST] += prices.weight * car.fixed_cost
+    label.owed = prices.homeward[node] * (not label.riders)
+    if car.electric and stop.kind == DROPOFF and label.cap - label.owed < car.reserve - TOLERANCE:
+        return False
     for word in range(len(aboard)):
         bits = aboard[word]
         while bits:
             target, bits = data.trips + word * BITS + lowest(bits), bits & (bits - 1)
             leg = prices.shortest[node, target]
+            used = leg[ENERGY] - data.nodes[target].drain * leg[DRIVING] + prices.homeward[target]
+            label.owed = 0.75 * max(label.owed, used) + 0.25 * (label.owed + used)
             if ready + leg[MINUTES] > prices.closes[target] + TOLERANCE or (
-                car.electric and label.cap - leg[ENERGY] < car.reserve - TOLERANCE
+                car.electric and label.cap - used < car.reserve - TOLERANCE
             ):
                 return False
     for word in range(len(memory)):  # What is too late to serve need not be remembered.
@@ -190,8 +237,10 @@ def _board(data: TimedData, prices: Prices, labels: Labels, old: int, new: int) 
     return True
 
 
-@kernel
-def extend(data: TimedData, prices: Prices, labels: Labels, old: int, node: int, new: int) -> bool:
+@inlined
+def extend(
+    data: TimedData, prices: Prices, labels: Labels, old: int, node: int, level: int, new: int
+) -> bool:
     """Write the label after a visit that `may_visit` allows; false if it is infeasible."""
     labels.rows[new] = labels.rows[old]
     label, stop, function = labels.rows[new], data.nodes[node], labels.functions[new]
@@ -199,6 +248,7 @@ def extend(data: TimedData, prices: Prices, labels: Labels, old: int, node: int,
     for k in range(int(labels.functions[old, cost_function.END])):
         function[k] = labels.functions[old, k]
     label.node, label.parent, needed, closes = node, old, -np.inf, prices.closes[node]
+    label.level = level
     cost_function.delay(function, leg[MINUTES])
     function[COST] += prices.weight * (data.driving_weight * leg[DRIVING] + stop.cost)
     function[COST] -= prices.prizes[node]
@@ -209,8 +259,12 @@ def extend(data: TimedData, prices: Prices, labels: Labels, old: int, node: int,
     slope, stay = prices.weight * stop.slope, stop.service
     if stop.kind == END:
         needed, closes = max(needed, car.final_charge), min(closes, car.latest)
-        slope = prices.finish_price * counts_for_mission(data, here, node)
-    if not _wait(prices, labels, new, stop.opens, needed) or function[READY] > closes + TOLERANCE:
+        slope = prices.finish_price + label.visits * prices.visit_price
+        slope *= counts_for_mission(data, here, node)
+    if (
+        not _wait(prices, labels, new, prices.opens[node], needed)
+        or function[READY] > closes + TOLERANCE
+    ):
         return False
     weight = prices.weight * stop.weight
     cost_function.serve(function, slope, weight, stop.wish_from, stop.wish_to, closes)

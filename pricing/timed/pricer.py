@@ -9,18 +9,20 @@ import numpy as np
 
 from bnp.pricing.tables import ENDLESS, groups
 from bnp.pricing.timed import cost_function, enumeration, labeling
+from bnp.pricing.timed.completion import CompletionBounds, Completions, no_completions
 from bnp.pricing.timed.data import TimedData, counts_for_mission, driving, energy, travel
-from bnp.pricing.timed.labels import BITS, MINUTES, Labels, Prices, new_labels
+from bnp.pricing.timed.labels import ANY_LEVEL, BITS, ENERGY, MINUTES, Labels, Prices, new_labels
 from bnp.pricing.timed.preparation import TimedInstance
+from bnp.pricing.timed.windows import worthwhile_times
 from bnp.pricing.windows import shortest_paths
 from bnp.runtime.budget import Budget, Stopped
 from bnp.runtime.compiled import Floats, Ints, kernel
 
-_NEIGHBOURS = 8
+_NEIGHBOURS = 20
 _MOST_ELEMENTARY = 12  # Requests. With more, routes are ng-routes.
 _WORK_PER_SLICE = 3_000_000
 _BYTES_PER_LABEL = 500
-_BISECTIONS = 50
+NO_BEAM = 2**40
 
 
 class TimedRoute(NamedTuple):
@@ -31,6 +33,13 @@ class TimedRoute(NamedTuple):
     cost: float
     finish: float  # Zero if it does not count for the mission.
     function: Floats
+
+
+class Findings(NamedTuple):
+    """Each route has a reduced cost of at least `left`, or of `least` for its visits."""
+
+    least: Floats  # By visits to stations, where they are counted.
+    left: float
 
 
 class TooMany(Exception):
@@ -75,19 +84,27 @@ class Pricer:
         kinds = data.fleet.copy()
         kinds.origin = kinds.breaks = kinds.breaks_end = kinds.initial_charge = kinds.starts_low = 0
         self.classes = groups((kinds[g[0]].tobytes(), allowed[g[0]]) for g in self.groups)
+        visits = int(data.nodes.room[2 * data.trips : data.first_origin].sum())
+        stands = np.r_[2 * data.trips : data.first_origin, timed.first_end : size]
         self.plain = Prices(
             legs=self.shortest,
             shortest=self.shortest,
             prizes=np.zeros(size),
+            opens=data.nodes.opens[:size].copy(),
             closes=data.nodes.closes[:size].copy(),
+            homeward=self.shortest[:, stands, ENERGY].min(axis=1),
             neighbours=self._neighbours(),
             keys=np.random.default_rng(0).integers(2**62, size=data.trips),
             rate=float(data.nodes.rate.max()) or 1.0,
             weight=1.0,
             finish_price=0.0,
+            visit_price=0.0,
+            most_visits=visits if data.mission_weight and visits < min(len(cars), BITS) else 0,
+            energy_price=0.0,
         )
-        self.store = labeling.new_store(data, 2 ** max(14, (4 * size).bit_length()))
-        self._trail = new_labels(data, 64)
+        self.store = labeling.new_store(data, 2 ** max(14, (32 * size).bit_length()))
+        self._trail, self._unguided = new_labels(data, 64), no_completions()
+        self._completions = [CompletionBounds(data, 1 / len(self.classes)) for _ in self.classes]
         self.work, self.work_limit = 0, math.inf
 
     def _neighbours(self) -> Ints:
@@ -102,30 +119,9 @@ class Pricer:
                 table[node, request // BITS] |= 1 << request % BITS
         return table
 
-    def _closes(self, prizes: Floats, weight: float, gap: float) -> Floats:
-        """After these times a request alone costs more than its prize, and the gap besides."""
-        trips, closes = self.data.trips, self.plain.closes.copy()
-        on, off = self.data.nodes[:trips], self.data.nodes[trips : 2 * trips]
-        quickest = on.service + self.shortest[range(trips), range(trips, 2 * trips), MINUTES]
-        base = on.cost + self.data.ride_weight * quickest
-        arrival = (on.slope + off.slope) / 2
-
-        def cost(boards: Floats, alights: Floats) -> Floats:
-            late = on.weight * np.maximum(boards - on.wish_to, 0.0)
-            late += off.weight * np.maximum(alights - off.wish_to, 0.0)
-            return weight * (base + arrival * (boards + alights) + late)
-
-        low, high = np.zeros((2, trips)) - 1, closes[: 2 * trips].reshape(2, trips)
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            costs = np.array([cost(middle[0], middle[0] + quickest), cost(on.opens, middle[1])])
-            dear = costs > prizes[:trips] + gap + 1e-9
-            low, high[:] = np.where(dear, low, middle), np.where(dear, middle, high)
-        return closes
-
     def prices(self, prizes: Floats, weight: float, gap: float = 0.0) -> Prices:
-        closes = self._closes(prizes, weight, gap)
-        return self.plain._replace(prizes=prizes, closes=closes, weight=float(weight))
+        opens, closes = worthwhile_times(self.data, self.plain, prizes, weight, gap)
+        return self.plain._replace(prizes=prizes, opens=opens, closes=closes, weight=float(weight))
 
     def spend(self, work: int = 0) -> None:
         """Count this work and that of the kernels, and check the limits."""
@@ -135,46 +131,68 @@ class Pricer:
         if self.work > self.work_limit:
             raise TooMany
 
-    def search(self, prices: Prices, kind: int, level: int, most_riders: int) -> Floats:
-        """The reduced costs of the routes found, in `self.found`, from the least on."""
+    def completions(self, prices: Prices, kind: int) -> Completions | None:
+        """They hold until the next call for this class."""
+        maker = self._completions[kind]
+        bounds = maker.compute(prices, self.groups[self.classes[kind][0]][0], self.budget)
+        self.spend(maker.work)
+        return bounds
+
+    def search(
+        self,
+        prices: Prices,
+        kind: int,
+        beam: int = NO_BEAM,
+        bounds: Completions | None = None,
+        threshold: float = 0.0,
+    ) -> Findings:
+        limits = labeling.Limits(beam, float(threshold), _WORK_PER_SLICE)
         data, counts = self.data, self.store.counts
         vehicles = np.array([self.groups[group][0] for group in self.classes[kind]])
         labeling.start(data, prices, self.store, vehicles)
         while counts[labeling.QUEUED]:
-            if counts[labeling.SIZE] + data.first_break >= len(self.store.queue):
+            if labeling.is_full(data, self.store):
                 try:
                     self.budget.reserve(2 * _BYTES_PER_LABEL * len(self.store.queue), "the labels")
                 except Stopped:
                     raise TooMany from None
                 self.store = labeling.larger(self.store)
-            labeling.advance(data, prices, self.store, level, most_riders, _WORK_PER_SLICE)
+            labeling.advance(data, prices, bounds or self._unguided, self.store, limits)
             self.spend()
         labels = self.store.labels
         ends = np.flatnonzero(labels.rows.node[: counts[labeling.SIZE]] >= self.timed.first_end)
         labeling.reduced_costs(labels, ends, costs := np.zeros(len(ends)))
         order = np.argsort(costs, kind="stable")
         self.found = ends[order]
-        return costs[order]
+        least = np.full(prices.most_visits + 1, labeling.NEGATIVE)
+        np.minimum.at(least, labels.rows.visits[ends], costs)
+        return Findings(least, float(self.store.left[0]))
 
-    def found_paths(self) -> Iterator[tuple[int, list[int]]]:
-        """The vehicle and path of each route of the last search, the best first."""
+    def found_routes(self, prices: Prices) -> Iterator[TimedRoute | None]:
+        """Those of the last search, the best first."""
         rows = self.store.labels.rows
-        nodes, parents, vehicles = rows.node, rows.parent, rows.vehicle
+        nodes, levels, parents = rows.node, rows.level, rows.parent
         for label in self.found.tolist():
-            vehicle, path = int(vehicles[label]), []
-            while label >= 0:
-                path.append(int(nodes[label]))
-                label = parents[label]
-            yield vehicle, path[::-1]
+            trail = [label]
+            while parents[trail[-1]] >= 0:
+                trail.append(parents[trail[-1]])
+            trail.reverse()
+            price = prices.finish_price + int(rows.visits[label]) * prices.visit_price
+            yield self.route(nodes[trail].tolist(), levels[trail], price)
 
     def route(
-        self, vehicle: int, path: Sequence[int], finish_price: float, legs: Floats | None = None
+        self,
+        path: Sequence[int],
+        levels: Ints | int = ANY_LEVEL,
+        finish_price: float = 0.0,
+        legs: Floats | None = None,
     ) -> TimedRoute | None:
         """A path at the schedule that is best if each minute until its end has this price."""
         if len(path) > len(self._trail.functions):
             self._trail = new_labels(self.data, 2 * len(path))
         prices = self.plain if legs is None else self.plain._replace(legs=legs)
-        if not labeling.follow(self.data, prices, self._trail, vehicle, np.array(path)):
+        vehicle, levels = path[0] - self.data.first_origin, np.full(len(path), levels)
+        if not labeling.follow(self.data, prices, self._trail, vehicle, np.array(path), levels):
             return None
         function = self._trail.functions[len(path) - 1].copy()
         times = cost_function.corner_times(function)
@@ -192,7 +210,7 @@ class Pricer:
         data, walk = self.data, enumeration.new_walk(self.data)
         margin = gap + 1e-6
         if gap < math.inf:
-            margin -= self.search(prices, kind, labeling.EXACT, data.trips).min(initial=0.0)
+            margin -= self.search(prices, kind).least.min()
         else:
             labeling.start(data, prices, self.store, np.zeros(0, np.int64))
         prices, cost = prices._replace(legs=self.legs), np.zeros(1)

@@ -34,7 +34,7 @@ def test_shared_chargers_are_bounded_by_the_day_without_queues(day):
 
 def test_the_lns_plans_a_large_day_with_every_feature_and_repeats_itself():
     instance = bnp.generate_mobility(requests=120, vehicles=20, stations=3, station_visits=None)
-    first, second = (bnp.solve(instance, method="lns", iterations=150) for _ in range(2))
+    first, second = (bnp.solve(instance, method="lns", iterations=500) for _ in range(2))
     assert bnp.check(instance, first).violations == ()
     assert len(first.unserved) < 10
     assert first.routes == second.routes

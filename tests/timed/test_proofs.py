@@ -9,10 +9,12 @@ from hypothesis import strategies as st
 
 import bnp
 from bnp import testing
-from bnp.instances.features import OF_FLEETS, OF_MOBILITY, OF_ROUTES
+from bnp.heuristics.timed.search import TimedLns
+from bnp.instances.features import OF_FLEETS, OF_MOBILITY, OF_ROUTES, OF_SHIFTS
+from bnp.master.timed import generation
 
 TINY = testing.instances(max_requests=2)
-TIMED = [name for name in OF_MOBILITY if name != "a limit on plugs"]
+EVERY = [*OF_ROUTES, *OF_FLEETS, *OF_SHIFTS, *OF_MOBILITY]
 
 
 def share(part):
@@ -28,20 +30,35 @@ def cost(result):
     return result.objective if result.routes else math.inf
 
 
-@pytest.mark.parametrize("feature", TIMED)
+def unaided(instance, guided):
+    """With no plan from the LNS, which would hide a bound that is too high.
+
+    If `guided`, the beams are so narrow that pricing needs its completion bounds.
+    """
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("run", "repair", "_report"):
+            patch.setattr(TimedLns, name, lambda *_: None)
+        if guided:
+            patch.setattr(generation, "_BEAMS", (1,))
+            patch.setattr(generation, "_LAST_BEAM", 1)
+        return bnp.solve(instance, method="branch-and-price", explain=False)
+
+
+@pytest.mark.parametrize("feature", OF_MOBILITY)
 @share(12)
 @given(st.data())
 def test_branch_and_price_equals_brute_force_and_the_lns_claims_nothing_false(feature, data):
-    others = data.draw(st.sampled_from([(), [*OF_ROUTES, *OF_FLEETS, *TIMED]]))
+    others = data.draw(st.sampled_from([(), OF_SHIFTS, EVERY]))
     instance = few_visits(
         data.draw(testing.richer_instances(TINY, always=[feature], sometimes=others))
     )
     best = testing.brute_force(instance, 2)
-    result = bnp.solve(instance, method="branch-and-price", explain=False)
+    result = unaided(instance, guided=data.draw(st.booleans()))
     assert result.status in ("optimal", "infeasible"), result.message
     assert cost(result) == pytest.approx(best, abs=1e-5)
     found = bnp.solve(instance, method="lns", iterations=100)
-    assert found.lower_bound - 1e-5 <= best <= cost(found) + 1e-5
+    assert (math.inf if found.status == "infeasible" else found.lower_bound) <= best + 1e-5
+    assert cost(found) >= best - 1e-5
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -51,7 +68,7 @@ def test_both_methods_reach_the_optimum_of_the_milp(seed, monkeypatch):
     expected = bnp.solve(instance, method="mobility")
     assert expected.status == "optimal"
     assert bnp.solve(instance, method="lns").objective == pytest.approx(expected.objective)
-    proven = bnp.solve(instance, method="branch-and-price")
+    proven = unaided(instance, guided=seed % 2)
     assert (proven.status, proven.objective) == ("optimal", pytest.approx(expected.objective))
 
 

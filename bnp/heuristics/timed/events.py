@@ -57,7 +57,9 @@ def new_work(data: TimedData, width: int, drafts: int) -> Work:
             floats="move stay used floor opens closes early late due need total charge",
         ),
         # `short` is the first event that the vehicle cannot reach, for want of `shortfall`.
-        totals=records(1, ints="origin end short stations effort", floats="cost shortfall"),
+        totals=records(
+            1, ints="origin end short stations effort", floats="cost used wasted shortfall"
+        ),
         line=timeline(width),
         shift=np.zeros(width),
         function=np.zeros(cost_function.width(_MOST_CORNERS)),
@@ -79,7 +81,7 @@ def lay_out(data: TimedData, vehicle: int, stops: Ints, work: Work) -> bool:
     car, totals, here = data.fleet[vehicle], work.totals[0], -1
     load = equipment = riders = private = 0
     cost, drain, arrived, serves = 0.0, 0.0, False, False
-    totals.stations = 0
+    totals.stations, totals.used = 0, 0.0
     for k in range(len(stops)):
         stop, event, ahead = data.nodes[stops[k]], work.events[k], k
         event.move = event.used = event.floor = 0.0
@@ -92,6 +94,7 @@ def lay_out(data: TimedData, vehicle: int, stops: Ints, work: Work) -> bool:
             if minutes < ENDLESS:
                 event.move, cost = travel(data, here, node), cost + data.driving_weight * minutes
                 event.used = energy(data, here, node) + drain * minutes if car.electric else 0.0
+                totals.used += event.used
                 event.floor = least_charge(data, vehicle, here, node)
             elif riders or not car.electric:
                 return False
@@ -193,6 +196,7 @@ def charge_up(
     """
     car, totals, charge = data.fleet[vehicle], work.totals[0], data.fleet[vehicle].initial_charge
     totals.short, totals.shortfall, early, calm = -1, 0.0, -np.inf, -np.inf
+    totals.wasted = 0.0
     for k in range(len(stops)):
         stop, event = data.nodes[stops[k]], work.events[k]
         early, calm = max(early + event.move, event.opens), max(calm + event.move, stop.wish_from)
@@ -207,6 +211,7 @@ def charge_up(
             charge -= event.used
         event.early, event.charge, charging[k] = early, charge, 0.0
         if stop.kind == STATION:
+            totals.wasted += max(charge - car.reserve, 0.0) * (stop.room <= len(data.fleet))
             charging[k] = _charging(data, vehicle, stops, work, k, calm, eager)
             event.charge = charge = charge_after(data, vehicle, stops[k], charge, charging[k])
             if charge < car.departure_charge - TOLERANCE:

@@ -4,9 +4,8 @@ import numpy as np
 
 from bnp.heuristics.moves.rng import uniform
 from bnp.heuristics.timed.completion import BEST, DRAFT, complete, row
-from bnp.heuristics.timed.plan import claim, copy_route, install, mission_without
+from bnp.heuristics.timed.plan import Plan, claim, copy_route, install, mission_without, steering
 from bnp.heuristics.timed.state import MOST_OFFERS, SearchState, put_draft
-from bnp.pricing.tables import ENDLESS
 from bnp.pricing.timed.data import (
     DROPOFF,
     TimedData,
@@ -61,6 +60,22 @@ def _seats(data: TimedData, state: SearchState, vehicle: int, k: int, trip: int)
     )
 
 
+@inlined
+def _reach(data: TimedData, plan: Plan, vehicle: int) -> tuple[float, float]:
+    """How much more energy a route can use at best, and what it may cost to go beyond that."""
+    car, beyond = data.fleet[vehicle], data.typical if len(data.energies) else np.inf
+    if not (car.electric and plan.routes.length[vehicle]):
+        return np.inf, 0.0
+    for node in range(2 * data.trips, data.first_origin):
+        beyond = data.typical if plan.free[node] > 0 else beyond
+    most = max(car.initial_charge, car.reserve) + plan.stays[vehicle, 0] * (
+        car.battery - car.reserve
+    )
+    if data.nodes[car.origin].row < 0 or car.ends + 1 != car.ends_end:
+        beyond = data.typical  # Another start or end may be nearer.
+    return most - max(car.final_charge, car.reserve) - plan.routes.used[vehicle] + TOLERANCE, beyond
+
+
 @pasted
 def _add_offers(
     data: TimedData, state: SearchState, trip: int, vehicle: int, count: int, most: float
@@ -74,18 +89,9 @@ def _add_offers(
         data.nodes[target],
     )
     mission = mission_without(plan, len(plan.size)) if data.mission_weight else 0.0
-    # Beyond this detour it needs a station, and has none so far.
-    reach = np.inf
-    if (
-        car.electric
-        and data.discharge
-        and plan.routes.length[vehicle]
-        and not plan.stays[vehicle, 0]
-    ):
-        reach = plan.routes.spare[vehicle] / data.discharge + TOLERANCE
-    chargers = 0
-    for node in range(2 * data.trips, data.first_origin):
-        chargers += plan.free[node] > 0
+    reach, beyond = _reach(data, plan, vehicle)
+    price = plan.energy_price[0] * car.electric
+    per_minute = data.driving_weight + price * data.discharge
     for pickup in range(size):
         before = positions[pickup]
         lag = data.nodes[before.node].service + least_travel(data, before.node, trip)
@@ -96,6 +102,9 @@ def _add_offers(
             continue
         boards = time = max(before.calm + lag, on.wish_from)
         detour = least_travel(data, before.node, trip) - least_travel(data, before.node, after)
+        least = detour + least_travel(data, trip, after) - 2 * on.stop_time
+        if beyond == np.inf and data.discharge * least > reach:
+            continue
         # The ride is costed apart, since the pickup can often be put off.
         cost = _cost_at(data, trip, time) + data.ride_weight * time + on.cost
         cost += car.fixed_cost * (size == 1)
@@ -121,7 +130,9 @@ def _add_offers(
                     break
                 after = _following(data, state, vehicle, dropoff)
                 skipped = least_travel(data, here, after)
-            if cost > (offers[count - 1].extra if count == MOST_OFFERS else most):
+            if cost + per_minute * least > (
+                offers[count - 1].extra if count == MOST_OFFERS else most
+            ):
                 break
             lag, onward = least_travel(data, here, target), least_travel(data, target, after)
             soonest = max(early + data.nodes[here].service + lag, off.opens)
@@ -136,13 +147,15 @@ def _add_offers(
                 continue
             alights = max(time + data.nodes[here].service + lag, off.wish_from)
             driven = detour + lag + onward - skipped
-            extra = cost + data.driving_weight * driven + data.ride_weight * (ride + lag - alights)
+            extra = cost + per_minute * driven + data.ride_weight * (ride + lag - alights)
             extra += _cost_at(data, target, alights)
             extra += _push(
                 data, state, vehicle, dropoff + 1, alights + off.service + onward, mission
             )
-            if driven > reach:
-                extra += data.typical if chargers or len(data.energies) else ENDLESS
+            laden = on.drain * (ride + lag - on.service)
+            extra += price * laden
+            if data.discharge * (driven - on.stop_time - off.stop_time) + 0.5 * laden > reach:
+                extra += beyond
             if not extra < most or uniform(state.rng) < state.tuning[0].blink:
                 continue
             slot, count = count, min(count + 1, MOST_OFFERS)
@@ -199,7 +212,8 @@ def insert(data: TimedData, state: SearchState, request: int, most: float, noise
             break
         if plan.routes.length[vehicle] + 4 > plan.routes.stops.shape[1]:
             continue
-        before, spelt = plan.routes.cost[vehicle], state.cut.stops[0]
+        before = plan.routes.cost[vehicle] + steering(plan, plan.routes, vehicle)
+        spelt = state.cut.stops[0]
         if data.mission_weight:
             late = plan.routes.finish[vehicle] - mission_without(plan, vehicle)
             before += data.mission_weight * max(late, 0.0)

@@ -29,7 +29,8 @@ class Routes(NamedTuple):
     length: Ints
     cost: Floats  # Without the mission.
     finish: Floats
-    spare: Floats  # The charge that is left over at the end.
+    used: Floats  # Energy.
+    wasted: Floats  # Charge that is brought to stations whose visits are scarce.
 
 
 class Plan(NamedTuple):
@@ -39,13 +40,14 @@ class Plan(NamedTuple):
     size: Ints  # By vehicle: the number of its positions, which are its origin and customers.
     positions: Records  # By vehicle and position.
     stays: Ints  # By vehicle: how many stations it visits, and then their indices in its route.
+    energy_price: Floats  # If used, and if wasted. It steers the search, and is no true cost.
 
 
 def no_routes(fleet: int, width: int) -> Routes:
     starts, charging = np.zeros((2, fleet, width))
-    cost, finish, spare = np.zeros((3, fleet))
+    cost, finish, used, wasted = np.zeros((4, fleet))
     stops, length = np.zeros((fleet, width), np.int64), np.zeros(fleet, np.int64)
-    return Routes(stops, starts, charging, length, cost, finish, spare)
+    return Routes(stops, starts, charging, length, cost, finish, used, wasted)
 
 
 def empty_plan(data: TimedData) -> Plan:
@@ -66,6 +68,7 @@ def empty_plan(data: TimedData) -> Plan:
         size=np.zeros(fleet, np.int64),
         positions=positions,
         stays=np.zeros((fleet, width + 1), np.int64),
+        energy_price=np.zeros(2),
     )
     for vehicle in range(fleet):
         install(data, plan, vehicle, plan.routes, vehicle)
@@ -81,7 +84,7 @@ def copy_route(source: Routes, row: int, target: Routes, to: int) -> None:
         target.starts[to, k] = source.starts[row, k]
         target.charging[to, k] = source.charging[row, k]
     target.cost[to], target.finish[to] = source.cost[row], source.finish[row]
-    target.spare[to] = source.spare[row]
+    target.used[to], target.wasted[to] = source.used[row], source.wasted[row]
 
 
 @inlined
@@ -147,8 +150,24 @@ def install(data: TimedData, plan: Plan, vehicle: int, source: Routes, row: int)
 
 
 @inlined
+def steering(plan: Plan, routes: Routes, row: int) -> float:
+    return plan.energy_price[0] * routes.used[row] + plan.energy_price[1] * routes.wasted[row]
+
+
+@inlined
+def energy_cost(plan: Plan) -> float:
+    cost = 0.0
+    for vehicle in range(len(plan.size)):
+        cost += steering(plan, plan.routes, vehicle)
+    return cost
+
+
+@inlined
 def appraise(data: TimedData, plan: Plan) -> tuple[int, float]:
-    """The faults, which are stranded vehicles and requests that must be served, and the cost."""
+    """The faults, which are stranded vehicles and requests that must be served, and the cost.
+
+    That includes the price of energy.
+    """
     faults, cost = 0, data.mission_weight * mission_without(plan, len(plan.size))
     for vehicle in range(len(plan.size)):
         faults += plan.routes.length[vehicle] == 0
@@ -157,4 +176,4 @@ def appraise(data: TimedData, plan: Plan) -> tuple[int, float]:
         if plan.vehicle_of[request] < 0:
             penalty = data.requests[request].penalty
             faults, cost = faults + (penalty < 0), cost + max(penalty, 0.0)
-    return faults, cost
+    return faults, cost + energy_cost(plan)

@@ -62,6 +62,22 @@ def _mark_strings(data: TimedData, state: SearchState, related: Ints, wanted: in
 
 
 @inlined
+def _mark_after_station(data: TimedData, state: SearchState, first: int) -> bool:
+    """What a vehicle serves after its last station, so that another may take that visit."""
+    plan = state.plan
+    for k in range(len(plan.size)):
+        vehicle = (first + k) % len(plan.size)
+        if plan.stays[vehicle, 0]:
+            station, size = plan.stays[vehicle, plan.stays[vehicle, 0]], plan.size[vehicle]
+            _touch(state, vehicle)
+            for position in plan.positions[vehicle, max(1, size - 2 * _LONGEST_STRING) : size]:
+                if position.index > station:
+                    _mark(state, data.nodes[position.node].request)
+            return True
+    return False
+
+
+@inlined
 def _swap_tails(data: TimedData, state: SearchState, request: int, two: int) -> None:
     """Let a request's vehicle and another trade the rest of their days, from about its time on."""
     plan, one = state.plan, state.plan.vehicle_of[request]
@@ -102,8 +118,10 @@ def _ruin(data: TimedData, state: SearchState) -> None:
     if pick < 0.1:
         for _ in range(wanted):
             _mark(state, below(rng, count))
+    elif pick < 0.16 and _mark_after_station(data, state, below(rng, fleet)):
+        pass
     elif pick < 0.5:
-        if pick < 0.25:
+        if pick < 0.3:
             other = state.plan.vehicle_of[related[below(rng, min(len(related), 12))]]
             lucky = other < 0 or uniform(rng) < 0.3
             _swap_tails(data, state, related[0], below(rng, fleet) if lucky else other)

@@ -7,7 +7,7 @@ is taken. Then it is only feasible. `master/timed/retiming.py` finds the best fo
 import numpy as np
 
 from bnp.heuristics.timed.events import Work, charge_up, lay_out, look_ahead
-from bnp.heuristics.timed.plan import Plan, mission_without
+from bnp.heuristics.timed.plan import Plan, mission_without, steering
 from bnp.pricing.routes.schedule import meet_ride_limits
 from bnp.pricing.timed import cost_function
 from bnp.pricing.timed.data import STATION, TimedData, counts_for_mission
@@ -132,7 +132,7 @@ def _join_queue(
 
 @kernel
 def schedule(data: TimedData, plan: Plan, vehicle: int, work: Work, row: int) -> float:
-    """Time a draft. Returns its cost and what it adds to the mission's; infinity if it cannot be.
+    """Time a draft. Returns its cost, with its energy and its part in the mission; or infinity.
 
     A route that runs out of charge is timed all the same, and `work.totals` says where.
     """
@@ -163,5 +163,6 @@ def schedule(data: TimedData, plan: Plan, vehicle: int, work: Work, row: int) ->
         cost += stop.weight * max(stop.wish_from - start, start - stop.wish_to, 0.0)
     counts = counts_for_mission(data, work.events[totals.end - 1].place, stops[totals.end])
     drafts.cost[row], drafts.finish[row] = cost, starts[totals.end] * counts
-    drafts.spare[row] = work.events[totals.end].charge - data.fleet[vehicle].final_charge
+    drafts.used[row], drafts.wasted[row] = totals.used, totals.wasted
+    cost += steering(plan, drafts, row)
     return cost + data.mission_weight * max(drafts.finish[row] - mission, 0.0)

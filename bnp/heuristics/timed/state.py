@@ -7,12 +7,20 @@ import numpy as np
 from bnp.heuristics.moves.rng import below, new_rng, uniform
 from bnp.heuristics.timed.completion import DRAFT, NONE, Edits, new_edits
 from bnp.heuristics.timed.events import Work, new_work
-from bnp.heuristics.timed.plan import Plan, Routes, appraise, copy_route, empty_plan, no_routes
+from bnp.heuristics.timed.plan import (
+    Plan,
+    Routes,
+    appraise,
+    copy_route,
+    empty_plan,
+    energy_cost,
+    no_routes,
+)
 from bnp.pricing.timed.data import END, Records, TimedData, records, travel
 from bnp.runtime.compiled import Bits, Floats, Ints, inlined, kernel
 
 MOST_OFFERS = 24
-_NEIGHBOURS = 100
+_NEIGHBOURS, _RECENT = 100, 1024
 
 
 class SearchState(NamedTuple):
@@ -20,8 +28,10 @@ class SearchState(NamedTuple):
     before: Routes  # The plan at the last `keep`.
     best: Routes
     cut: Routes  # What the removal of requests leaves of the changed routes.
+    recent: Routes  # A ring of the routes last accepted.
+    met: Ints  # One entry: how many those are.
     changed: Ints  # By vehicle: whether it differs from `before`.
-    score: Records  # The faults and cost of `before`, and of `best`.
+    score: Records  # The faults and cost of `before`, and of `best` without the price of energy.
     work: Work
     edits: Edits
     offers: Records  # Ways to insert a request: its stops go after two positions of a route.
@@ -63,6 +73,8 @@ def new_state(data: TimedData, seed: int) -> SearchState:
         before=no_routes(fleet, width),
         best=no_routes(fleet, width),
         cut=no_routes(fleet, width),
+        recent=no_routes(_RECENT, width),
+        met=np.zeros(1, np.int64),
         changed=np.zeros(fleet, np.int64),
         score=score,
         work=new_work(data, width, NONE + 1),
@@ -81,13 +93,16 @@ def keep(data: TimedData, state: SearchState) -> None:
     """Accept the changes."""
     now, best = state.score[0], state.score[1]
     now.faults, now.cost = appraise(data, state.plan)
-    better = now.faults < best.faults or (now.faults == best.faults and now.cost < best.cost - 1e-9)
+    cost = now.cost - energy_cost(state.plan)
+    better = now.faults < best.faults or (now.faults == best.faults and cost < best.cost - 1e-8)
     if better:
-        best.faults, best.cost = now.faults, now.cost
+        best.faults, best.cost = now.faults, cost
     for vehicle in range(len(state.changed)):
         if state.changed[vehicle]:
             copy_route(state.plan.routes, vehicle, state.before, vehicle)
-            state.changed[vehicle] = 0
+            slot, state.changed[vehicle] = state.met[0] % len(state.recent.length), 0
+            copy_route(state.plan.routes, vehicle, state.recent, slot)
+            state.met[0] += 1
         if better:
             copy_route(state.plan.routes, vehicle, state.best, vehicle)
 

@@ -214,4 +214,11 @@ def test_a_drive_home_takes_longer_without_the_cancelled_shortcut():
         travel_times=times,
     )
     result = bnp.replan(day.replace(requests=()), bnp.solve(day), now=0.5)
-    assert [(stop.node, stop.start) for stop in result.routes[0].stops] == [(0, 0), (3, 20)]
+    assert [(stop.node, stop.start) for stop in result.routes[0].stops] == [(0, 0), (3, 20.5)]
+
+
+def test_a_van_whose_last_booking_is_cancelled_on_the_way_can_take_another():
+    first = {"Ada": (10, 60, "09:00", "09:00")}
+    plan = bnp.solve(street(first | {"Bo": (20, 0, "11:00", "11:00")}, vans=["Red"]))
+    day = street(first | {"Di": (20, 10, "13:00", "13:00")}, vans=["Red"])
+    assert boarding(bnp.replan(day, plan, now="10:50"), "Di") == ("Red", "13:00:00")

@@ -6,6 +6,7 @@ from collections import Counter
 from itertools import pairwise, product
 from typing import NamedTuple
 
+import attrs
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
@@ -65,6 +66,13 @@ def replanned(case):
     return bnp.replan(instance, plan, now=now, promise=promise, withdraw=withdraw, time_limit=5)
 
 
+def leaves(instance, car, stop):
+    stay = instance.node(stop.node).service + stop.charge_time
+    for station in (s for s in instance.stations if s.node == stop.node):
+        stay = max(stay + car.station_service, station.min_stay)
+    return stop.start + stay
+
+
 def beginnings(case, route):
     """The stops that a new route may begin with, and the one that must then follow, if any."""
     instance, car = case.instance, case.instance.vehicles[route.vehicle]
@@ -84,7 +92,16 @@ def beginnings(case, route):
         later[0] if 0 < drive < math.inf and later[0].start - drive < case.now - 1e-9 else None
     )
     if heading and heading.node in ends:
-        done, heading = [*done, heading], None
+        closes = [instance.node(heading.node).latest, car.latest]
+        closes += [car.max_duration and done[0].start + car.max_duration]
+        in_time = all(
+            close is None or max(case.now, leaves(instance, car, done[-1])) + drive <= close
+            for close in closes
+        )
+        diverted = heading != route.stops[len(done)] and in_time and not car.breaks
+        arrives = leaves(instance, car, done[-1]) + drive
+        home = attrs.evolve(heading, start=arrives) if arrives > heading.start + SLACK else heading
+        done, heading = done if diverted else [*done, home], None
     yield done, heading
     moved = any(instance.travel(a.node, b.node) for a, b in pairwise(done))
     if done and len(done) == len(route.stops) and not (aboard or moved):  # It is on call.

@@ -132,6 +132,8 @@ class _Reader:
         for step in at.onward[:1]:
             if (arrives := self.drive(car, tour, last, step.stop.node, step.old.start)) is None:
                 continue
+            if step.role == "end" and step != planned[0] and self.can_wait(at, car, step):
+                continue  # It is on its way to a lost stop, not home.
             if step.role == "end" or self.fix_arrivals:
                 if arrives > step.old.start + TOLERANCE * self.unit:  # A lost stop was a shortcut.
                     step = step._replace(old=attrs.evolve(step.old, start=arrives))
@@ -149,6 +151,12 @@ class _Reader:
             node = self.places.get(step.old.place, step.old.node if known else step.node)
             if node is not None and (arrives := self.drive(car, tour, last, node, step.old.start)):
                 at.diverted = node, arrives
+
+    def can_wait(self, at: Position, car: Vehicle, end: Step) -> bool:
+        """Whether a vehicle is home in time if it leaves its last stop only now."""
+        arrives = at.free + self.instance.transit(at.done[-1].stop.node, end.stop.node)
+        closes = min(self.deadline(at, car), self.instance.node(end.stop.node).latest)
+        return arrives <= closes and not car.breaks
 
     def match_rests(self, at: Position, car: Vehicle, tour: Tour) -> None:
         slack = TOLERANCE * self.unit

@@ -120,3 +120,24 @@ def test_an_exception_in_a_helper_reaches_python():
 
     with pytest.raises(ValueError, match="too low"):
         kernel(lambda data: require(data.left))(data())
+
+
+def shuffle(cube, flags, small, index):
+    for k in range(-2, 2):
+        cube[k, -1 - k % 3, np.uint8(3)] += cube[-1, 0, k] + small[np.int8(k)]
+        flags[k] = not flags[index] or small[k] > 1
+        small[k] = cube[1, k, -4] / 2
+    return cube[0][1, 2] + cube[1, 2][-1] + flags[-1]
+
+
+def test_elements_are_read_and_written_by_every_kind_of_index():
+    def arrays():
+        return (
+            np.arange(24.0).reshape(2, 3, 4),
+            np.array([True, False, True]),
+            np.arange(3, dtype=np.int16),
+        )
+
+    given, expected = arrays(), arrays()
+    assert kernel(shuffle)(*given, np.uint64(1)) == shuffle(*expected, np.uint64(1))
+    assert [a.tolist() for a in given] == [a.tolist() for a in expected]

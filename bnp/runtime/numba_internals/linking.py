@@ -5,11 +5,12 @@ numba would make machine code of every function, and of its callees again within
 
 from typing import Any
 
-from numba.core import compiler, lowering, typed_passes
+from numba.core import compiler, typed_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_machinery import register_pass
 
 from bnp.runtime.numba_internals.references import Reference, promise_constant
+from bnp.runtime.numba_internals.shortcuts import BriefLower, remembering_calls
 
 
 class _Library(JITCodeLibrary):
@@ -65,7 +66,7 @@ class _Program(_Library):
         """`take` has done so."""
 
 
-class _Lower(lowering.Lower):
+class _Lower(BriefLower):
     def setup_function(self, description: Any) -> None:
         super().setup_function(description)
         if not description.inline:  # Otherwise the caller's promise holds.
@@ -100,7 +101,8 @@ class UnlinkedCompiler(compiler.CompilerBase):
         context = self.state.targetctx
         self.state.library = _Unlinked(context.codegen(), function.__qualname__)
         self.state.flags.no_compile = True
-        result = super().compile_extra(function)
+        with remembering_calls():
+            result = super().compile_extra(function)
         # The entry point is only the key by which callers find the code.
         context.insert_user_function(result.library, result.fndesc, [result.library])
         return result._replace(entry_point=result.library)

@@ -5,7 +5,7 @@ Both see a route as its legs. They see no times, so no schedule can change what 
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from itertools import pairwise, product
+from itertools import groupby, pairwise, product
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -18,6 +18,9 @@ from bnp.runtime.errors import InputError
 from bnp.runtime.limits import limits_of
 
 _MOST_SAMPLED = 40
+
+GRAIN = 1e12
+"""Legs round their minutes to so many parts, so that kernels and checker see the same number."""
 
 Value = Any
 """A float, or a tuple of floats."""
@@ -244,7 +247,7 @@ class LegReader:
             start=self._shown(start),
             end=self._shown(end),
             request=self.pickups.get(end, self.dropoffs.get(end, -1)),
-            minutes=minutes,
+            minutes=round(minutes * GRAIN) / GRAIN,
             load=load,
             from_station=start in self.stations,
             to_pickup=end in self.pickups,
@@ -254,7 +257,8 @@ class LegReader:
         )
 
     def legs(self, nodes: Sequence[int]) -> list[Leg]:
-        """Of a whole route."""
+        """Of a whole route. To stay at a station for another visit is no leg."""
+        nodes = [node for node, _ in groupby(nodes)]
         stops = [-1] * (not nodes or self._shown(nodes[0]) >= 0) + [*nodes]
         stops += [-1] * (len(stops) < 2 or self._shown(stops[-1]) >= 0)
         legs, load = [], 0

@@ -6,7 +6,6 @@ since numba freezes the globals that they read.
 """
 
 import ctypes
-import inspect
 import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -86,7 +85,7 @@ def _compiled(resource: Resource, example: Any) -> list[Any]:
     value = types.UniTuple(types.float64, width) if several else types.float64
 
     def jitted(function: Any, signature: Any) -> Any:
-        return numba.njit(signature, boundscheck=True)(inspect.unwrap(function))
+        return numba.njit(signature, boundscheck=True)(getattr(function, "py_func", function))
 
     leg = numba.typeof(_leg([0.0] * len(Leg._fields)))
     advance = jitted(resource.extend, types.Optional(value)(value, leg))

@@ -17,10 +17,10 @@ from bnp.pricing.labels.rules import (
     label_table,
     start_label,
 )
-from bnp.pricing.labels.search import Pricing, completion_bounds, network_at
 from bnp.pricing.network import Network
 from bnp.pricing.routes.duration import is_limited, start_duration
 from bnp.pricing.rows import master_rows
+from bnp.pricing.search import Pricing, completion_bounds, network_at
 from bnp.pricing.tables import sites
 from bnp.runtime.budget import Budget
 from bnp.runtime.compiled import Floats, kernel

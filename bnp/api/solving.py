@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from bnp.api.running import Job, run_job
-from bnp.instances.formats.files import FilePath, write_bytes
+from bnp.instances.files.disk import FilePath, write_bytes
 from bnp.instances.model import Instance
 from bnp.instances.scaling.rescaling import rescale
 from bnp.instances.solution import Result, Route

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from bnp.instances import examples
 from bnp.instances.checker.verdict import check
+from bnp.instances.files.disk import FilePath, read_text, write_text
 from bnp.instances.formats import cordeau, foreign, li_lim, sartori
-from bnp.instances.formats.files import FilePath, read_text, write_text
 from bnp.instances.formats.frvcp import Frvcp, is_frvcp, parse_frvcp
 from bnp.instances.formats.instance_json import format_instance_json, parse_instance_json
 from bnp.instances.formats.solution_json import format_result, parse_result

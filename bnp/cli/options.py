@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from bnp.api.storage import read
 from bnp.instances.adjust import adjust
-from bnp.instances.formats.files import require_writable
+from bnp.instances.files.disk import require_writable
 from bnp.instances.model import Instance
 from bnp.instances.named.sheets import sheet_files
 from bnp.runtime.errors import InputError

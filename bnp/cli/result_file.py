@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 
 from bnp.api.storage import write_solution
+from bnp.instances.files.disk import read_bytes, read_text, write_bytes
 from bnp.instances.formats import foreign
-from bnp.instances.formats.files import read_bytes, read_text, write_bytes
 from bnp.instances.formats.solution_json import parse_result
 from bnp.instances.solution import Result
 from bnp.runtime.errors import InputError

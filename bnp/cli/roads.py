@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from bnp.cli.options import Exit, require_output
-from bnp.instances.formats.spreadsheet import write_csv
+from bnp.instances.files.spreadsheet import write_csv
 from bnp.instances.named.roads import located_places, road_times
 from bnp.instances.named.sheets import read_draft
 from bnp.runtime.errors import InputError

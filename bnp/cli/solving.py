@@ -30,7 +30,7 @@ from bnp.cli.options import (
 )
 from bnp.cli.result_file import ResultFile
 from bnp.cli.stopping import stop_requests
-from bnp.instances.formats.files import read_text, write_text
+from bnp.instances.files.disk import read_text, write_text
 from bnp.instances.formats.frvcp import is_frvcp
 from bnp.instances.formats.solution_json import format_result
 from bnp.instances.named.sheets import WORKBOOKS

@@ -6,7 +6,7 @@ from typing import Any
 
 from bnp.instances.clock import format_clock
 from bnp.instances.details import Notes
-from bnp.instances.formats.files import FilePath, write_text
+from bnp.instances.files.disk import FilePath, write_text
 from bnp.instances.model import Instance
 from bnp.instances.naming import place_name, vehicle_name
 from bnp.instances.solution import Result

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from bnp.instances.formats.files import FilePath, write_text
+from bnp.instances.files.disk import FilePath, write_text
 from bnp.instances.model import Instance
 from bnp.instances.naming import vehicle_name
 from bnp.instances.solution import Result

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 
-from bnp.instances.formats.files import FilePath, write_text
+from bnp.instances.files.disk import FilePath, write_text
 from bnp.instances.model import Instance
 from bnp.instances.naming import place_name, vehicle_name
 from bnp.instances.solution import Rest, Result

@@ -9,8 +9,8 @@ from bnp.instances.checker.verdict import Visit
 from bnp.instances.clock import format_clock
 from bnp.instances.details import Notes
 from bnp.instances.fields import LARGEST
-from bnp.instances.formats.files import FilePath
-from bnp.instances.formats.spreadsheet import Percent, Rows, write_csv, write_workbook
+from bnp.instances.files.disk import FilePath
+from bnp.instances.files.spreadsheet import Percent, Rows, write_csv, write_workbook
 from bnp.instances.model import Instance
 from bnp.instances.naming import place_name, vehicle_name
 from bnp.instances.solution import Rest, Result

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from attrs import frozen
 
-from bnp.instances.formats.files import NUMBER, read_text
+from bnp.instances.files.disk import NUMBER, read_text
 from bnp.runtime.errors import InputError
 
 FILE = "best.csv"

@@ -9,7 +9,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from bnp.instances.formats.files import write_bytes
+from bnp.instances.files.disk import write_bytes
 from bnp.reports.labels import literal
 from bnp.studies.summary import Line
 

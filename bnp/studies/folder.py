@@ -4,8 +4,8 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-from bnp.instances.formats.files import FilePath, make_folder, write_text
-from bnp.instances.formats.spreadsheet import write_csv
+from bnp.instances.files.disk import FilePath, make_folder, write_text
+from bnp.instances.files.spreadsheet import write_csv
 from bnp.runtime.errors import InputError
 from bnp.studies.grid import Study, jobs_of
 from bnp.studies.jobs import Outcome

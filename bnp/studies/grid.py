@@ -14,7 +14,7 @@ from attrs import field, frozen
 
 from bnp.api.storage import read
 from bnp.instances.adjust import adjust
-from bnp.instances.formats.files import FilePath, read_text
+from bnp.instances.files.disk import FilePath, read_text
 from bnp.instances.model import Instance
 from bnp.instances.named.sheets import sheet_files
 from bnp.instances.named.values import suggestion

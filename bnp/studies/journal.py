@@ -6,7 +6,7 @@ from pathlib import Path
 
 import cattrs
 
-from bnp.instances.formats.files import require_writable
+from bnp.instances.files.disk import require_writable
 from bnp.instances.formats.solution_json import converter
 from bnp.runtime.errors import InputError
 from bnp.studies.jobs import Outcome

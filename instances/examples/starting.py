@@ -8,8 +8,8 @@ from typing import Any
 
 from bnp.instances.clock import parse_clock
 from bnp.instances.examples import example_path
-from bnp.instances.formats.files import NUMBER, make_folder, write_text
-from bnp.instances.formats.spreadsheet import Percent, Rows, write_workbook
+from bnp.instances.files.disk import NUMBER, make_folder, write_text
+from bnp.instances.files.spreadsheet import Percent, Rows, write_workbook
 from bnp.instances.named.columns import SETTINGS, TABLES
 from bnp.instances.named.grids.workbook import WORKBOOKS
 from bnp.runtime.errors import InputError

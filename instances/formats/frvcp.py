@@ -7,7 +7,7 @@ import numpy as np
 from attrs import frozen
 
 from bnp.instances.fields import LARGEST
-from bnp.instances.formats.json_text import load_json, strict_converter, structure
+from bnp.instances.files.json_text import load_json, strict_converter, structure
 from bnp.instances.model import Instance
 from bnp.instances.parts import Node, Request, Station, Taper, Vehicle
 from bnp.runtime.errors import InputError

@@ -8,7 +8,7 @@ from typing import Any, get_args, get_origin
 import attrs
 
 from bnp.instances.fields import Matrix
-from bnp.instances.formats.json_text import load_document, shown, strict_converter, structure
+from bnp.instances.files.json_text import load_document, shown, strict_converter, structure
 from bnp.instances.model import Instance
 from bnp.instances.named.assembly import assemble
 from bnp.instances.named.columns import MATRICES, SETTINGS, TABLES, Column, Kind

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from bnp.instances.fields import LARGEST
-from bnp.instances.formats.files import NUMBER
+from bnp.instances.files.disk import NUMBER
 from bnp.runtime.errors import InputError
 
 WRAPPED_FROM = 60  # Characters.

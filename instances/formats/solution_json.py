@@ -5,7 +5,7 @@ from typing import Any
 
 from cattrs.gen import make_dict_unstructure_fn, override
 
-from bnp.instances.formats.json_text import load_document, shown, strict_converter, structure
+from bnp.instances.files.json_text import load_document, shown, strict_converter, structure
 from bnp.instances.solution import Rest, Result, Route, Stop
 from bnp.runtime.errors import InputError
 from bnp.runtime.progress import Status

@@ -5,8 +5,8 @@ from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
-from bnp.instances.formats.files import read_text
-from bnp.instances.formats.json_text import load_json
+from bnp.instances.files.disk import read_text
+from bnp.instances.files.json_text import load_json
 from bnp.instances.model import Instance
 from bnp.instances.named.assembly import assemble
 from bnp.instances.named.columns import MATRICES, TABLE_SYNONYMS, TABLES

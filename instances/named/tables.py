@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
-from bnp.instances.formats.files import NUMBER
+from bnp.instances.files.disk import NUMBER
 from bnp.instances.model import MOST_NODES
 from bnp.instances.named.columns import SETTINGS, TABLES, Column, Kind
 from bnp.instances.named.draft import Draft

@@ -10,7 +10,7 @@ from typing import Any, cast
 
 from bnp.instances.clock import format_clock
 from bnp.instances.fields import LARGEST
-from bnp.instances.formats.files import NUMBER
+from bnp.instances.files.disk import NUMBER
 from bnp.instances.named.columns import Kind
 from bnp.instances.named.times import parse_date, parse_duration, parse_time
 from bnp.instances.named.words import BLANKS, NO, SECONDS_IN, YES

@@ -23,8 +23,8 @@ from bnp.master.core.restricted import BoxedLP
 from bnp.master.core.subproblem import Subproblem
 from bnp.master.routes.columns import Pool
 from bnp.master.routes.generation import RouteProblem
-from bnp.pricing.labels.search import Priced
 from bnp.pricing.network import Network
+from bnp.pricing.search import Priced
 from bnp.runtime.budget import Budget
 from bnp.runtime.compiled import Floats, Ints
 

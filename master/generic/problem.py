@@ -22,6 +22,7 @@ from bnp.runtime.compiled import Floats
 from bnp.runtime.errors import InputError
 from bnp.runtime.events import Observer
 
+_TOLERANCE = 1e-5
 _MISSED = 1e-3  # A reduced cost by which pricing cannot have erred through rounding.
 _CUT_ROUNDS = 20
 _VIOLATED = 1e-4
@@ -33,9 +34,7 @@ class Incumbent(Bounds):
     """With `whole_costs` a better solution costs at least one less, and bounds round up."""
 
     def __init__(self, pool: NamedPool, gap: float, whole_costs: bool) -> None:
-        # Without a limit on the columns, each may hide a reduced cost just above `NEGATIVE`.
-        demand = np.abs(pool.lower[np.isfinite(pool.lower)]).sum()
-        super().__init__(pool.scale, 1e-5 + 2e-7 * (pool.max_columns or demand), gap)
+        super().__init__(pool.scale, _TOLERANCE, gap)
         self.whole_costs = whole_costs
         self.solution: dict[core.Column, float] = {}
 
@@ -46,13 +45,19 @@ class Incumbent(Bounds):
 
     def prove(self, scaled_bound: float, method: str) -> None:
         if self.whole_costs and math.isfinite(scaled_bound):
-            scaled_bound = self.scale * math.ceil((scaled_bound - self.tolerance / 2) / self.scale)
+            scaled_bound = self.scale * math.ceil(
+                (scaled_bound - self.tolerance / 2 - 1e-9 * abs(scaled_bound)) / self.scale
+            )
         super().prove(scaled_bound, method)
 
     def keep(self, solution: dict[core.Column, float], method: str) -> None:
         cost = math.fsum(column.cost * times for column, times in solution.items()) / self.scale
         if cost < self.objective:
-            self.solution = solution
+            # Each column may hide a reduced cost just above `NEGATIVE`.
+            self.solution, hidden = solution, -2 * NEGATIVE * sum(solution.values())
+            self.tolerance = _TOLERANCE + (
+                min(hidden, self.scale / 4) if self.whole_costs else hidden
+            )
             self._improve(cost, method)
 
 
@@ -115,7 +120,7 @@ class NamedProblem(Problem):
             return Round(negative, None)
         least = min([0.0, *found.values()])
         self._require_exact(lp, list(lp.columns), duals, least)
-        if self.pool.max_columns is not None:
+        if negative:
             duals[self.pool.convexity] += least  # The Lagrangian bound.
         return Round(negative, duals)
 

@@ -21,6 +21,9 @@ from bnp.runtime.limits import require_amount
 from bnp.runtime.progress import Progress, Statistics
 from bnp.runtime.supervision import supervised
 
+_LEAST_STEP = 2.0**-10  # A whole unit of cost must stay far above the tolerance.
+_MISJUDGED = 64
+
 Rule = RyanFoster | ArcBranching
 
 
@@ -37,20 +40,22 @@ def _require_whole_cost(column: Column) -> None:
         raise InputError(f"whole_costs is set, but a column costs {column.cost!r}")
 
 
-def _root(pool: NamedPool, price: Price, given: Sequence[Column]) -> Subproblem:
-    """Ask for a few columns, and scale the costs so that a typical dual is near 10."""
+def _scale(columns: Iterable[Column]) -> float:
+    """The power of two that brings the duals near 10, if these columns are typical; else zero."""
+    sizes = [abs(c.cost) / sum(map(abs, c.rows.values())) for c in columns if c.cost and c.rows]
+    return 2.0 ** round(math.log2(10 / median(sizes))) if sizes else 0.0
+
+
+def _root(pool: NamedPool, price: Price, given: Sequence[Column], whole_costs: bool) -> Subproblem:
+    """Ask for a few columns, and scale the costs by them. A larger scale is the safer one."""
     size = len(pool.lower)
     root = Subproblem(np.zeros(0, bool), pool.lower, pool.upper, np.zeros(size), -math.inf)
-    root.decisions, sample = Decisions(), list(given)
+    root.decisions, priced = Decisions(), []
     for duals, weight in ((root.signed(np.sign(pool.lower.clip(0))), 0.0), (root.duals, 1.0)):
-        sample += listed(price(pool.show_duals(root, duals, weight), root.decisions))
-    sizes = [
-        abs(column.cost) / max(sum(map(abs, column.rows.values())), 1e-9)
-        for column in map(pool.check, sample)
-        if column.cost and column.rows
-    ]
-    pool.scale = 2.0 ** round(math.log2(10 / median(sizes))) if sizes else 1.0
-    root.columns = [pool.column(column) for column in sample]
+        priced += listed(price(pool.show_duals(root, duals, weight), root.decisions))
+    scale = max(_scale(map(pool.check, columns)) for columns in (given, priced)) or 1.0
+    pool.scale = max(scale, _LEAST_STEP * whole_costs)
+    root.columns = [pool.column(column) for column in (*given, *priced)]
     return root
 
 
@@ -131,7 +136,8 @@ def solve(
             raise InputError(f"{name} must be a function, not {function!r}")
     if not isinstance(observer, Observer | None):
         raise InputError(f"observer must be an Observer, not {observer!r}")
-    pool = NamedPool(list(rows), max_columns)
+    rows = list(rows)
+    pool = NamedPool(rows, max_columns)
     functions = Functions(price, heuristic, separate, _rules(branching))
     for rule in functions.rules:
         rule._prepare(pool)
@@ -140,7 +146,7 @@ def solve(
     record, history = Incumbent(pool, gap, False), list[Progress]()
     stopped = Stopped("branching", "an LP solution is fractional, and no rule can branch on it")
     try:
-        root = _root(pool, price, list(columns))
+        root = _root(pool, price, list(columns), whole_costs)
         record = Incumbent(pool, gap, whole_costs and integer)  # With the scale now known.
         problem = NamedProblem(pool, record, budget, [observer] if observer else [], functions)
         record.phase = "root"
@@ -156,8 +162,30 @@ def solve(
             )
         raise
     taken = sum(times for _, times in record.root.solution) if record.root else 0
-    if max_columns is None and max(taken, sum(record.solution.values())) > UNSTATED_LIMIT - 1:
+    crowded = root.ray is not None and root.ray[-1] < -1e-9
+    if max_columns is None and (
+        crowded or max(taken, sum(record.solution.values())) > UNSTATED_LIMIT - 1
+    ):
         raise InputError(
             "the LP takes a million columns: either it is unbounded, or it needs `max_columns`"
         )
-    return _result(pool, record, budget, stopped, history)
+    result = _result(pool, record, budget, stopped, history)
+    chosen = [column for column, _ in result.solution]
+    if whole_costs or _scale(chosen) <= _MISJUDGED * pool.scale:
+        return result
+    # The first columns were far dearer than those that count, so the tolerance was too wide.
+    return solve(
+        rows,
+        price,
+        branching=functions.rules,
+        max_columns=max_columns,
+        columns=chosen,
+        heuristic=heuristic,
+        separate=separate,
+        integer=integer,
+        time_limit=budget.remaining,
+        gap=gap,
+        observer=observer,
+        on_progress=on_progress,
+        should_stop=should_stop,
+    )

@@ -15,10 +15,10 @@ from bnp.master.core.columns import Column, Cut
 from bnp.master.core.subproblem import Subproblem
 from bnp.master.routes.cuts import ArcRow, CutRows
 from bnp.pricing.graph import Arcs
-from bnp.pricing.labels.search import ArcPath
 from bnp.pricing.network import Network, Preprocessed
 from bnp.pricing.routes.evaluation import renumber, route_cost, schedule, trace
 from bnp.pricing.rows import Rows
+from bnp.pricing.search import ArcPath
 from bnp.pricing.tables import NOWHERE, all_penalties, leaders, sites
 from bnp.runtime.compiled import Floats, Ints, Mask
 

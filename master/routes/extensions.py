@@ -67,7 +67,11 @@ class Extensions:
         self, what: str, coefficient: Callable[[Leg], float], lower: float, upper: float
     ) -> Floats:
         legs, owners, which = self._legs
-        values = [number_for(what, coefficient, leg) for leg in legs]
+        stays = [leg.to_station and leg.start == leg.end for leg in legs]
+        values = [
+            0.0 if stay else number_for(what, coefficient, leg)
+            for leg, stay in zip(legs, stays, strict=True)
+        ]
         for leg, value in zip(legs, values, strict=True):
             rewarded = (value > 0 and lower > -math.inf) or (value < 0 and upper < math.inf)
             if rewarded and leg.from_station and leg.to_station:

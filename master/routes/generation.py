@@ -20,8 +20,8 @@ from bnp.master.routes.columns import Pool
 from bnp.master.routes.cuts import CutRows
 from bnp.master.routes.extensions import Extensions
 from bnp.master.routes.separation import violated_cuts
-from bnp.pricing.labels.search import Priced, Pricing
 from bnp.pricing.network import Network
+from bnp.pricing.search import Priced, Pricing
 from bnp.runtime.budget import Budget
 from bnp.runtime.compiled import Floats
 from bnp.runtime.events import SolvedNode

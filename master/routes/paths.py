@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bnp.pricing.labels.search import ArcPath
 from bnp.pricing.network import Network
 from bnp.pricing.routes.evaluation import fragment_end, route_cost, trace
+from bnp.pricing.search import ArcPath
 from bnp.runtime.compiled import Mask
 
 

@@ -1,1 +1,1 @@
-"""Labeling over listed fragments: extension, dominance, completion bounds and the search."""
+"""Labeling over listed fragments: extension, dominance, completion bounds and the kernels."""

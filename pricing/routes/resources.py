@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bnp.instances.extensions import GRAIN
 from bnp.pricing.callbacks import DOMINATES, END, EXTEND, FAILED, FIRST
 from bnp.pricing.tables import NOWHERE, Tables, driving, is_station
 from bnp.runtime.compiled import Floats, Ints, helper, inlined
@@ -24,11 +25,13 @@ def start_values(tables: Tables, origin: int, values: Floats) -> None:
 def follow_leg(tables: Tables, start: int, end: int, load: int | np.int64, values: Floats) -> bool:
     """Extend `values` in place; false if a resource rules the leg out."""
     resources, count = tables.resources, tables.requests
+    if is_station(tables, end) and tables.ids[start] == tables.ids[end]:
+        return True
     leg = (
         float(tables.ids[start] if start < tables.first_origin else NOWHERE),
         float(tables.ids[end] if end < tables.first_origin else NOWHERE),
         float(resources.request[end % count] if end < 2 * count else -1),
-        resources.minute * driving(tables, start, end),
+        np.rint(resources.minute * driving(tables, start, end) * GRAIN) / GRAIN,
         float(load),
         1.0 if is_station(tables, start) else 0.0,
         1.0 if end < count else 0.0,

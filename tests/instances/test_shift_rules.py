@@ -10,7 +10,7 @@ import pytest
 import bnp
 from bnp import Rest, Route, Stop
 from bnp.cli.display import plan_text
-from bnp.instances.formats.spreadsheet import write_workbook
+from bnp.instances.files.spreadsheet import write_workbook
 
 DAY = {
     "settings": [{"setting": "discharge", "value": 0.1}, {"setting": "max_detour", "value": 20}],

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 import bnp
 from bnp import pricing, testing
 from bnp.instances.features import OF_FLEETS
-from bnp.pricing.labels.search import Pricing
 from bnp.pricing.network import build_network
+from bnp.pricing.search import Pricing
 from bnp.runtime.budget import Budget
 from bnp.testing.reference import every_route
 

@@ -164,6 +164,32 @@ def test_an_exception_in_the_first_call_has_a_result_too():
     assert caught.value.result.status == "unknown"
 
 
+@pytest.mark.parametrize("whole_costs", [False, True])
+@pytest.mark.parametrize("seed", range(4))
+def test_loose_limits_and_artificial_columns_do_not_widen_a_proof(seed, whole_costs):
+    rows, columns = subsets(random.Random(seed), 1)
+    artificial = [Column(10**8, [row.name]) for row in rows]
+    expected = by_milp(rows, columns)
+    for more, options in (
+        ([Row("loose", at_least=-1e9)], {}),
+        ([], {"max_columns": 10**9}),
+        ([], {"columns": artificial}),
+    ):
+        price = listing(columns + options.get("columns", []))
+        result = master.solve(
+            rows + more, price, branching=RyanFoster(), whole_costs=whole_costs, **options
+        )
+        if expected < math.inf:
+            assert (result.status, result.objective) == ("optimal", pytest.approx(expected))
+
+
+def test_a_need_for_millions_of_columns_is_not_called_infeasible():
+    rows, price = [Row("a", at_least=2e6)], listing([Column(1, ["a"])])
+    with pytest.raises(InputError, match="max_columns"):
+        master.solve(rows, price)
+    assert master.solve(rows, price, max_columns=10**7).objective == 2e6
+
+
 def blind_to_arcs(duals, decisions):
     return sorted(
         filter(decisions.allows, PAIRS), key=lambda c: c.cost - sum(map(duals.get, c.rows))

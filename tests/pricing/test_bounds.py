@@ -13,9 +13,9 @@ import bnp
 from bnp import pricing, testing
 from bnp.pricing.labels.charge_bounds import charge_bound
 from bnp.pricing.labels.cuts import Cut, coefficients, cut_table, penalise
-from bnp.pricing.labels.search import Pricing
 from bnp.pricing.network import connect, prepare
 from bnp.pricing.routes.duration import START
+from bnp.pricing.search import Pricing
 from bnp.runtime.budget import Budget
 
 SEEDS = st.integers(0, 2**32)

@@ -5,6 +5,7 @@ import math
 import pickle
 
 import attrs
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -137,6 +138,32 @@ def test_a_default_order_that_is_plainly_wrong_gets_a_warning(town):
 
     with pytest.warns(bnp.InputWarning, match="less does not seem to be better"):
         bnp.solve(town, extensions=[bnp.Resource("fair share", extend=extend)])
+
+
+@pytest.mark.filterwarnings("ignore:numba cannot compile")
+def test_kernels_see_the_minutes_and_the_decorated_function_that_the_checker_sees():
+    times = np.full((6, 6), 3.0) - 3 * np.eye(6)
+    times[1, 2] = times[3, 4] = 6.3  # Not what is left of 6.3 + 2 when 2 is taken off.
+    times[1, 3] = times[3, 2] = times[2, 4] = 1
+    day = bnp.Instance(
+        nodes=[bnp.Node(id=k, stop_time=2 * (0 < k < 5), latest=500) for k in range(6)],
+        requests=[bnp.Request(pickup=1, dropoff=2), bnp.Request(pickup=3, dropoff=4)],
+        vehicles=[bnp.Vehicle(origin=0, seats=3, battery=None)],
+        depots=[5],
+        discharge=0,
+        travel_times=times,
+        ride_weight=0,
+    )
+
+    def strict(value, leg):
+        return None if leg.load > 1 or leg.minutes > 6.3 or leg.to_depot else value
+
+    @functools.wraps(strict)
+    def lenient(value, leg):
+        return value if leg.to_depot else strict(value, leg)
+
+    result = bnp.solve(day, extensions=[bnp.Resource("alone", extend=lenient)])
+    assert (result.status, result.objective) == ("optimal", pytest.approx(0.75 * 21.6))
 
 
 def test_a_row_that_no_plan_keeps_is_named(town):

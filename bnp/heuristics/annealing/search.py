@@ -56,7 +56,7 @@ def adopt_neighbour(
 ) -> bool:
     """Add stations, and make the change if it raises the cost by less than the threshold."""
     plan, room, bare = state.plan, threshold, 0.0
-    count = (neighbour.one >= 0) + (neighbour.two >= 0)
+    count = (1 if neighbour.one >= 0 else 0) + (1 if neighbour.two >= 0 else 0)
     for row in range(count):
         vehicle, length = neighbour[2:] if row else neighbour[:2]
         room += state.before.cost[vehicle]

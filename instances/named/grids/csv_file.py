@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
-from bnp.instances.formats.files import read_text
+from bnp.instances.files.disk import read_text
 from bnp.instances.named.grids.grid import HEADER_WITHIN, Grid, Line, Score
 from bnp.instances.named.values import tidy
 from bnp.runtime.errors import InputError

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from bnp.instances.formats.files import read_bytes
+from bnp.instances.files.disk import read_bytes
 from bnp.instances.named.draft import Where
 from bnp.instances.named.grids.grid import Grid, Line, letters
 from bnp.runtime.errors import InputError

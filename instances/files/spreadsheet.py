@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from bnp.instances.formats.files import FilePath, write_bytes, write_text
+from bnp.instances.files.disk import FilePath, write_bytes, write_text
 
 Rows = Sequence[Sequence[Any]]
 """The first is the header."""

@@ -1,0 +1,1 @@
+"""Files as bytes, text, JSON and spreadsheets, whatever they hold."""

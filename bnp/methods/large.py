@@ -90,7 +90,6 @@ def begin_large(run: Run, lns: Lns) -> Callable[[], None] | None:
 
     if (polisher := _begin(run, lns)) is None:
         return None
-    if count > _MOST_FOR_A_TREE:
-        given = run.settings.iterations
-        polish(math.inf if timed else _ITERATIONS * count if given is None else given)
+    iterations = _ITERATIONS * count if run.settings.iterations is None else run.settings.iterations
+    polish(math.inf if timed and count > _MOST_FOR_A_TREE else iterations)
     return lambda: polish(math.inf if timed else 0)

@@ -32,6 +32,7 @@ from bnp.runtime.compiled import Floats, Ints
 _MARGIN = 3.0  # In tenths of a usual trip's cost.
 _ROUNDS_PER_REQUEST, _WORK_PER_REQUEST = 4, 4_000_000
 _RETRIES, _FEW_NODES = 2, 6
+_FULL_BOX_REQUESTS, _LEAST_BOX = 60, 0.15
 _FIRST_LIST, _GROWTH = 60, 3  # Fragments per request.
 _LEAST_SHARE = 0.3  # Of the gap, which a list must cover to be worth a tree.
 
@@ -99,6 +100,7 @@ class BucketRoutes:
         duals[firsts] = lp.request_duals(lp.duals) - np.maximum(tables.riders.penalty[firsts], 0.0)
         if self._duals is not None and len(self._duals) == len(duals):
             duals = self._duals
+        pool.box_scale = min(max(_FULL_BOX_REQUESTS / tables.requests, _LEAST_BOX), 1.0)
         allowed = np.ones(len(network.arcs.id), bool)
         root = Subproblem(allowed, rows.lower, rows.upper.copy(), duals, -math.inf)
         root.duals = root.signed(duals)

@@ -148,6 +148,8 @@ def _spread(groups: list[list[int]], values: list[float]) -> list[tuple[int, flo
 class Pool(RoutePool):
     """The columns in use over one complete network of fragments."""
 
+    box_scale = 1.0  # Of the boxes on its duals. Less where the first are close and the LP large.
+
     def __init__(self, network: Network, rows: Rows) -> None:
         groups = list(network.origins.values()), list(network.depots.values())
         super().__init__(network.preprocessed, rows, network.arcs, *groups)

@@ -53,6 +53,10 @@ class RouteProblem(Problem):
         self.network = pool.network  # Shrinks as arcs are fixed for the whole tree.
         self._allowed = pool.network  # That of the subproblem being solved.
         self.plain_failures = 0
+        self.root_box, self.node_box = (
+            pool.box_scale * self.root_box,
+            pool.box_scale * self.node_box,
+        )
         self._root: Subproblem | None = None
         self._root_gap = math.inf  # When its arcs were last fixed.
 

@@ -109,6 +109,8 @@ class TimedGeneration(ColumnGeneration):
         self._latest = duals
         self._rounds = self._moves = 0  # Moves of the box because it bound.
         self.in_use: dict[Column, float] = {}  # The latest solution, which may not be whole.
+        self._secured, self._seconds = False, math.inf
+        self._violation: float | None = None  # Of the best route that the last wide beam found.
         self._cut_short = False  # Whether the beams of the last round left labels out.
         for route in record.routes:
             self._add_path(path_of(pricer.timed, route))
@@ -162,6 +164,10 @@ class TimedGeneration(ColumnGeneration):
             self.in_use = dict(
                 zip(lp.columns, lp.lp.values()[len(lp.slack_rows) :].tolist(), strict=True)
             )
+        hurried = self.budget.remaining < _LAST_SHARE * self._seconds
+        hurried |= self.pricer.work > (1 - _LAST_SHARE) * self.pricer.work_limit
+        if hurried and lp.weight and not self._secured:
+            self._secure_a_bound(lp, round.duals)
         guided = any(self.completions)
         beams = _BEAMS if guided or self._rounds > _UNGUIDED_ROUNDS else _BEAMS[:1]
         if self._rounds == _UNGUIDED_ROUNDS and self._cut_short and not guided:
@@ -172,12 +178,22 @@ class TimedGeneration(ColumnGeneration):
         ):
             round.refresh()
             round.search(_LAST_BEAM)
-            promising = min(least.min() for least, _ in round.findings) < -2 * self.data.typical
-            hurried = self.budget.remaining < _LAST_SHARE * self._seconds
-            if hurried or not (promising and round.columns):
+            self._violation = -min(least.min() for least, _ in round.findings)
+            if hurried or not (self._violation > 2 * self.data.typical and round.columns):
                 round.settle()
         self._cut_short = not round.is_settled
         return Round(round.columns, round.feasible_duals())
+
+    def _secure_a_bound(self, lp: BoxedLP, duals: Floats) -> None:
+        """Shrink the duals until routes hardly pay. That loses a share, but pricing is quick."""
+        self._secured, cost = True, lp.part.estimate / len(self.data.fleet)
+        lacking = cost / 2 if self._violation is None else self._violation + 2 * self.data.typical
+        share = cost / (cost + lacking) if cost > 0 else 0.0
+        if share * lp.part.estimate > self.record.bound * self.record.scale:
+            round = _Round(self, lp, share * duals)
+            round.refresh()
+            round.search(_BEAMS[0])
+            round.settle()
 
     def mixes(self, part: Subproblem) -> bool:
         return False
@@ -212,6 +228,6 @@ class TimedGeneration(ColumnGeneration):
         """Raise `root.bound` to the value of the LP, or to the cutoff."""
         if self.root.solution is None:
             self.root.columns = [*self.pool.others, *self.pool.columns.values()]
-            self._seconds = self.budget.remaining
+            self._secured, self._seconds = False, self.budget.remaining
             self.converge(self.root, self.data.typical, lambda: None)
         self.record.prove(self.root.bound, "root")

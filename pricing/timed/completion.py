@@ -20,7 +20,7 @@ from bnp.runtime.compiled import TOLERANCE, Floats, Ints, inlined, kernel
 
 _SHARES = (0.0, 0.28, 0.52, 0.88)  # Of the guess at the price of energy.
 _MOST_STEPS = 2000
-_STEPS_PER_DRIVE, _MOST_EVENTS, _MOST_CELLS = 5, 400_000, 50_000_000
+_STEPS_PER_DRIVE, _MOST_EVENTS, _MOST_BYTES = 5, 400_000, 1.4e9
 _DRIVE = np.dtype(
     [("steps", "i4"), *((name, "f4") for name in ("cost", "energy", "driving"))], True
 )
@@ -163,11 +163,17 @@ def _drives(data: TimedData, prices: Prices, stays: Floats, step: float) -> Reco
 class CompletionBounds:
     """Makes the bounds for one set of prices after another, in the same memory."""
 
-    def __init__(self, data: TimedData, share: float) -> None:
-        """It may take this share of the memory for such tables."""
-        self.data, self.graph, self.share = data, new_graph(2**12), share
+    def __init__(
+        self,
+        data: TimedData,
+    ) -> None:
+        self.data, self.graph = data, new_graph(2**12)
         self._cells = np.zeros(0, np.float32)
         self.work = 0  # Of the last call.
+
+    @property
+    def size(self) -> int:
+        return self._cells.nbytes
 
     def _count_events(self, prices: Prices, vehicle: int) -> int:
         while (count := fill_graph(self.data, prices, vehicle, self.graph)) < 0:
@@ -176,8 +182,13 @@ class CompletionBounds:
             self.graph = new_graph(min(4 * len(self.graph.events), _MOST_EVENTS))
         return count
 
-    def compute(self, prices: Prices, vehicle: int, budget: Budget) -> Completions | None:
-        """`None` if the table would be too large. A step is no longer than any service."""
+    def compute(
+        self, prices: Prices, vehicle: int, budget: Budget, taken: int
+    ) -> Completions | None:
+        """`None` if the table would be too large. A step is no longer than any service.
+
+        Other classes have `taken` so many bytes for their tables.
+        """
         data, car, self.work = self.data, self.data.fleet[vehicle], 0
         customers = data.nodes[: 2 * data.trips]
         longest, count = (
@@ -186,7 +197,7 @@ class CompletionBounds:
         )
         horizon = float((prices.closes[: 2 * data.trips] + customers.service).max(initial=0.0))
         horizon = min(horizon, car.latest, prices.closes[car.ends : car.ends_end].max(initial=0.0))
-        most = self.share * min(_MOST_CELLS, budget.memory / 64)
+        most = max((min(_MOST_BYTES, budget.memory / 3) - taken) / (4 * len(_SHARES)), 1)
         step = max(min(data.typical_drive / _STEPS_PER_DRIVE, longest), horizon * count / most)
         if count < 0 or not 0 < step <= longest or horizon > _MOST_STEPS * step:
             return None

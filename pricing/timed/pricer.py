@@ -104,7 +104,7 @@ class Pricer:
         )
         self.store = labeling.new_store(data, 2 ** max(14, (32 * size).bit_length()))
         self._trail, self._unguided = new_labels(data, 64), no_completions()
-        self._completions = [CompletionBounds(data, 1 / len(self.classes)) for _ in self.classes]
+        self._completions = [CompletionBounds(data) for _ in self.classes]
         self.work, self.work_limit = 0, math.inf
 
     def _neighbours(self) -> Ints:
@@ -134,7 +134,8 @@ class Pricer:
     def completions(self, prices: Prices, kind: int) -> Completions | None:
         """They hold until the next call for this class."""
         maker = self._completions[kind]
-        bounds = maker.compute(prices, self.groups[self.classes[kind][0]][0], self.budget)
+        taken = sum(other.size for other in self._completions if other is not maker)
+        bounds = maker.compute(prices, self.groups[self.classes[kind][0]][0], self.budget, taken)
         self.spend(maker.work)
         return bounds
 

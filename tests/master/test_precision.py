@@ -82,11 +82,13 @@ def test_a_vehicle_may_unplug_for_another_and_plug_in_again():
     assert testing.brute_force(instance) == 0
     # A plan of cost 0 would be its own proof, so this one pays for its 25 minutes.
     unlimited = instance.replace(station_visits=None, mission_weight=1)
-    too_few = bnp.solve(unlimited, station_copies=2)
+    too_few = bnp.solve(unlimited, method="mobility", station_copies=2)
     assert (too_few.status, too_few.lower_bound) == ("unknown", None)
-    grown = bnp.solve(unlimited)
+    grown = bnp.solve(unlimited, method="mobility")
     assert (grown.status, grown.lower_bound, grown.statistics.bound_by) == ("feasible", None, None)
     assert grown.objective == pytest.approx(25)
+    proven = bnp.solve(unlimited)
+    assert (proven.status, proven.objective) == ("optimal", pytest.approx(25))
 
 
 def test_scips_own_clock_stops_while_a_callback_compiles():

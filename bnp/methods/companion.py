@@ -3,8 +3,6 @@
 import math
 from typing import TYPE_CHECKING
 
-import attrs
-
 from bnp.instances.record import Record
 from bnp.instances.solution import Settings
 from bnp.runtime.budget import Budget
@@ -131,7 +129,7 @@ class Companion:
 def search_on(lns: "Lns", settings: Settings, share: float = 1.0) -> None:
     """Run the LNS to the iteration limit, or else for a share of the time that is left.
 
-    Each further thread runs a search of its own, and the best plan counts.
+    Without that limit each further thread runs a search of its own, and the best plan counts.
     """
     from bnp.heuristics.lns.search import Lns
 
@@ -139,10 +137,9 @@ def search_on(lns: "Lns", settings: Settings, share: float = 1.0) -> None:
         own = Lns(twins[index - 1], budget, (settings.seed + index) % 2**63) if index else lns
         _search_alone(own, settings, share)
 
-    if lns.budget.threads > 1 and settings.iterations != 0:
-        _search_alone(
-            lns, attrs.evolve(settings, iterations=1), share
-        )  # It compiles on this thread.
+    if lns.budget.threads == 1 or settings.iterations is not None:
+        return _search_alone(lns, settings, share)
+    lns.run(1)  # It compiles here, not on every thread.
     twins = [lns.record.fork() for _ in range(1, lns.budget.threads)]
     try:
         spread(lns.budget, search, range(lns.budget.threads))

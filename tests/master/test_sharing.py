@@ -33,9 +33,11 @@ def test_the_same_threads_give_the_same_run_and_leave_none_behind(city, threads)
     assert threading.active_count() == before
 
 
-def test_searches_on_threads_are_reproducible_and_all_count(city):
-    one, other = (bnp.solve(city[0], method="lns", iterations=300, threads=3) for _ in range(2))
-    assert trace(one) == trace(other) and one.statistics.iterations >= 900
+def test_searches_on_threads_are_reproducible_and_all_count():
+    town = bnp.read("example:town")
+    alone, one, other = (bnp.solve(town, method="lns", threads=count) for count in (1, 3, 3))
+    assert trace(one) == trace(other)
+    assert one.statistics.iterations >= 3 * alone.statistics.iterations
 
 
 @settings(max_examples=3)

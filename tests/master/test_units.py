@@ -204,6 +204,7 @@ def test_the_published_instances_are_ordinary(shared):
 
 def test_every_real_field_has_a_dimension():
     parts = bnp.Instance, Node, Request, Vehicle, Station, bnp.Taper, bnp.Route, bnp.Stop
+    parts += bnp.Break, bnp.Rest
     real = {f.name for part in parts for f in attrs.fields(part) if "float" in str(f.type)}
     assert real == set(DIMENSIONS)
 

@@ -150,6 +150,12 @@ class _Audit:
                 first.node,
                 f"starts before its hours, which begin at {time_words(instance, car.earliest)}",
             )
+        if car.origin is None and begins < first.start:
+            self.need(
+                begins >= instance.available(car) - self.slack,
+                first.node,
+                "its day begins with a break at a station, before any station has opened",
+            )
         if car.latest is not None:
             self.need(
                 finish <= car.latest + self.slack,

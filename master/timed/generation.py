@@ -80,6 +80,8 @@ class _Round:
 
     def refresh(self) -> None:
         if not self.fresh:
+            # The old ones share a graph that is filled anew, also if this is cut short.
+            self.generation.completions = [None] * len(self.prices)
             by_class = enumerate(self.prices)
             self.generation.completions = [self.pricer.completions(p, k) for k, p in by_class]
             self.fresh = True

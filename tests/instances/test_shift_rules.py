@@ -185,3 +185,26 @@ def test_breaks_are_stored_and_shown(tmp_path):
         assert "15 min, until 65.0" in (tmp_path / "page.html").read_text()
     bnp.write_stops(day, result, tmp_path / "stops.csv")
     assert '"break","Plug","",50,50,65' in (tmp_path / "stops.csv").read_text("utf-8-sig")
+
+
+@pytest.mark.parametrize(("opens", "feasible"), [(100, False), (90, True)])
+def test_a_free_start_does_not_rest_at_a_station_before_any_opens(opens, feasible):
+    rest = bnp.Break(earliest=90, latest=90, minutes=20)
+    day = bnp.Instance(
+        nodes=[
+            bnp.Node(id=1, x=1, latest=112),
+            bnp.Node(id=2, x=6),
+            bnp.Node(id=3, earliest=opens),
+            bnp.Node(id=4, x=6),
+        ],
+        requests=[bnp.Request(pickup=1, dropoff=2)],
+        vehicles=[bnp.Vehicle(origin=None, seats=2, battery=20, initial_charge=0, breaks=[rest])],
+        stations=[bnp.Station(node=3, rate=1)],
+        depots=[4],
+        discharge=1,
+    )
+    stops = [bnp.Stop(node=3, start=100, charge_time=10)]
+    stops += [bnp.Stop(node=node, start=start) for node, start in ((1, 111), (2, 116), (4, 116))]
+    plan = [bnp.Route(vehicle=0, stops=stops, breaks=[bnp.Rest(start=90, minutes=20)])]
+    assert bnp.check(day, plan).feasible == feasible
+    assert bnp.solve(day, explain=False).status == ("optimal" if feasible else "infeasible")

@@ -31,15 +31,12 @@ def branch_and_price(run: Run) -> None:
 
         problem = _problem(run, pool, root)
         shared = not run.settings.btsff_relaxator and bool(run.cluster or run.budget.threads > 1)
-        try:
-            left = search_tree(problem, root, add_relaxator, pause=lambda: shared)
-            if shared and any(part.solution is None for part in left):
-                workers = (
-                    ClusterWorkers(problem, run.cluster) if run.cluster else ThreadWorkers(problem)
-                )
-                share_tree(run.record, left, workers)
-        finally:
-            run.record.statistics["columns"] += pool.created
+        left = search_tree(problem, root, add_relaxator, pause=lambda: shared)
+        if shared and any(part.solution is None for part in left):
+            workers = (
+                ClusterWorkers(problem, run.cluster) if run.cluster else ThreadWorkers(problem)
+            )
+            share_tree(run.record, left, workers)
 
     search_roots(run, search, exact=True, by_routes=True)
 

@@ -80,8 +80,6 @@ class _Coupled:
             try:
                 generation.solve()
             finally:
-                record.statistics["columns"] += generation.pool.created
-                generation.pool.created = 0
                 for route in generation.pool.routes:
                     self.search.archive.add(list(route.path), route.cost, route.finish)
                 generation.pool.routes.clear()

@@ -60,6 +60,7 @@ class ColumnGeneration(ABC):
                 break
             known = len(lp.columns)
             improved = self._price_between(part, lp, duals)
+            self.record.statistics["columns"] += len(lp.columns) - known
             on_bound()
             self._tell_iteration(lp, duals, known)
             if improved:
@@ -148,7 +149,7 @@ class ColumnGeneration(ABC):
         """Farkas pricing: give `target` columns that satisfy the rows, or prove there are none."""
         lp = BoxedLP(part, self.pool, 0.0)
         lp.set_box(np.zeros(len(part.lower)), 1.0)
-        lp.add(target.promising())
+        known = len(lp.columns) + lp.add(target.promising())
         while True:
             shortfall, duals = lp.solve(self.budget)
             if shortfall < UNUSED:
@@ -160,5 +161,6 @@ class ColumnGeneration(ABC):
                 return False
             if not lp.add(found.columns):
                 break
+        self.record.statistics["columns"] += len(lp.columns) - known
         target.add(list(lp.columns))
         return True

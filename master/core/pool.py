@@ -9,8 +9,6 @@ from bnp.runtime.compiled import Floats, Mask
 
 
 class ColumnPool(Protocol):
-    created: int  # How many columns it has made.
-
     @property
     def convexity(self) -> slice:
         """The rows that limit the number of columns. Each column counts once in them."""

@@ -55,7 +55,7 @@ class NamedPool:
         most = UNSTATED_LIMIT if max_columns is None else max_columns
         self.lower = np.array([*(row.at_least for row in rows), -math.inf])
         self.upper = np.array([*(row.at_most for row in rows), most], float)
-        self.max_columns, self.scale, self.created = max_columns, 1.0, 0
+        self.max_columns, self.scale = max_columns, 1.0
         self.checks: list[Callable[[Column], None]] = []  # Of each new column.
         self.given: dict[core.Column, Column] = {}
         self._known: dict[Hashable, core.Column] = {}
@@ -82,7 +82,6 @@ class NamedPool:
             entries.append((len(self.rows), 1.0))
             made = core.Column(np.zeros(0, np.int64), self.scale * column.cost, entries)
             self._known[key], self.given[made] = made, column
-            self.created += 1
         return self._known[key]
 
     def admission(self, columns: Sequence[core.Column]) -> Callable[[Subproblem], Mask]:

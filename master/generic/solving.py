@@ -79,7 +79,6 @@ def _result(
     objective = record.objective if record.objective < math.inf else None
     bound = record.bound if math.isfinite(record.bound) else None
     stopped = None if record.proven else stopped
-    record.statistics["columns"] = pool.created
     return Result(
         status=record.status,
         objective=objective,
@@ -92,7 +91,7 @@ def _result(
             **record.statistics,
         ),
         history=tuple(history),
-        message=stopped.message if stopped else "pricing never gave a column" * (not pool.created),
+        message=stopped.message if stopped else "pricing never gave a column" * (not pool.given),
     )
 
 

@@ -40,7 +40,6 @@ class RoutePool(ABC):
     ) -> None:
         self.work, self.rows, self.arcs = work, rows, arcs
         self.vehicle_groups, self.depot_groups = vehicle_groups, depot_groups
-        self.created = 0
 
     @abstractmethod
     def nodes(self, column: Column) -> list[int]:
@@ -49,7 +48,6 @@ class RoutePool(ABC):
     def _new_column(self, arcs: Ints, cost: float) -> Column:
         counts = self.rows.counts(arcs)
         rows = counts.nonzero()[0]
-        self.created += 1
         return Column(arcs, cost, list(zip(rows.tolist(), counts[rows].tolist(), strict=True)))
 
     @property

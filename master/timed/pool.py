@@ -54,7 +54,6 @@ class TimedPool:
         ]
         self.columns: dict[tuple[tuple[int, ...], float, float], Column] = {}
         self.routes: list[TimedRoute] = []  # The new ones that serve nobody twice.
-        self.created = 0
 
     def column(self, route: TimedRoute) -> Column:
         key = route.path, route.finish, route.cost
@@ -69,7 +68,7 @@ class TimedPool:
                 stations = (path >= 2 * data.trips) & (path < data.first_origin)
                 if self.pricer.plain.most_visits and stations.any():
                     entries.append((self.missions.stop - 1, -route.finish * float(stations.sum())))
-            self.columns[key], self.created = Column(path, route.cost, entries), self.created + 1
+            self.columns[key] = Column(path, route.cost, entries)
         return self.columns[key]
 
     def admission(self, columns: Sequence[Column]) -> Callable[[Subproblem], Mask]:

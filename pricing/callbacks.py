@@ -85,7 +85,11 @@ def _compiled(resource: Resource, example: Any) -> list[Any]:
     value = types.UniTuple(types.float64, width) if several else types.float64
 
     def jitted(function: Any, signature: Any) -> Any:
-        return numba.njit(signature, boundscheck=True)(getattr(function, "py_func", function))
+        function = getattr(function, "py_func", function)
+        # A wrapper has the name of the function that it calls, which numba takes for recursion.
+        if hasattr(function, "__wrapped__"):
+            raise TypeError("a decorated function")
+        return numba.njit(signature, boundscheck=True)(function)
 
     leg = numba.typeof(_leg([0.0] * len(Leg._fields)))
     advance = jitted(resource.extend, types.Optional(value)(value, leg))

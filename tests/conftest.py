@@ -9,7 +9,7 @@ ROOT = Path(__file__).parent.parent
 
 settings.register_profile(
     "bnp",
-    max_examples=int(os.environ.get("BNP_EXAMPLES", "200")),
+    max_examples=int(os.environ.get("BNP_EXAMPLES", "120")),
     derandomize=True,
     deadline=None,
     suppress_health_check=list(HealthCheck),

@@ -11,8 +11,9 @@ from pyscipopt import Model, quicksum
 
 from bnp.instances.model import Instance
 from bnp.master.mobility.curve import add_visit
+from bnp.pricing.fleet import horizon
 from bnp.pricing.routes.charging import Leg
-from bnp.pricing.tables import ENDLESS, Tables, VehicleData, energy, horizon, sites
+from bnp.pricing.tables import ENDLESS, Tables, VehicleData, energy, sites
 
 _TOLL = 1e-6  # On each visit, so that none is made for nothing.
 

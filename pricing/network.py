@@ -15,6 +15,7 @@ from attrs import frozen
 from bnp.instances.extensions import Resource, Restrictions, restricted, restrictions_of
 from bnp.instances.features import OF_MOBILITY, features
 from bnp.instances.model import Instance
+from bnp.pricing.fleet import groups, place_key, shuttles
 from bnp.pricing.graph import BUCKETS, Arcs, Vertices
 from bnp.pricing.labels.completion import Edges, state_edges
 from bnp.pricing.labels.rejected import RejectedRoutes
@@ -31,17 +32,8 @@ from bnp.pricing.listing.fragment_set import (
     words_for,
 )
 from bnp.pricing.routes.profile import empty_drive
-from bnp.pricing.tables import (
-    Tables,
-    VehicleData,
-    all_penalties,
-    driving_matrix,
-    groups,
-    leaders,
-    place_key,
-    shuttles,
-    tabulate,
-)
+from bnp.pricing.tables import Tables, VehicleData, all_penalties, driving_matrix, leaders
+from bnp.pricing.tabulation import tabulate
 from bnp.pricing.windows import shortest_times, tighten
 from bnp.runtime.budget import Budget
 from bnp.runtime.compiled import TOLERANCE, Floats, Ints, Mask, kernel

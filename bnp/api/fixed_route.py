@@ -75,9 +75,10 @@ def _alone(instance: Instance, route: Sequence[int], vehicle: int) -> tuple[Inst
 def _plan(
     instance: Instance, route: Sequence[int], vehicle: int, objective: str, slots: int
 ) -> ChargingPlan:
+    from bnp.pricing.fleet import groups, place_key, shuttles
     from bnp.pricing.routes.charging import legs_of, quickest_path
     from bnp.pricing.routes.evaluation import require_routes_apart, schedule
-    from bnp.pricing.tables import groups, place_key, shuttles, tabulate
+    from bnp.pricing.tabulation import tabulate
 
     require_routes_apart(instance, vehicle)
     if instance.vehicles[vehicle].max_duration is not None:

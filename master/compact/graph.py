@@ -7,8 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from bnp.instances.model import Instance
+from bnp.pricing.fleet import groups, horizon, place_key, shuttles
 from bnp.pricing.routes.evaluation import route_cost, trace
-from bnp.pricing.tables import VehicleData, groups, horizon, legs, place_key, shuttles, tabulate
+from bnp.pricing.tables import VehicleData, legs
+from bnp.pricing.tabulation import tabulate
 from bnp.pricing.windows import shortest_times, tighten
 from bnp.runtime.budget import Budget
 from bnp.runtime.compiled import Floats, Mask

@@ -5,7 +5,9 @@ from itertools import product
 import numpy as np
 
 from bnp.instances.model import Instance
-from bnp.pricing.tables import ENDLESS, groups, horizon, legs, place_key, shuttles, sites, tabulate
+from bnp.pricing.fleet import groups, horizon, place_key, shuttles
+from bnp.pricing.tables import ENDLESS, legs, sites
+from bnp.pricing.tabulation import tabulate
 from bnp.pricing.windows import shortest_times, tighten
 from bnp.runtime.budget import Budget
 

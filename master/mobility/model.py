@@ -14,8 +14,9 @@ from bnp.master.mobility.curve import add_visit
 from bnp.master.mobility.layout import Drive, Layout
 from bnp.master.mobility.queues import Copy, add_queue
 from bnp.master.mobility.workloads import Workload
+from bnp.pricing.fleet import groups, place_key
 from bnp.pricing.routes.evaluation import charging_minutes
-from bnp.pricing.tables import NOWHERE, groups, leaders, place_key
+from bnp.pricing.tables import NOWHERE, leaders
 from bnp.runtime.budget import Budget
 
 _BYTES_PER_DRIVE = 30_000

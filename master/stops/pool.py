@@ -8,13 +8,14 @@ import numpy as np
 from bnp.instances.solution import Route
 from bnp.master.core.columns import Column
 from bnp.master.routes.columns import RoutePool
+from bnp.pricing.fleet import groups, place_key
 from bnp.pricing.graph import Arcs
 from bnp.pricing.listing.fragment_set import words_for
 from bnp.pricing.network import Preprocessed
 from bnp.pricing.routes.evaluation import renumber
 from bnp.pricing.rows import Rows, assemble_rows
 from bnp.pricing.stops.hubs import Hubs
-from bnp.pricing.tables import all_penalties, groups, place_key, sites
+from bnp.pricing.tables import all_penalties, sites
 from bnp.runtime.compiled import Floats, Ints
 
 _FAR = 1e3

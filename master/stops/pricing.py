@@ -12,6 +12,7 @@ from bnp.instances.model import Instance
 from bnp.master.core.columns import Column, Cut
 from bnp.master.routes.cuts import CutRows
 from bnp.master.stops.pool import StopPool
+from bnp.pricing.fleet import groups
 from bnp.pricing.network import Preprocessed
 from bnp.pricing.quick_bounds import shortcut_gains
 from bnp.pricing.routes.evaluation import route_cost, trace
@@ -22,7 +23,7 @@ from bnp.pricing.stops.labeling import NO_BEAM
 from bnp.pricing.stops.labels import StopProblem
 from bnp.pricing.stops.search import Labeling, beam, beam_cells
 from bnp.pricing.stops.shifts import NO_LUNCH, lunch_of
-from bnp.pricing.tables import ENDLESS, VehicleData, groups, leaders
+from bnp.pricing.tables import ENDLESS, VehicleData, leaders
 from bnp.runtime.budget import Budget
 from bnp.runtime.compiled import Floats, Ints
 

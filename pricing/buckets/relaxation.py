@@ -13,7 +13,9 @@ from attrs import frozen
 
 from bnp.instances.model import Instance
 from bnp.pricing.buckets.graph import SLACK, BucketGraph
-from bnp.pricing.tables import ENDLESS, Tables, groups, leaders, legs, place_key, shuttles, tabulate
+from bnp.pricing.fleet import groups, place_key, shuttles
+from bnp.pricing.tables import ENDLESS, Tables, leaders, legs
+from bnp.pricing.tabulation import tabulate
 from bnp.pricing.windows import shortest_paths
 from bnp.runtime.budget import Budget
 from bnp.runtime.compiled import Floats, Ints

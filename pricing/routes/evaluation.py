@@ -10,6 +10,7 @@ from bnp.instances.features import OF_MOBILITY, features
 from bnp.instances.model import Instance
 from bnp.instances.scaling.rescaling import rescale
 from bnp.instances.solution import Route, Stop
+from bnp.pricing.fleet import shuttles
 from bnp.pricing.routes.duration import (
     DURATION_WIDTH,
     extend_duration,
@@ -50,16 +51,8 @@ from bnp.pricing.routes.timetable import (
     latest_departure,
     plan_charges,
 )
-from bnp.pricing.tables import (
-    NOWHERE,
-    Tables,
-    VehicleData,
-    driving,
-    is_station,
-    may_serve_all,
-    shuttles,
-    tabulate,
-)
+from bnp.pricing.tables import NOWHERE, Tables, VehicleData, driving, is_station, may_serve_all
+from bnp.pricing.tabulation import tabulate
 from bnp.runtime.compiled import TIE, TOLERANCE, Floats, Ints, kernel, pasted
 from bnp.runtime.errors import InputError
 

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.instances.model import Instance
-from bnp.pricing.tables import Tables, groups, is_private
+from bnp.pricing.fleet import groups
+from bnp.pricing.tables import Tables, is_private
 from bnp.runtime.compiled import Ints, inlined
 
 _LEAST_TO_BOARD_UNNAMED = 3

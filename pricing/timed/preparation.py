@@ -12,7 +12,8 @@ from bnp.instances.fields import LARGEST
 from bnp.instances.model import Instance
 from bnp.instances.parts import Request, Station
 from bnp.instances.scaling.precision import resolves_charges
-from bnp.pricing.tables import ENDLESS, NOWHERE, groups
+from bnp.pricing.fleet import groups
+from bnp.pricing.tables import ENDLESS, NOWHERE
 from bnp.pricing.timed.data import (
     BREAK_AHEAD,
     BREAK_BEHIND,

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from bnp.pricing.tables import ENDLESS, groups
+from bnp.pricing.fleet import groups
+from bnp.pricing.tables import ENDLESS
 from bnp.pricing.timed import cost_function, enumeration, labeling
 from bnp.pricing.timed.completion import CompletionBounds, Completions, no_completions
 from bnp.pricing.timed.data import TimedData, counts_for_mission, driving, energy, travel

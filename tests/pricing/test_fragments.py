@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import bnp
 from bnp import pricing, testing
 from bnp.pricing.routes.schedule import scratch, summarise
-from bnp.pricing.tables import tabulate
+from bnp.pricing.tabulation import tabulate
 
 
 def long_fragment(rng, count):

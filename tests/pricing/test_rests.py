@@ -11,8 +11,9 @@ import pytest
 
 import bnp
 from bnp import Break, Node, Station, Taper
+from bnp.pricing.fleet import shuttles
 from bnp.pricing.routes.evaluation import route_cost, schedule, trace
-from bnp.pricing.tables import shuttles, tabulate
+from bnp.pricing.tabulation import tabulate
 from bnp.testing import route_lp
 
 ROUTE, DAY = range(6), 190.0

@@ -24,7 +24,8 @@ from bnp.heuristics.moves.state import (
 )
 from bnp.instances.record import Record
 from bnp.master.recombination import best_partition
-from bnp.pricing.tables import all_penalties, groups, leaders
+from bnp.pricing.fleet import groups
+from bnp.pricing.tables import all_penalties, leaders
 from bnp.runtime.budget import Budget
 
 _HOT, _HOT_FOR_LONG, _COLD = 0.3, 0.4, 0.02  # In typical drives.

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.instances.model import Instance
+from bnp.pricing.fleet import groups, place_key, shuttles
 from bnp.pricing.tables import (
     ENDLESS,
     NOWHERE,
@@ -12,16 +13,13 @@ from bnp.pricing.tables import (
     Tables,
     VehicleData,
     driving,
-    groups,
     leaders,
     legs,
-    place_key,
     pull_in,
     pull_ins,
-    shuttles,
-    tabulate,
     travel,
 )
+from bnp.pricing.tabulation import tabulate
 from bnp.pricing.windows import tighten
 from bnp.runtime.compiled import Floats, Ints, inlined
 

@@ -43,9 +43,13 @@ class Record(Bounds):
         verdict = check(self.instance, routes)
         if not verdict.feasible:
             raise AssertionError(f"the solver built a plan that is wrong: {verdict.violations[0]}")
-        if verdict.objective < self.objective and self._admits(routes):
+        self._keep(routes, verdict.objective, method)
+
+    def _keep(self, routes: Sequence[Route], objective: float, method: str) -> None:
+        """Of a plan that has passed the check for this instance."""
+        if objective < self.objective and self._admits(routes):
             self.routes = tuple(sorted(routes, key=lambda route: route.vehicle))
-            self._improve(verdict.objective, method)
+            self._improve(objective, method)
 
     def _admits(self, routes: Sequence[Route]) -> bool:
         return not restriction_faults(self.instance, self.restrictions, routes)
@@ -69,3 +73,21 @@ class Record(Bounds):
     def prove(self, scaled_bound: float, method: str) -> None:
         self.restrictions.raise_error()
         super().prove(scaled_bound, method)
+
+
+class Subrecord(Record):
+    """The record of a variant of a problem, whose plans are also offered to that of the `whole`."""
+
+    def __init__(self, instance: Instance, whole: Record) -> None:
+        super().__init__(instance)
+        self.whole, self.statistics = whole, whole.statistics
+
+    def _keep(self, routes: Sequence[Route], objective: float, method: str) -> None:
+        if self.instance is self.whole.instance:
+            self.whole._keep(routes, objective, method)
+        else:
+            self.whole.offer(routes, method)
+        super()._keep(routes, objective, method)
+
+    def _credit(self, role: str, method: str) -> None:
+        """The statistics are the whole's, so only the whole names who found what."""

@@ -1,15 +1,15 @@
 """The methods that model each visit to a station by a copy of it: the compact ones and mobility."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from pyscipopt import Model
 
 from bnp.heuristics.lns.search import Lns
 from bnp.instances.checker.verdict import check
 from bnp.instances.model import Instance
-from bnp.instances.record import Record
-from bnp.instances.solution import Route, Settings
+from bnp.instances.record import Record, Subrecord
+from bnp.instances.solution import Settings
 from bnp.master.compact import solve as compact
 from bnp.master.mobility.layout import Layout
 from bnp.master.mobility.model import MobilityModel
@@ -35,21 +35,13 @@ def with_copies(instance: Instance, wanted: int | None) -> Instance:
     return instance.replace(station_visits=wanted)
 
 
-class _Restricted(Record):
+class _Restricted(Subrecord):
     """The record of a narrower problem. Its plans count for the whole, and its bounds do not."""
 
     def __init__(self, instance: Instance, whole: Record) -> None:
-        super().__init__(instance)
-        self.whole, self.statistics = whole, whole.statistics
+        super().__init__(instance, whole)
         if whole.routes and check(instance, whole.routes):
             self.offer(whole.routes, "start")
-
-    def offer(self, routes: Sequence[Route], method: str) -> None:
-        super().offer(routes, method)
-        self.whole.offer(routes, method)
-
-    def _credit(self, role: str, method: str) -> None:
-        """The statistics are the whole's, so only the whole names who found what."""
 
 
 def on_copies(

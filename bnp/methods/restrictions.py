@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import attrs
 
 from bnp.instances.extensions import Binding, LegReader
-from bnp.instances.record import Record
+from bnp.instances.record import Record, Subrecord
 from bnp.instances.solution import Route
 from bnp.master.run import Run
 from bnp.runtime.budget import Budget
@@ -16,23 +16,19 @@ from bnp.runtime.errors import InputWarning
 _PATIENCE = 300_000_000  # Work. A better plan may yet keep what the best so far breaks.
 
 
-class _Relaxed(Record):
+class _Relaxed(Subrecord):
     """Of the problem without restrictions. The whole gets its bounds, and plans that keep them."""
 
     def __init__(self, whole: Record, budget: Budget) -> None:
-        super().__init__(whole.instance)
-        self.whole, self.budget, self.statistics = whole, budget, whole.statistics
+        super().__init__(whole.instance, whole)
+        self.budget = budget
         self.routes, self.objective, self.bound = whole.routes, whole.objective, whole.bound
         self._broken_since = math.inf
 
     def _admits(self, routes: Sequence[Route]) -> bool:
         return True
 
-    def _credit(self, role: str, method: str) -> None:
-        """The statistics are the whole's, so only the whole names who found what."""
-
     def offer(self, routes: Sequence[Route], method: str) -> None:
-        self.whole.offer(routes, method)
         super().offer(routes, method)
         self.watch()
 

@@ -22,7 +22,7 @@ from bnp.methods.extensions import require_honoured
 from bnp.methods.options import BOUND_METHODS, METHODS, require_support
 from bnp.runtime.budget import GIGABYTE, Budget, Stopped
 from bnp.runtime.cluster import Cluster, connected
-from bnp.runtime.errors import InputError
+from bnp.runtime.errors import InputError, result_on_error
 from bnp.runtime.progress import Progress
 from bnp.runtime.threads import threads_of, usable_cores
 
@@ -131,17 +131,14 @@ def _run(job: Job, cluster: Cluster | None) -> Result:
 
     stopped = None
     with supervised(record, budget, job.on_progress, should_stop, checkpoint) as history:
-        try:
-            if job.start is not None:
-                record.offer(scaled.scaled(routes_of(job.start)), "start")
-            outcome.before_search(scaled, record, budget)
-            with threads_of(budget):
-                run_restricted((SOLVERS if job.solving else BOUNDS)[settings.method], run)
-        except Stopped as stop:
-            stopped = stop
-        except Exception as error:
-            with contextlib.suppress(Exception):  # Nothing may take the place of the first error.
-                vars(error).setdefault("result", result(Stopped("error"), history))
-            raise
+        with result_on_error(lambda: result(Stopped("error"), history)):
+            try:
+                if job.start is not None:
+                    record.offer(scaled.scaled(routes_of(job.start)), "start")
+                outcome.before_search(scaled, record, budget)
+                with threads_of(budget):
+                    run_restricted((SOLVERS if job.solving else BOUNDS)[settings.method], run)
+            except Stopped as stop:
+                stopped = stop
         findings = outcome.explanation(scaled, record, budget, job.explain)
     return outcome.explained(result(stopped, history), findings)

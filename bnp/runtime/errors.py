@@ -1,6 +1,8 @@
-"""What is raised about input that the user can correct."""
+"""What is raised about input that the user can correct, and what a user's own errors carry."""
 
+import contextlib
 import warnings
+from collections.abc import Callable, Iterator
 
 
 class InputError(ValueError):
@@ -20,3 +22,14 @@ class InputWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=3)
+
+
+@contextlib.contextmanager
+def result_on_error(so_far: Callable[[], object]) -> Iterator[None]:
+    """An exception leaves as itself, with the result so far as its `result`."""
+    try:
+        yield
+    except Exception as error:
+        with contextlib.suppress(Exception):  # Nothing may take the place of the first error.
+            vars(error).setdefault("result", so_far())
+        raise

@@ -1,11 +1,11 @@
 """`solve`, for a problem that is given as rows and a pricing function."""
 
-import contextlib
 import math
 from collections.abc import Callable, Iterable, Sequence
 from numbers import Integral
 from statistics import median
 
+import attrs
 import numpy as np
 
 from bnp.master.core.search import search_tree
@@ -14,8 +14,9 @@ from bnp.master.generic.model import Column, Decisions, Price, Result, Row, Sepa
 from bnp.master.generic.pool import UNSTATED_LIMIT, NamedPool
 from bnp.master.generic.problem import Functions, Incumbent, NamedProblem
 from bnp.master.generic.rules import ArcBranching, RyanFoster
+from bnp.runtime.bounds import COUNTERS
 from bnp.runtime.budget import Budget, Stopped
-from bnp.runtime.errors import InputError
+from bnp.runtime.errors import InputError, result_on_error
 from bnp.runtime.events import Observer
 from bnp.runtime.limits import require_amount
 from bnp.runtime.progress import Progress, Statistics
@@ -69,30 +70,57 @@ def _relax(problem: NamedProblem, root: Subproblem) -> None:
     record.prove(root.bound, "root")
 
 
-def _result(
-    pool: NamedPool,
-    record: Incumbent,
-    budget: Budget,
-    stopped: Stopped | None,
-    history: Sequence[Progress],
-) -> Result:
-    objective = record.objective if record.objective < math.inf else None
-    bound = record.bound if math.isfinite(record.bound) else None
-    stopped = None if record.proven else stopped
-    return Result(
-        status=record.status,
-        objective=objective,
-        lower_bound=objective if record.proven else bound,
-        solution=tuple((pool.given[column], times) for column, times in record.solution.items()),
-        root=record.root,
-        statistics=Statistics(
-            seconds=budget.elapsed,
-            stopped_by=stopped.reason if stopped else None,
-            **record.statistics,
-        ),
-        history=tuple(history),
-        message=stopped.message if stopped else "pricing never gave a column" * (not pool.given),
-    )
+class _Attempt:
+    """A search at one scale of the costs. It goes on from the one `before`, if there was any."""
+
+    def __init__(self, pool: NamedPool, budget: Budget, gap: float, before: Result | None) -> None:
+        self.pool, self.budget, self.before = pool, budget, before
+        self.record, self.history = Incumbent(pool, gap, False), list[Progress]()
+
+    def begin(self, whole_costs: bool) -> Incumbent:
+        """Its record, once the scale is known."""
+        record = self.record = Incumbent(self.pool, self.record.gap, whole_costs)
+        record.phase = "root"
+        if before := self.before:
+            record.statistics |= {name: getattr(before.statistics, name) for name in COUNTERS}
+            solution = {self.pool.column(column): times for column, times in before.solution}
+            record.keep(solution, before.statistics.plan_by or "start")
+        return record
+
+    def require_bounded(self, root: Subproblem) -> None:
+        record = self.record
+        taken = sum(times for _, times in record.root.solution) if record.root else 0
+        crowded = root.ray is not None and root.ray[-1] < -1e-9
+        if self.pool.max_columns is None and (
+            crowded or max(taken, sum(record.solution.values())) > UNSTATED_LIMIT - 1
+        ):
+            raise InputError(
+                "the LP takes a million columns: either it is unbounded, or it needs `max_columns`"
+            )
+
+    def result(self, stopped: Stopped | None) -> Result:
+        pool, record = self.pool, self.record
+        objective = record.objective if record.objective < math.inf else None
+        bound = record.bound if math.isfinite(record.bound) else None
+        stopped = None if record.proven else stopped
+        # The bounds of an earlier attempt hold only within its wide tolerance.
+        earlier = self.before.history[:-1] if self.before else ()
+        return Result(
+            status=record.status,
+            objective=objective,
+            lower_bound=objective if record.proven else bound,
+            solution=tuple((pool.given[c], times) for c, times in record.solution.items()),
+            root=record.root,
+            statistics=Statistics(
+                seconds=self.budget.elapsed,
+                stopped_by=stopped.reason if stopped else None,
+                **record.statistics,
+            ),
+            history=(*(attrs.evolve(p, lower_bound=None) for p in earlier), *self.history),
+            message=stopped.message
+            if stopped
+            else "pricing never gave a column" * (not pool.given),
+        )
 
 
 def solve(
@@ -135,56 +163,32 @@ def solve(
             raise InputError(f"{name} must be a function, not {function!r}")
     if not isinstance(observer, Observer | None):
         raise InputError(f"observer must be an Observer, not {observer!r}")
-    rows = list(rows)
-    pool = NamedPool(rows, max_columns)
-    functions = Functions(price, heuristic, separate, _rules(branching))
-    for rule in functions.rules:
-        rule._prepare(pool)
-    pool.checks += [_require_whole_cost] * whole_costs
+    rows, functions = list(rows), Functions(price, heuristic, separate, _rules(branching))
     budget = Budget(math.inf if time_limit is None else time_limit)
-    record, history = Incumbent(pool, gap, False), list[Progress]()
-    stopped = Stopped("branching", "an LP solution is fractional, and no rule can branch on it")
-    try:
-        root = _root(pool, price, list(columns), whole_costs)
-        record = Incumbent(pool, gap, whole_costs and integer)  # With the scale now known.
-        problem = NamedProblem(pool, record, budget, [observer] if observer else [], functions)
-        record.phase = "root"
-        with supervised(record, budget, on_progress, should_stop) as history:
-            try:
-                (search_tree if integer else _relax)(problem, root)
-            except Stopped as stop:
-                stopped = stop
-    except Exception as error:
-        with contextlib.suppress(Exception):  # Nothing may take the place of the first error.
-            vars(error).setdefault(
-                "result", _result(pool, record, budget, Stopped("error"), history)
-            )
-        raise
-    taken = sum(times for _, times in record.root.solution) if record.root else 0
-    crowded = root.ray is not None and root.ray[-1] < -1e-9
-    if max_columns is None and (
-        crowded or max(taken, sum(record.solution.values())) > UNSTATED_LIMIT - 1
-    ):
-        raise InputError(
-            "the LP takes a million columns: either it is unbounded, or it needs `max_columns`"
-        )
-    result = _result(pool, record, budget, stopped, history)
-    chosen = [column for column, _ in result.solution]
-    if whole_costs or _scale(chosen) <= _MISJUDGED * pool.scale:
-        return result
-    # The first columns were far dearer than those that count, so the tolerance was too wide.
-    return solve(
-        rows,
-        price,
-        branching=functions.rules,
-        max_columns=max_columns,
-        columns=chosen,
-        heuristic=heuristic,
-        separate=separate,
-        integer=integer,
-        time_limit=budget.remaining,
-        gap=gap,
-        observer=observer,
-        on_progress=on_progress,
-        should_stop=should_stop,
-    )
+
+    def search(pool: NamedPool, given: Sequence[Column], before: Result | None) -> Result:
+        attempt = _Attempt(pool, budget, gap, before)
+        stopped = Stopped("branching", "an LP solution is fractional, and no rule can branch on it")
+        with result_on_error(lambda: attempt.result(Stopped("error"))):
+            root = _root(pool, price, given, whole_costs)
+            record = attempt.begin(whole_costs and integer)
+            problem = NamedProblem(pool, record, budget, [observer] if observer else [], functions)
+            with supervised(record, budget, on_progress, should_stop) as attempt.history:
+                try:
+                    (search_tree if integer else _relax)(problem, root)
+                except Stopped as stop:
+                    stopped = stop
+        attempt.require_bounded(root)
+        return attempt.result(stopped)
+
+    result, chosen = None, list(columns)
+    while True:
+        pool = NamedPool(rows, max_columns)
+        for rule in functions.rules:
+            rule._prepare(pool)
+        pool.checks += [_require_whole_cost] * whole_costs
+        result = search(pool, chosen, result)
+        chosen = [column for column, _ in result.solution]
+        # If the first columns were far dearer than those that count, the tolerance was too wide.
+        if whole_costs or _scale(chosen) <= _MISJUDGED * pool.scale:
+            return result

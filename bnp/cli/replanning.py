@@ -21,7 +21,7 @@ from bnp.cli.options import (
     TimeLimit,
     require_output,
 )
-from bnp.cli.solving import _EXITS, _run
+from bnp.cli.running import exit_code, run_and_print
 from bnp.instances.solution import Result
 
 
@@ -62,5 +62,7 @@ def replan(
         iterations=iterations,
         explain=explain,
     )
-    result = _run(run, out, quiet, Result.summary if quiet else partial(plan_text, instance))
-    return _EXITS.get(result.status, Exit.DONE)
+    result = run_and_print(
+        run, out, quiet, Result.summary if quiet else partial(plan_text, instance)
+    )
+    return exit_code(result)

@@ -1,6 +1,5 @@
 """The commands that solve or bound one instance."""
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -10,7 +9,7 @@ from typer import Option
 import bnp.api.solving
 from bnp.api import fixed_route
 from bnp.api.storage import read_frvcp, read_solution
-from bnp.cli.display import bound_text, live_line, plan_text
+from bnp.cli.display import bound_text, plan_text
 from bnp.cli.options import (
     BatteryStep,
     Cuts,
@@ -28,8 +27,7 @@ from bnp.cli.options import (
     TimeStep,
     require_output,
 )
-from bnp.cli.result_file import ResultFile
-from bnp.cli.stopping import stop_requests
+from bnp.cli.running import exit_code, run_and_print
 from bnp.instances.files.disk import read_text, write_text
 from bnp.instances.formats.frvcp import is_frvcp
 from bnp.instances.formats.solution_json import format_result
@@ -38,26 +36,6 @@ from bnp.instances.solution import Result
 from bnp.methods.options import BOUND_METHODS, METHODS
 from bnp.runtime.errors import InputError
 from bnp.runtime.progress import Status
-
-_EXITS = {Status.INFEASIBLE: Exit.INFEASIBLE, Status.UNKNOWN: Exit.NO_SOLUTION}
-
-
-def _run(
-    method: Callable[..., Result], out: Path | None, quiet: bool, text: Callable[[Result], str]
-) -> Result:
-    """However the run is stopped, its result is saved and printed."""
-    file = None if out is None else ResultFile(out)
-    with stop_requests() as should_stop:
-        with live_line(quiet) as show:
-            result = method(
-                on_progress=show, should_stop=should_stop, on_checkpoint=file and file.checkpoint
-            )
-        try:  # A full disk must not cost the printed plan.
-            if file is not None:
-                file.finish(result)
-        finally:
-            print(text(result))
-    return result
 
 
 def solve(
@@ -110,8 +88,10 @@ def solve(
         explain=explain,
         scheduler=scheduler,
     )
-    result = _run(run, out, quiet, Result.summary if quiet else partial(plan_text, instance))
-    return _EXITS.get(result.status, Exit.DONE)
+    result = run_and_print(
+        run, out, quiet, Result.summary if quiet else partial(plan_text, instance)
+    )
+    return exit_code(result)
 
 
 def bound(
@@ -143,7 +123,7 @@ def bound(
         memory_limit=memory_limit,
         threads=threads,
     )
-    result = _run(run, out, quiet, bound_text)
+    result = run_and_print(run, out, quiet, bound_text)
     return Exit.INFEASIBLE if result.status == Status.INFEASIBLE else Exit.DONE
 
 

@@ -8,6 +8,7 @@ from numbers import Integral, Real
 
 import attrs
 
+from bnp.api.running import checked_threads
 from bnp.api.solving import solve
 from bnp.instances.checker.verdict import check, routes_of
 from bnp.instances.clock import parse_clock
@@ -154,6 +155,7 @@ def replan(
     seed: int = 0,
     iterations: int | None = None,
     explain: bool = True,
+    threads: int | None = None,
     memory_limit: float = 4.0,
     on_progress: Callable[[Progress], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
@@ -186,6 +188,7 @@ def replan(
     terms = Terms(promised=_promised(tours, promise), withdrawn=_withdrawn(instance, withdraw))
     settings = attrs.evolve(
         settings,
+        threads=checked_threads(threads),
         station_visits=instance.station_visits,
         swap_time=instance.swap_time,
         instance=instance.fingerprint,
@@ -195,6 +198,7 @@ def replan(
     from bnp.runtime.supervision import supervised
 
     budget = Budget(math.inf if time_limit is None else time_limit, memory_limit * GIGABYTE)
+    budget.threads = settings.threads
     over = sum(
         step.old.start < minutes
         for tour in tours
@@ -229,6 +233,7 @@ def replan(
         return finished(Result(status=Status.INFEASIBLE, message="\n".join(lines), reasons=reasons))
     with supervised(record, budget, on_progress, should_stop, checkpoint) as history:
         options = {"method": method, "seed": seed, "iterations": iterations, "explain": False}
+        options["threads"] = settings.threads
         run = partial(solve, memory_limit=memory_limit, should_stop=budget.poll, **options)  # type: ignore[arg-type]
         if not search.first.complete:
             record.prove(record.scale * quick_bound(instance, Budget()), "quick")

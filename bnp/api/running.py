@@ -47,15 +47,19 @@ class Job:
     on_checkpoint: Callable[[Result], None] | None = None
 
 
-def _threads(job: Job) -> int:
-    """A user's own code need not be safe on several threads, nor travel to other machines."""
-    threads, settings = job.threads, job.settings
+def checked_threads(threads: int | None) -> int:
     if threads is not None and not (
         isinstance(threads, Integral) and 1 <= int(threads) <= _MOST_THREADS
     ):
         raise InputError(
             f"threads must be a whole number from 1 to {_MOST_THREADS}, not {threads!r}"
         )
+    return int(threads or usable_cores())
+
+
+def _threads(job: Job) -> int:
+    """A user's own code need not be safe on several threads, nor travel to other machines."""
+    threads, settings = checked_threads(job.threads), job.settings
     if job.scheduler is not None:
         if settings.method not in ("auto", "branch-and-price"):
             raise InputError(
@@ -63,7 +67,7 @@ def _threads(job: Job) -> int:
             )
         if job.extensions or settings.btsff_relaxator:
             raise InputError("extensions and the BTSFF relaxator cannot run on a scheduler")
-    return 1 if job.extensions else int(threads or usable_cores())
+    return 1 if job.extensions else threads
 
 
 def _checked(job: Job) -> Job:

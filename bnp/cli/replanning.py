@@ -18,6 +18,7 @@ from bnp.cli.options import (
     Quiet,
     Rules,
     Seed,
+    Threads,
     TimeLimit,
     require_output,
 )
@@ -39,6 +40,7 @@ def replan(
     method: Annotated[str, Option(metavar="NAME", help="auto, branch-and-price, lns")] = "auto",
     time_limit: TimeLimit = None,
     memory_limit: MemoryLimit = 4.0,
+    threads: Threads = None,
     seed: Seed = 0,
     iterations: Iterations = None,
     explain: Annotated[bool, Option(help="Look for the reason if a request is not taken.")] = True,
@@ -58,6 +60,7 @@ def replan(
         method=method,
         time_limit=time_limit,
         memory_limit=memory_limit,
+        threads=threads,
         seed=seed,
         iterations=iterations,
         explain=explain,

@@ -114,6 +114,25 @@ def test_without_a_rule_the_bound_stays_that_of_the_root():
     assert [value for _, value in result.root.solution] == pytest.approx([0.5] * 3)
 
 
+def test_a_search_at_a_finer_scale_keeps_what_the_first_one_found():
+    dear, seen = [Column(1e10, [*"abc"])], []
+    options = {"branching": RyanFoster(), "columns": dear, "on_progress": seen.append}
+    result = master.solve(TRIANGLE, listing(PAIRS + dear), **options)
+    assert (result.status, result.objective) == ("optimal", 5)
+    assert [progress.phase for progress in seen].count("done") == 2
+    seconds = [progress.seconds for progress in (*seen, result.statistics)]
+    assert seconds == sorted(seconds)
+    assert result.history[0].seconds == seen[0].seconds
+
+    def first_is_done():
+        return any(progress.phase == "done" for progress in seen)
+
+    seen.clear()
+    stopped = master.solve(TRIANGLE, listing(PAIRS + dear), should_stop=first_is_done, **options)
+    assert stopped.statistics.stopped_by == "interrupt"
+    assert stopped.objective == next(p.objective for p in seen if p.phase == "done")
+
+
 def test_a_cut_closes_the_gap():
     result = master.solve(
         TRIANGLE, listing(PAIRS), separate=lambda _: [Cut(["ab", "bc", "ac"], at_most=1)]

@@ -142,6 +142,7 @@ def test_a_charge_that_has_begun_keeps_its_plug_and_its_visit():
         (BOOKINGS, {"now": "noon"}, "a time such as 12:30"),
         (BOOKINGS, {"now": "12"}, "a time such as 12:30"),
         (BOOKINGS, {"promise": -1}, "0 minutes or more"),
+        (BOOKINGS, {"threads": 0}, "threads must be"),
         (BOOKINGS, {"withdraw": "Green"}, "cannot withdraw"),
     ],
 )
@@ -169,10 +170,12 @@ def test_plans_of_the_released_version_are_replanned(cli, root, day, stored):
     old = bnp.read_solution(f"old/{stored}")
     starts = sorted(stop.start for route in old.routes for stop in route.stops)
     now = starts[len(starts) // 2] + 0.5
-    run = cli("replan", f"old/{day}", f"old/{stored}", "--now", now, "--out", "new.json")
+    options = "--now", now, "--threads", 1, "--out", "new.json"
+    run = cli("replan", f"old/{day}", f"old/{stored}", *options)
     assert (run.exit_code, cli("check", f"old/{day}", "new.json").exit_code) == (0, 0), run.output
     new = bnp.read_solution("new.json")
     assert (new.status, new.objective) == ("optimal", pytest.approx(old.objective))
+    assert new.settings.threads == 1
     assert stops(new, now) == stops(old, now)
 
 

@@ -8,7 +8,10 @@ from hypothesis import given, settings
 
 import bnp
 from bnp.instances.features import OF_FLEETS, OF_MOBILITY, OF_ROUTES, OF_SHIFTS
+from bnp.methods.diagnosis.infeasible import lacking
 from bnp.methods.diagnosis.plain import plain_findings
+from bnp.methods.diagnosis.probes import Probes
+from bnp.runtime.budget import Budget
 from bnp.testing import brute_force, hub_instances, instances, richer_instances
 
 EVERYTHING = (*OF_ROUTES, *OF_FLEETS, *OF_SHIFTS, *OF_MOBILITY)
@@ -116,6 +119,13 @@ def test_the_requests_that_are_named_have_no_plan(instance):
         named = [instance.requests[reason.request] for reason in result.reasons]
         assert result.message
         assert brute_force(instance.replace(requests=named), max_stations=2) == math.inf
+
+
+def test_a_probe_that_runs_out_of_time_blames_neither_time_nor_energy():
+    day = street(van={"battery": 7.9})
+    book(day, "Bo", 20, 40, "10:00")
+    assert "has the energy" in lacking(day.build(), Probes(Budget(), 60, 60))
+    assert "no vehicle can take it" in lacking(day.build(), Probes(Budget(), -1, 60))
 
 
 def day_with_optional_requests():

@@ -30,8 +30,12 @@ def lacking(day: Instance, probes: Probes) -> str:
         equipment_discharge=0.0,
         energy_use=None,
     )
-    if any(v.battery is not None for v in day.vehicles) and probes.status(tireless) == "feasible":
+    electric = any(v.battery is not None for v in day.vehicles)
+    status = probes.status(tireless) if electric else Status.INFEASIBLE
+    if status == Status.FEASIBLE:
         return "no vehicle has the energy for it or the time to charge, even with no other request"
+    if status == Status.UNKNOWN:
+        return "no vehicle can take it, even with no other request"
     return "no vehicle has the time for it, even with no other request"
 
 

@@ -225,3 +225,26 @@ def test_a_van_whose_last_booking_is_cancelled_on_the_way_can_take_another():
     plan = bnp.solve(street(first | {"Bo": (20, 0, "11:00", "11:00")}, vans=["Red"]))
     day = street(first | {"Di": (20, 10, "13:00", "13:00")}, vans=["Red"])
     assert boarding(bnp.replan(day, plan, now="10:50"), "Di") == ("Red", "13:00:00")
+
+
+def test_a_van_may_pass_a_station_whose_only_plug_is_taken():
+    times = [[30.0 * (a != b) for b in range(7)] for a in range(7)]
+    times[0][4] = times[4][5] = times[1][4] = times[4][2] = times[2][3] = times[3][6] = 1.0
+    empty = {"battery": 100, "initial_charge": 1, "final_ratio": 0.5}
+    day = bnp.Instance(
+        nodes=[bnp.Node(id=id, latest=10 if id == 2 else 200) for id in range(7)],
+        requests=[bnp.Request(pickup=2, dropoff=3)],
+        vehicles=[
+            bnp.Vehicle(origin=0, end=5, seats=0, **empty),
+            bnp.Vehicle(origin=1, end=6, seats=1, battery=100, initial_charge=100, earliest=5),
+        ],
+        depots=[],
+        stations=[bnp.Station(node=4, rate=1, plugs=1)],
+        station_visits=None,
+        discharge=0.1,
+        travel_times=times,
+    )
+    plan = bnp.solve(day, time_limit=5)
+    assert [stop.node for stop in plan.routes[1].stops] == [1, 4, 2, 3, 6]
+    result = bnp.replan(day, plan, now=3, time_limit=5)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(plan.objective))

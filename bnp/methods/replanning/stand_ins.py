@@ -30,7 +30,7 @@ class StandIns:
             repeated[node] = len(frees) if plugs and plugs < len(instance.vehicles) else 0
             roads.keep(node)
             hours = instance.node(node)
-            simple = not matrix or (plugs == 1 and self.visits is None)
+            simple = not matrix or (plugs == 1 and self.visits is None and self._needs_plug(node))
             if simple and repeated[node] and frees[-1] <= hours.latest:
                 roads.keep(node, earliest=max(hours.earliest, frees[-1]))
                 repeated[node] = 0
@@ -44,6 +44,18 @@ class StandIns:
         for node, count in repeated.items():
             for visit, car in stays[node][len(stays[node]) - count :]:
                 self._repeat(visit, car)
+
+    def _needs_plug(self, node: int) -> bool:
+        """Whether each visit that a plan may need takes a plug, so that opening late costs none."""
+        instance = self.instance
+        if instance.swap_time or instance.node(node).service:
+            return True
+        passing = instance.travel_times is not None or instance.energy_use is not None
+        passing |= bool(instance.stop_times) or instance.ends != "depot"
+        return all(
+            v.station_service or not (passing or v.breaks or v.origin is None)
+            for v in instance.vehicles
+        )
 
     def _lower_limit(self, used: dict[int, int], limit: int) -> None:
         """No stand-in keeps to its station without closed roads, so the fewest visits hold."""

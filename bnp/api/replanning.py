@@ -11,7 +11,7 @@ import attrs
 from bnp.api.running import checked_threads
 from bnp.api.solving import solve
 from bnp.instances.checker.verdict import check, routes_of
-from bnp.instances.clock import parse_clock
+from bnp.instances.clock import format_clock, parse_clock
 from bnp.instances.fields import LARGEST
 from bnp.instances.model import Instance
 from bnp.instances.named.values import fold, suggestion
@@ -20,17 +20,18 @@ from bnp.instances.record import Record
 from bnp.instances.solution import Result, Route, Settings
 from bnp.methods.diagnosis.plain import Findings
 from bnp.methods.options import METHODS, checked_settings
+from bnp.methods.replanning.cases import Cases
 from bnp.methods.replanning.changes import changes
 from bnp.methods.replanning.matching import Tour, match
-from bnp.methods.replanning.past import past_of
-from bnp.methods.replanning.reasons import impossible, reasons_of
-from bnp.methods.replanning.search import Search
-from bnp.methods.replanning.terms import Impossible, Terms
+from bnp.methods.replanning.positions import positions_of
+from bnp.methods.replanning.reasons import reasons_of
+from bnp.methods.replanning.terms import Terms
 from bnp.runtime.budget import GIGABYTE, Budget, Stopped
 from bnp.runtime.errors import InputError
 from bnp.runtime.progress import Progress, Statistics, Status
 
 _MOST_STOPS_FOR_A_MATRIX = 2000
+_DAY = 1440
 
 
 def _minutes(instance: Instance, now: float | str | datetime.time) -> float:
@@ -47,6 +48,23 @@ def _minutes(instance: Instance, now: float | str | datetime.time) -> float:
     if early or not abs(minutes) <= LARGEST:
         raise InputError(f"now must be a time such as 12:30, or minutes such as 750, not {now!r}")
     return minutes
+
+
+def _require_one_meaning(
+    instance: Instance, tours: Sequence[Tour], now: object, minutes: float
+) -> None:
+    """On a day that runs past midnight, 01:00 taken at its word would rewrite the evening."""
+    by_clock = isinstance(now, datetime.time) or (isinstance(now, str) and ":" in now)
+    served = [s.old.start for tour in tours for s in tour.steps if s.role == "pickup"]
+    ends = [step.old.start for tour in tours for step in tour.steps]
+    ends += [node.latest for node in instance.nodes if node.latest < 2 * _DAY]
+    if by_clock and served and minutes < min(served) and minutes + _DAY < max(ends):
+        later, given = format_clock(minutes + _DAY), format_clock(minutes)
+        before = minutes if minutes > 24 else 0  # See `_minutes`.
+        raise InputError(
+            f"this day runs past midnight, so {given} could be before it or within it: write "
+            f"{later} for the night, or {before:g} in minutes for the morning before"
+        )
 
 
 def _withdrawn(instance: Instance, given: str | int | Iterable[str | int]) -> frozenset[int]:
@@ -97,20 +115,19 @@ def _other_rules(instance: Instance, plan: Result | Iterable[Route]) -> str:
 
 
 def _result(
-    search: Search, tours: Sequence[Tour], stopped_by: str | None, findings: Findings
+    cases: Cases, tours: Sequence[Tour], stop: tuple[str, str] | None, findings: Findings
 ) -> Result:
     """Without its settings and its history."""
-    instance, record, last = search.instance, search.record, search.last
-    verdict, when = check(instance, record.routes), time_text(instance, search.past.now)
-    moves, lines = changes(instance, tours, verdict) if record.routes else ([], [])
-    stopped_by = None if record.proven else stopped_by
+    record, search = cases.record, cases.leader
+    if search is None:
+        message = "\n".join(findings.lines)
+        return Result(status=record.status, message=message, reasons=findings.reasons)
+    instance, last, routes = record.instance, search.last, search.record.routes
+    verdict, when = check(instance, routes), time_text(instance, cases.now)
+    moves, lines = changes(instance, tours, verdict) if routes else ([], [])
+    stopped_by, why = (None, "") if record.proven or stop is None else stop
     notes = [f"replanned from {when}; the status and the bound hold for the rest of the day"]
-    if stopped_by:  # The run on the remainder says why first, in more words than we have.
-        notes.append(
-            Stopped(stopped_by).message
-            if stopped_by == "checkpoint"
-            else last.message.splitlines()[0].partition(";")[0]
-        )
+    notes += [why] * bool(why)
     unserved = verdict.rejected
     if record.status == Status.UNKNOWN:
         unserved = tuple(search.rest.requests[k] for k in last.unserved)
@@ -126,14 +143,14 @@ def _result(
         status=record.status,
         objective=objective,
         lower_bound=objective if record.proven else record.bound,
-        routes=with_names(instance, record.routes),
+        routes=with_names(instance, routes),
         statistics=Statistics(
             nodes=last.statistics.nodes,
             columns=last.statistics.columns,
             pricing_rounds=last.statistics.pricing_rounds,
             iterations=last.statistics.iterations,
             plan_by=record.statistics.get("plan_by"),
-            bound_by=last.statistics.bound_by,
+            bound_by=record.statistics.get("bound_by"),
             stopped_by=stopped_by,
         ),
         message="\n".join(["; ".join(notes), *lines, *findings.lines]),
@@ -180,11 +197,9 @@ def replan(
         raise InputError("expected an Instance; bnp.read(path) gives one")
     if not (routes := routes_of(plan)):
         raise InputError("the earlier result holds no plan; solve the day first")
-    minutes, tours, note = (
-        _minutes(instance, now),
-        match(instance, routes),
-        _other_rules(instance, plan),
-    )
+    minutes, tours = _minutes(instance, now), match(instance, routes)
+    _require_one_meaning(instance, tours, now, minutes)
+    note = _other_rules(instance, plan)
     terms = Terms(promised=_promised(tours, promise), withdrawn=_withdrawn(instance, withdraw))
     settings = attrs.evolve(
         settings,
@@ -194,7 +209,6 @@ def replan(
         instance=instance.fingerprint,
     )
     # Loading numba and SCIP is slow, so only now.
-    from bnp.pricing.quick_bounds import quick_bound
     from bnp.runtime.supervision import supervised
 
     budget = Budget(math.inf if time_limit is None else time_limit, memory_limit * GIGABYTE)
@@ -207,10 +221,6 @@ def replan(
     )
     matrix = len(instance.nodes) - over <= _MOST_STOPS_FOR_A_MATRIX
     matrix |= instance.travel_times is not None
-    try:
-        past = past_of(instance, tours, minutes, terms.withdrawn, fix_arrivals=not matrix)
-    except InputError as error:
-        raise InputError(f"{error}\n{note}".rstrip()) from None
 
     def finished(result: Result, history: Sequence[Progress] = ()) -> Result:
         return attrs.evolve(
@@ -222,22 +232,21 @@ def replan(
         )
 
     def checkpoint(history: Sequence[Progress]) -> None:
-        if on_checkpoint is not None:
-            on_checkpoint(finished(_result(search, tours, "checkpoint", Findings()), history))
+        if on_checkpoint is not None and cases.leader is not None:
+            stop = "checkpoint", Stopped("checkpoint").message
+            on_checkpoint(finished(_result(cases, tours, stop, Findings()), history))
 
     record = Record(instance)
-    try:
-        search = Search(record, past, terms, matrix)
-    except Impossible as error:
-        lines, reasons = impossible(instance, error)
-        return finished(Result(status=Status.INFEASIBLE, message="\n".join(lines), reasons=reasons))
     with supervised(record, budget, on_progress, should_stop, checkpoint) as history:
         options = {"method": method, "seed": seed, "iterations": iterations, "explain": False}
         options["threads"] = settings.threads
         run = partial(solve, memory_limit=memory_limit, should_stop=budget.poll, **options)  # type: ignore[arg-type]
-        if not search.first.complete:
-            record.prove(record.scale * quick_bound(instance, Budget()), "quick")
-        search.run(run, budget)
+        try:
+            positions = positions_of(instance, tours, minutes, terms.withdrawn, not matrix)
+            cases = Cases(record, minutes, positions, terms)
+            cases.run(run, budget, matrix)
+        except InputError as error:
+            raise InputError(f"{error}\n{note}".rstrip()) from None
         record.phase = "explaining"
-        findings = reasons_of(search, tours, budget if explain else None)
-    return finished(_result(search, tours, search.last.statistics.stopped_by, findings), history)
+        findings = reasons_of(cases, tours, budget if explain else None)
+    return finished(_result(cases, tours, cases.stop, findings), history)

@@ -227,6 +227,68 @@ def test_a_van_whose_last_booking_is_cancelled_on_the_way_can_take_another():
     assert boarding(bnp.replan(day, plan, now="10:50"), "Di") == ("Red", "13:00:00")
 
 
+def test_a_van_on_its_way_to_a_stop_that_is_put_off_still_makes_it(monkeypatch, plan):
+    day = street(BOOKINGS | {"Bo": (40, 20, "11:02", "11:04")})
+    result = bnp.replan(day, plan, now="10:58")  # A new drive from No. 30 would end at 11:08.
+    assert (boarding(result, "Bo"), result.objective) == (("Red", "11:02:00"), pytest.approx(80))
+    assert result.status == "optimal"
+    monkeypatch.setattr(bnp.api.replanning, "_MOST_STOPS_FOR_A_MATRIX", 0)
+    assert bnp.replan(day, plan, now="10:58").status != "infeasible"
+
+
+@pytest.mark.parametrize(("closes", "due"), [("11:02", "12:00"), ("11:30", "11:12")])
+def test_a_drive_to_a_cancelled_stop_may_end_with_another_rider_there(plan, closes, due):
+    bookings = {"Ada": BOOKINGS["Ada"], "Di": (40, 30, "11:00", closes, {"dropoff_latest": due})}
+    result = bnp.replan(street(bookings), plan, now="10:58")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(80))
+    assert boarding(result, "Di") == ("Red", "11:00:00")
+
+
+def test_a_van_on_its_way_to_a_cancelled_stop_need_not_make_the_one_after():
+    first = {"Ada": (10, 20, "09:00", "09:00"), "Cy": (60, 50, "11:30", "14:00")}
+    plan = bnp.solve(street(first | {"Bo": (30, 60, "11:00", "11:00")}, vans=["Red"]))
+    day = street(first | {"Di": (20, 10, "11:10", "11:15")}, vans=["Red"])
+    result = bnp.replan(day, plan, now="10:55")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(140))
+    assert boarding(result, "Di") == ("Red", "11:10:00")
+
+
+def test_no_break_is_taken_during_the_drive_to_a_cancelled_stop(plan):
+    bookings = {"Ada": BOOKINGS["Ada"], "Di": (20, 40, "11:00", "12:00")}
+    day = street(bookings)
+    lunch = bnp.Break(earliest=650, latest=665, minutes=30)
+    day = day.replace(vehicles=[attrs.evolve(day.vehicles[0], breaks=[lunch]), day.vehicles[1]])
+    result = bnp.replan(day, plan, now="10:55", withdraw="Blue")  # It is at No. 40 at 11:00.
+    assert result.routes[0].breaks[0].start == pytest.approx(660)
+    assert boarding(result, "Di")[1] >= "11:50:00"  # After the break and 20 minutes of driving.
+
+
+def test_a_van_that_is_added_after_lunch_owes_no_break():
+    plan, day = bnp.solve(street(vans=["Red"])), street()
+    lunch = bnp.Break(earliest=690, latest=750, minutes=30)
+    day = day.replace(vehicles=[day.vehicles[0], attrs.evolve(day.vehicles[1], breaks=[lunch])])
+    result = bnp.replan(day, plan, now="13:00", withdraw="Red")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(80 + 40 + 50))
+    assert bnp.check(day, result)
+
+
+def test_a_van_that_is_added_after_its_hours_is_named():
+    plan, day = bnp.solve(street(vans=["Red"])), street()
+    day = day.replace(vehicles=[day.vehicles[0], attrs.evolve(day.vehicles[1], latest=720)])
+    message = bnp.replan(day, plan, now="13:00").message
+    assert message == 'the hours of "Blue" are over at 12:00; to keep it at home, remove its row'
+
+
+def test_a_time_after_midnight_is_not_taken_for_the_morning_before():
+    trips = {"Ada": (10, 30, "22:00", "22:10"), "Bo": (40, 20, "25:30", "25:40")}
+    day = street(trips, day_start="20:00", day_end="28:00")
+    plan = bnp.solve(day)
+    with pytest.raises(bnp.InputError, match="write 25:00 for the night, or 60 in minutes"):
+        bnp.replan(day, plan, now="01:00")
+    for now in "25:00", "60", "21:00":
+        assert bnp.replan(day, plan, now=now).objective == pytest.approx(80)
+
+
 def test_a_van_may_pass_a_station_whose_only_plug_is_taken():
     times = [[30.0 * (a != b) for b in range(7)] for a in range(7)]
     times[0][4] = times[4][5] = times[1][4] = times[4][2] = times[2][3] = times[3][6] = 1.0
@@ -248,3 +310,11 @@ def test_a_van_may_pass_a_station_whose_only_plug_is_taken():
     assert [stop.node for stop in plan.routes[1].stops] == [1, 4, 2, 3, 6]
     result = bnp.replan(day, plan, now=3, time_limit=5)
     assert (result.status, result.objective) == ("optimal", pytest.approx(plan.objective))
+
+
+def test_two_vans_on_their_way_to_one_place_do_not_both_fetch_its_rider():
+    alone, cheap = {"private": True}, {"fixed_cost": 0}
+    trips = {"Ada": (40, 50, "11:00", "11:00", alone), "Bo": (40, 30, "11:00", "11:00", alone)}
+    plan = bnp.solve(street(trips, van=cheap))
+    result = bnp.replan(street({"Ada": trips["Ada"]}, van=cheap), plan, now="10:55")
+    assert (result.status, result.objective, result.moves) == ("optimal", pytest.approx(100), ())

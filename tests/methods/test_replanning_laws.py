@@ -31,11 +31,11 @@ class Case(NamedTuple):
 
 
 def solved(instance):
-    return bnp.solve(instance, explain=False, time_limit=5)
+    return bnp.solve(instance, explain=False, time_limit=5, threads=1)
 
 
 def edited(instance, rng, unchanged=False):
-    """A plan for some of the requests, and the day with others added and one perhaps cancelled."""
+    """A plan for some of the requests, and the day with others added, cancelled or moved."""
     booked = [r for r in instance.requests if unchanged or rng.random() < 0.75]
     plan = solved(instance.replace(requests=booked))
     if not any(route.stops for route in plan.routes):
@@ -48,7 +48,14 @@ def edited(instance, rng, unchanged=False):
     kept = [r for r in instance.requests if begun & {*r.pickups} or rng.random() < 0.85]
     withdraw = [k for k in range(len(instance.vehicles)) if rng.random() < 0.15]
     promise = rng.choice([None, None, 0, 2, 8])
-    return Case(instance.replace(requests=kept), plan, now, promise, tuple(withdraw))
+    ahead = {n for r in kept for n in (*r.pickups, *r.dropoffs)} - begun
+
+    def moved(node):
+        by = rng.choice([0] * 8 + [-4, 1, 3, 10]) * (node.id in ahead)
+        return attrs.evolve(node, earliest=node.earliest + by, latest=node.latest + by)
+
+    day = instance.replace(requests=kept, nodes=map(moved, instance.nodes))
+    return Case(day, plan, now, promise, tuple(withdraw))
 
 
 @st.composite
@@ -63,7 +70,8 @@ def cases(draw, features, unchanged=False, stations=2):
 
 def replanned(case):
     instance, plan, now, promise, withdraw = case
-    return bnp.replan(instance, plan, now=now, promise=promise, withdraw=withdraw, time_limit=5)
+    terms = {"now": now, "promise": promise, "withdraw": withdraw}
+    return bnp.replan(instance, plan, time_limit=5, threads=1, **terms)
 
 
 def leaves(instance, car, stop):
@@ -71,6 +79,19 @@ def leaves(instance, car, stop):
     for station in (s for s in instance.stations if s.node == stop.node):
         stay = max(stay + car.station_service, station.min_stay)
     return stop.start + stay
+
+
+def fits_window(instance, stop):
+    node = instance.node(stop.node)
+    return node.soft or node.earliest - SLACK <= stop.start <= node.latest + SLACK
+
+
+def at_its_place(instance, target):
+    """The stops with which a drive to an edited stop can end just as well."""
+    ids = [n for r in instance.requests for n in (*r.pickups, *r.dropoffs)]
+    ids += [station.node for station in instance.stations]
+    there = (id for id in ids if instance.place(id) == instance.place(target.node))
+    return [attrs.evolve(target, node=id) for id in there]
 
 
 def beginnings(case, route):
@@ -81,28 +102,28 @@ def beginnings(case, route):
     done = [s for s in route.stops if s.start < case.now]
     staying = {s.node for s in instance.stations} | ends
     aboard = [owners[s.node] for s in done if s.node in owners]
-    later = [
-        s
-        for s in route.stops[len(done) :]
-        if s.node in staying
-        or (s.node in owners and (route.vehicle not in case.withdraw or owners[s.node] in aboard))
-    ]
-    drive = instance.transit(done[-1].node, later[0].node) if done and later else 0
-    heading = (
-        later[0] if 0 < drive < math.inf and later[0].start - drive < case.now - 1e-9 else None
-    )
-    if heading and heading.node in ends:
-        closes = [instance.node(heading.node).latest, car.latest]
-        closes += [car.max_duration and done[0].start + car.max_duration]
-        in_time = all(
-            close is None or max(case.now, leaves(instance, car, done[-1])) + drive <= close
-            for close in closes
-        )
-        diverted = heading != route.stops[len(done)] and in_time and not car.breaks
-        arrives = leaves(instance, car, done[-1]) + drive
-        home = attrs.evolve(heading, start=arrives) if arrives > heading.start + SLACK else heading
-        done, heading = done if diverted else [*done, home], None
-    yield done, heading
+    ahead = route.stops[len(done) :]
+
+    def may_make(stop):
+        taken = route.vehicle not in case.withdraw or owners.get(stop.node) in aboard
+        return stop.node in staying or (stop.node in owners and taken)
+
+    def has_left_for(stop):
+        drive = instance.transit(done[-1].node, stop.node)
+        return 0 < drive < math.inf and stop.start - drive < case.now - 1e-9
+
+    edited = [owners.get(s.node) for s in ahead if not fits_window(instance, s)]
+    later = [s for s in ahead if may_make(s) and owners.get(s.node, "none") not in edited]
+    under_way = done and ahead and has_left_for(ahead[0])
+    targets = later[:1] if under_way else []
+    if under_way and ahead[0] not in targets:
+        targets += at_its_place(instance, ahead[0])
+    if not under_way or ahead[0] not in later:
+        yield done, None
+    for stop in (stop for stop in targets if may_make(stop) and has_left_for(stop)):
+        arrives = leaves(instance, car, done[-1]) + instance.transit(done[-1].node, stop.node)
+        stop = attrs.evolve(stop, start=arrives) if arrives > stop.start + SLACK else stop
+        yield ([*done, stop], None) if stop.node in ends else (done, stop)
     moved = any(instance.travel(a.node, b.node) for a, b in pairwise(done))
     if done and len(done) == len(route.stops) and not (aboard or moved):  # It is on call.
         waiting = [s for s in done if s.node not in ends]
@@ -125,7 +146,9 @@ def continues(case, old, new):
             continue
         if heading:
             early = heading.start - SLACK if not old.breaks else case.now - SLACK
-            return bool(first) and first[0].node == heading.node and first[0].start >= early
+            if first and first[0].node == heading.node and first[0].start >= early:
+                return True
+            continue
         drive = case.instance.transit(done[-1].node, first[0].node) if done and first else 0
         # A break at the next stop shows that the drive was made before it.
         rested = old.breaks and [s.node for s in first] == [

@@ -11,8 +11,10 @@ from bnp.methods.diagnosis.infeasible import culprits
 from bnp.methods.diagnosis.left_out import why_left_out
 from bnp.methods.diagnosis.plain import Findings, hopeless, plain_findings, quoted
 from bnp.methods.diagnosis.probes import Probes
+from bnp.methods.replanning.cases import Cases
 from bnp.methods.replanning.matching import Tour
 from bnp.methods.replanning.past import past_of
+from bnp.methods.replanning.positions import positions_of
 from bnp.methods.replanning.remainder import Remainder, remainder_of
 from bnp.methods.replanning.search import Search
 from bnp.methods.replanning.terms import Impossible
@@ -23,7 +25,7 @@ from bnp.runtime.progress import Status
 _SECONDS_FOR_REMEDIES, _LONGEST_PROBE = 4.0, 2.0
 
 
-def impossible(instance: Instance, error: Impossible) -> Findings:
+def _impossible(instance: Instance, error: Impossible) -> Findings:
     if error.request is None:
         return Findings([str(error)])
     return hopeless(instance, [(error.request, str(error))])
@@ -43,19 +45,22 @@ def _remedies(search: Search, tours: Sequence[Tour], budget: Budget) -> Iterator
         with contextlib.suppress(Impossible, InputError):
             if looser != terms:
                 instance, matrix = search.instance, search.matrix
-                past = past_of(instance, tours, search.past.now, looser.withdrawn, not matrix)
+                ways = positions_of(instance, tours, search.past.now, looser.withdrawn, not matrix)
+                past = past_of(instance, search.past.now, [first for first, *_ in ways])
                 day = remainder_of(instance, past, looser, matrix).day
                 if probes.status(day) == Status.FEASIBLE:
                     yield f"a plan exists {text}"
 
 
-def reasons_of(search: Search, tours: Sequence[Tour], budget: Budget | None) -> Findings:
-    """Without a `budget`, only those that need no search."""
-    instance, record = search.instance, search.record
+def _of_leader(cases: Cases, tours: Sequence[Tour], budget: Budget | None) -> Findings:
+    record, search = cases.record, cases.leader
+    instance = record.instance
+    if search is None:
+        return _impossible(instance, cases.obstacle) if cases.obstacle else Findings()
     rest = search.best_of if record.routes else search.rest if record.proven else search.first
     days = Subdays(rest.day, rest.fixed, instance.closed_roads)
     if record.routes:
-        optimal = record.proven and rest is search.first
+        optimal = record.proven and rest is search.first and len(cases.records) == 1
         return _in_whole_day(rest, why_left_out(days, search.best, budget, optimal))
     findings = plain_findings(rest.day)
     if not record.proven:
@@ -69,3 +74,14 @@ def reasons_of(search: Search, tours: Sequence[Tour], budget: Budget | None) -> 
     return Findings(
         [*lines, *([] if budget is None else _remedies(search, tours, budget))], reasons
     )
+
+
+def reasons_of(cases: Cases, tours: Sequence[Tour], budget: Budget | None) -> Findings:
+    """Without a `budget`, only those that need no search."""
+    lines, reasons = _of_leader(cases, tours, budget)
+    if lines and len(cases.records) > 1:
+        lines = [
+            *lines,
+            "these reasons are for one of the ways to finish a drive to an edited stop",
+        ]
+    return Findings(lines, reasons)

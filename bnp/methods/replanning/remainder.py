@@ -114,6 +114,7 @@ class _Builder:
         car, at = self.instance.vehicles[k], self.past.fleet[k]
         charging = at.heading is None and at.done and at.done[-1].role == "station"
         first = max(at.resting, max(self.past.now, at.done[-1].old.start) if charging else at.free)
+        first = max(first, at.diverted[1]) if at.diverted else first
         breaks: list[tuple[Break, int | None]] = []
         if at.resting > free + self.slack:
             breaks.append((Break(earliest=free, latest=free, minutes=at.resting - free), None))
@@ -170,7 +171,10 @@ class _Builder:
         if car.end is not None:
             roads.keep(car.end)
         if free > closes + self.slack:
-            raise Impossible(f'the hours of "{self.names[k]}" are over at {self.at(closes)}')
+            remedy = "; to keep it at home, remove its row" * (not at.done)
+            raise Impossible(
+                f'the hours of "{self.names[k]}" are over at {self.at(closes)}{remedy}'
+            )
         try:
             car = attrs.evolve(car, name=self.names[k], breaks=[b for b, _ in breaks], **changes)
         except InputError as error:

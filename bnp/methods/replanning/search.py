@@ -11,9 +11,10 @@ from typing import Any
 
 import attrs
 
+from bnp.instances.checker.breaks import Rests
 from bnp.instances.checker.verdict import TOLERANCE, Verdict, check
 from bnp.instances.model import Instance
-from bnp.instances.record import Record
+from bnp.instances.record import Subrecord
 from bnp.instances.scaling.units import units
 from bnp.instances.solution import Result, Route
 from bnp.methods.replanning.past import Past
@@ -32,9 +33,9 @@ _SHARE_FOR_SEEDING = 0.3
 
 
 class Search:
-    """The `record` is that of the whole day."""
+    """The `record` is that of the whole day's plans that go on from this `past`."""
 
-    def __init__(self, record: Record, past: Past, terms: Terms, matrix: bool) -> None:
+    def __init__(self, record: Subrecord, past: Past, terms: Terms, matrix: bool) -> None:
         self.record, self.instance, self.past = record, record.instance, past
         self.terms, self.matrix = terms, matrix
         self.slack = TOLERANCE * units(self.instance).time
@@ -44,14 +45,24 @@ class Search:
         self.best: Sequence[Route] = ()  # The record's plan, as one of `best_of`.
         self.best_of, self.fault = self.rest, ""
 
-    def _tightened(self, verdict: Verdict) -> Terms:
+    @property
+    def settled(self) -> bool:
+        """Whether no plan from this past beats the best one from any."""
+        return self.record.bound * self.record.scale >= self.record.whole.cutoff
+
+    def _tightened(self, routes: Sequence[Route], verdict: Verdict) -> Terms:
         """Terms under which this plan would not break the rules that the remainder leaves out."""
         holds, soft = dict(self.terms.holds), self.terms.soft
         for k, (at, visits) in enumerate(zip(self.past.fleet, verdict.visits, strict=True)):
             onward = visits[len(at.done) :]
             if at.diverted and onward:
                 (node, arrives), first = at.diverted, onward[0]
-                due = arrives + self.instance.transit(node, first.node)
+                before = [
+                    rest for rest in routes[k].breaks if rest.start < first.start - self.slack
+                ]
+                rests = Rests(self.instance, self.instance.vehicles[k], before, self.slack)
+                minutes = self.instance.transit(node, first.node)
+                due = rests.leaves(arrives, minutes) + minutes
                 if first.start + self.slack < due < math.inf:
                     holds[k] = due - self.instance.transit(at.done[-1].stop.node, first.node)
             for visit in onward:
@@ -68,7 +79,7 @@ class Search:
         if not (verdict := check(self.instance, whole)):
             self.fault = verdict.violations[0]
             return self.terms
-        terms, record = self._tightened(verdict), self.record
+        terms, record = self._tightened(whole, verdict), self.record
         if terms == self.terms and verdict.objective <= record.objective + 1e-9 / record.scale:
             record.offer(whole, method)
             # Of plans that cost the same, a run's last is the one that has been tidied.
@@ -87,8 +98,8 @@ class Search:
         )
         return terms
 
-    def _seed(self, solve: Solve, budget: Budget) -> Sequence[Route] | None:
-        ends = budget.elapsed + _SHARE_FOR_SEEDING * budget.remaining
+    def _seed(self, solve: Solve, budget: Budget, until: float) -> Sequence[Route] | None:
+        ends = budget.elapsed + _SHARE_FOR_SEEDING * max(until - budget.elapsed, 0.0)
 
         def improve(day: Instance, routes: Sequence[Route], iterations: int) -> Sequence[Route]:
             left = max(ends - budget.elapsed, 0.0) if iterations else budget.remaining
@@ -106,29 +117,29 @@ class Search:
             self.offer(routes, "start")
         return routes
 
-    def run(self, solve: Solve, budget: Budget) -> None:
+    def run(self, solve: Solve, budget: Budget, until: float) -> None:
+        """`until` is on the budget's clock."""
         soft = any(
             self.instance.node(self.instance.requests[k].pickup).soft for k in self.terms.promised
         )
         doubtful = soft or any(at.diverted for at in self.past.fleet)
 
         def watch(progress: Progress) -> None:
-            self.record.phase, self.record.statistics["nodes"] = progress.phase, progress.nodes
+            self.record.whole.phase = progress.phase
+            self.record.statistics["nodes"] = progress.nodes
 
-        # Putting the day together again takes about as long as taking it apart has.
-        reserve = min(budget.elapsed, budget.remaining / 4)
         for left in reversed(range(_MOST_ROUNDS)):
-            start = self._seed(solve, budget)
+            start = self._seed(solve, budget, until)
             share = 0.5 if doubtful and left else 1.0
             result = solve(
                 self.rest.day,
                 start=start,
-                time_limit=share * max(budget.remaining - reserve, 0.0),
+                time_limit=share * max(until - budget.elapsed, 0.0),
                 on_progress=watch,
                 on_checkpoint=self._note,
             )
             terms, stopped_by = self._note(result), result.statistics.stopped_by
-            if self.record.proven or stopped_by == "interrupt":
+            if self.settled or stopped_by == "interrupt":
                 return
             if terms == self.terms and share < 1 and stopped_by == "time":
                 doubtful = False

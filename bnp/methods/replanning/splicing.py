@@ -1,7 +1,6 @@
 """Moves plans between the whole day and its remainder."""
 
 from collections.abc import Sequence
-from itertools import permutations
 
 import attrs
 
@@ -11,7 +10,7 @@ from bnp.instances.model import Instance
 from bnp.instances.naming import vehicle_name
 from bnp.instances.solution import Rest, Route, Stop
 from bnp.methods.replanning.matching import Step
-from bnp.methods.replanning.past import Past, Position
+from bnp.methods.replanning.past import Past, Position, rests_from
 from bnp.methods.replanning.remainder import Remainder, Working
 from bnp.methods.replanning.terms import Impossible
 from bnp.methods.tidying.recharging import Recharger
@@ -19,16 +18,15 @@ from bnp.methods.tidying.recharging import Recharger
 
 def _finished_route(instance: Instance, past: Past, vehicle: int) -> Route:
     """The day of a vehicle that has ended it, with the breaks that are left as planned or soon."""
-    at, rules = past.fleet[vehicle], instance.vehicles[vehicle].breaks
-    stops, due = [s.stop for s in at.done], [k for k in range(len(rules)) if k not in at.taken]
-    for order in permutations(due):
-        rests, free = dict(at.rests), max([past.now, at.resting, *(stop.start for stop in stops)])
-        for k in order if len(at.rests) < len(rules) else ():
-            rests[k] = Rest(start=max(free, rules[k].earliest), minutes=rules[k].minutes)
-            free = rests[k].start + rests[k].minutes
-        if len(at.rests) == len(rules) or all(rests[k].start <= rules[k].latest for k in due):
-            return Route(vehicle=vehicle, stops=stops, breaks=[rests[k] for k in sorted(rests)])
-    raise Impossible(f'"{vehicle_name(instance, vehicle)}" has no time left for its breaks')
+    at, car = past.fleet[vehicle], instance.vehicles[vehicle]
+    stops, rests = [step.stop for step in at.done], at.rests
+    if len(rests) < len(car.breaks):
+        due = [k for k in range(len(car.breaks)) if k not in at.taken]
+        free = max([past.now, at.resting, *(stop.start for stop in stops)])
+        if (soon := rests_from(car, due, free)) is None:
+            raise Impossible(f'"{vehicle_name(instance, vehicle)}" has no time left for its breaks')
+        rests = rests | soon
+    return Route(vehicle=vehicle, stops=stops, breaks=[rests[k] for k in sorted(rests)])
 
 
 def finished_routes(instance: Instance, past: Past) -> list[Route]:

@@ -51,6 +51,7 @@ def with_lunch(tables: Tables, lunch: Lunch, step: Step, node: int, idle: bool) 
     """An empty drive with the break on it. An `idle` vehicle may have had it off duty."""
     closes, minutes = (math.inf, 0.0) if idle else (lunch.closes, lunch.minutes)
     if is_station(tables, node):
+        closes = max(closes, step.earliest)  # It may rest first, and wait for the station to open.
         return Step(step.earliest, min(step.latest, closes), step.duration, step.energy)
     opens = lunch.opens + lunch.minutes - (step.duration - tables.service[node])
     window = in_turn(

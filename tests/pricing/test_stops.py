@@ -85,3 +85,19 @@ def test_no_plan_has_fewer_vehicles_than_the_workload_needs():
     used = [(bnp.solve(day, explain=False).objective or math.inf) // 1000 for day in days]
     assert not any(a > b for a, b in zip(fewest, used, strict=True))
     assert len({a for a, b in zip(fewest, used, strict=True) if a == b}) > 1
+
+
+def test_a_break_may_begin_long_before_the_next_station_opens():
+    places = [(0, 0, 0), (10, 10, 10), (20, 0, 300), (25, 100, 300), (0, 0, 300)]
+    lunch = bnp.Break(earliest=30, latest=40, minutes=30)
+    day = bnp.Instance(
+        nodes=[Node(id=k, x=x, earliest=a, latest=b) for k, (x, a, b) in enumerate(places)],
+        requests=[Request(pickup=1, dropoff=2)],
+        vehicles=[Vehicle(origin=0, seats=1, battery=30, breaks=[lunch])],
+        depots=[4],
+        stations=[bnp.Station(node=3, rate=1)],
+        discharge=1,
+    )
+    assert testing.brute_force(day) < math.inf
+    for seed in range(8):
+        testing.check_stop_bound(day, seed)

@@ -121,6 +121,67 @@ def test_the_requests_that_are_named_have_no_plan(instance):
         assert brute_force(instance.replace(requests=named), max_stations=2) == math.inf
 
 
+def with_a_helpful_stop(day, kind):
+    """The van is at No. 60 in time only by way of No. 20: as a shortcut, or to rest there."""
+    if kind == "break":
+        lunch = bnp.Break(earliest=560, latest=560, minutes=30)
+        return day.replace(vehicles=[attrs.evolve(day.vehicles[0], breaks=[lunch])])
+    ids = list(day.position)
+    times = day.travel_matrix(ids, ids).copy()
+    times[day.position[day.vehicles[0].origin], [node.x == 60 for node in day.nodes]] = 99
+    return day.replace(travel_times=times)
+
+
+@pytest.mark.parametrize("kind", ["shortcut", "break"])
+def test_a_request_that_needs_the_stop_of_another_is_not_blamed(kind):
+    day = street(van={"earliest": "09:00"})
+    book(day, "Ada", 10, 20, "09:10")
+    for name in ("Bo", "Cy", "Di"):  # Any two of them fit the van.
+        book(day, name, 60, 50, "10:30", passengers=2)
+    day = with_a_helpful_stop(day.build(), kind)
+    assert bnp.solve(day.replace(requests=day.requests[:3])).status == "optimal"
+    result = bnp.solve(day)
+    assert (result.status, [r.name for r in result.reasons]) == ("infeasible", ["Bo", "Cy", "Di"])
+
+
+@pytest.mark.parametrize("kind", ["shortcut", "break"])
+def test_a_request_that_needs_the_stop_of_another_is_left_out_for_its_rival(kind):
+    day = street(van={"earliest": "09:00"})
+    book(day, "Ada", 10, 20, "09:10")
+    book(day, "Bo", 60, 50, "10:30", optional=True)
+    book(day, "Cy", 20, 10, "10:30")
+    result = bnp.solve(with_a_helpful_stop(day.build(), kind))
+    assert [r.text for r in result.reasons] == ['no vehicle can take it as well as "Cy"']
+
+
+def test_a_clash_that_there_is_no_time_to_confirm_says_so(monkeypatch):
+    day, status = street(van={"earliest": "09:00"}), Probes.status
+    book(day, "Ada", 10, 20, "09:10")
+    for name in ("Bo", "Cy", "Di"):
+        book(day, name, 60, 50, "10:30", passengers=2)
+
+    def hasty(probes, day):
+        return "unknown" if any(r.optional for r in day.requests) else status(probes, day)
+
+    monkeypatch.setattr(Probes, "status", hasty)
+    message = bnp.solve(with_a_helpful_stop(day.build(), "break")).message
+    assert "proven for a day without the other requests" in message
+
+
+@pytest.mark.parametrize(
+    ("van", "words"),
+    [
+        ({"battery": 7.9}, "no vehicle that could otherwise take it has the energy"),
+        ({"max_duration": 79}, 'over the limit of 79 for "Van 1"'),
+    ],
+)
+def test_what_stops_one_vehicle_is_not_said_of_all(van, words):
+    day = street(van=van)
+    day.add_vehicle("Late", start="No. 0", seats=4, earliest="12:00")
+    book(day, "Bo", 20, 40, "10:00")
+    assert words in plain_findings(day.build()).lines[0]
+
+
 def test_a_probe_that_runs_out_of_time_blames_neither_time_nor_energy():
     day = street(van={"battery": 7.9})
     book(day, "Bo", 20, 40, "10:00")

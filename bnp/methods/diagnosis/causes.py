@@ -14,6 +14,8 @@ from bnp.instances.scaling.units import units
 from bnp.methods.diagnosis.ways import Ways, window
 
 _MARGIN = 100 * TOLERANCE  # What misses by less is left to the search.
+_ENERGY = 7  # The last stage of an obstacle.
+_HAS_ENERGY = "has the energy for it, with the drives there and away"
 
 
 def listed(words: Sequence[str], last: str = "and") -> str:
@@ -146,15 +148,15 @@ class _Arithmetic:
                 6,
                 least - most,
                 lambda: (
-                    f"a route for it takes {least:.1f} minutes, and none may last over {most:g}"
+                    f"a route for it takes {least:.1f} minutes, over the limit of {most:g} for "
+                    f'"{vehicle_name(instance, k)}", and no vehicle comes closer'
                 ),
             )
         laden = request.load * instance.passenger_discharge
         laden += request.equipment * instance.equipment_discharge
         used = self.ways.energy(pickup, dropoff) + laden * self.ways.driving(pickup, dropoff)
         if self.lacks_energy(car, pickup, dropoff, used):
-            text = "no vehicle has the energy for it, with the drives there and away"
-            return _Obstacle(7, 0.0, lambda: text)
+            return _Obstacle(_ENERGY, 0.0, lambda: f"no vehicle {_HAS_ENERGY}")
         return None
 
     def of_request(self, request: Request, fleet: list[int]) -> str | None:
@@ -167,7 +169,11 @@ class _Arithmetic:
                 if not (obstacle := self.of_vehicle(request, pickup, dropoff, vehicle)):
                     return None
                 found.append(obstacle)
-        return max(found, key=lambda obstacle: (obstacle.stage, -obstacle.excess)).text()
+        furthest = max(found, key=lambda obstacle: (obstacle.stage, -obstacle.excess))
+        others = len(fleet) < len(self.instance.vehicles) or any(o.stage < _ENERGY for o in found)
+        if furthest.stage == _ENERGY and others:
+            return f"no vehicle that could otherwise take it {_HAS_ENERGY}"
+        return furthest.text()
 
     def of_idle(self, vehicle: int) -> str | None:
         car = self.instance.vehicles[vehicle]

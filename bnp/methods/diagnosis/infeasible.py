@@ -7,7 +7,7 @@ import attrs
 from bnp.instances.excerpt import excerpt
 from bnp.instances.model import Instance
 from bnp.instances.naming import vehicle_name
-from bnp.methods.diagnosis.clash import Subdays, smallest_clash
+from bnp.methods.diagnosis.clash import Clash, Subdays, smallest_clash
 from bnp.methods.diagnosis.plain import Findings, clashing, hopeless, quoted, with_notes
 from bnp.methods.diagnosis.probes import Probes
 from bnp.methods.diagnosis.remedies import remedies
@@ -16,13 +16,19 @@ from bnp.runtime.progress import Status
 
 _SECONDS_FOR_CLASH, _SECONDS_IN_ALL, _LONGEST_PROBE = 8.0, 12.0, 3.0
 _LARGEST_CLASH = 30  # A longer list helps nobody.
+_CAVEAT = (
+    "that is proven for a day without the other requests, whose stops might offer a shortcut "
+    "or a place for a break"
+)
 
 
 def lacking(day: Instance, probes: Probes) -> str:
-    """Why no vehicle can serve the one request of a day that has no plan."""
+    """Why no vehicle can serve the one request that is not yet under way, on a day with no plan."""
+    under_way = sum(not request.optional for request in day.requests) > 1
+    alone = "even with no other request" + " than those under way" * under_way
     rested = [attrs.evolve(v, breaks=()) for v in day.vehicles]
     if tuple(rested) != day.vehicles and probes.status(day.replace(vehicles=rested)) == "feasible":
-        return "no vehicle has the time for it between its breaks, even with no other request"
+        return f"no vehicle has the time for it between its breaks, {alone}"
     tireless = day.replace(
         vehicles=[attrs.evolve(v, min_ratio=0.0, final_ratio=0.0) for v in day.vehicles],
         discharge=0.0,
@@ -33,10 +39,10 @@ def lacking(day: Instance, probes: Probes) -> str:
     electric = any(v.battery is not None for v in day.vehicles)
     status = probes.status(tireless) if electric else Status.INFEASIBLE
     if status == Status.FEASIBLE:
-        return "no vehicle has the energy for it or the time to charge, even with no other request"
+        return f"no vehicle has the energy for it or the time to charge, {alone}"
     if status == Status.UNKNOWN:
-        return "no vehicle can take it, even with no other request"
-    return "no vehicle has the time for it, even with no other request"
+        return f"no vehicle can take it, {alone}"
+    return f"no vehicle has the time{' or the room' * under_way} for it, {alone}"
 
 
 def _stuck(days: Subdays, probes: Probes) -> Iterator[str]:
@@ -56,22 +62,30 @@ def _stuck(days: Subdays, probes: Probes) -> Iterator[str]:
             )
 
 
-def culprits(days: Subdays, budget: Budget) -> Findings:
-    """The vehicles, the request or the few requests that have no plan."""
-    instance, probes = days.instance, Probes(budget, _SECONDS_FOR_CLASH, _LONGEST_PROBE)
-    required = [k for k, r in enumerate(instance.requests) if not (r.optional or k in days.fixed)]
-    requests, minimal = smallest_clash(days, required, probes)
+def _told(clash: Clash, suspects: int, probes: Probes) -> Findings:
+    requests, minimal, days, _ = clash
+    instance = days.instance
     if not requests:
         shared = "the vehicles cannot all end their day: they lack depots, visits or time to charge"
         return with_notes(instance, Findings(list(_stuck(days, probes)) or [shared]))
     if len(requests) == 1:
         cause = lacking(days.serving(requests), probes)
         return with_notes(instance, hopeless(instance, [(requests[0], cause)]))
-    if len(requests) > _LARGEST_CLASH or (len(requests) == len(required) and not minimal):
+    if len(requests) > _LARGEST_CLASH or (len(requests) == suspects and not minimal):
         return Findings(["we found no small set of requests that clash"])
     remark = f"no plan serves {'both' if len(requests) == 2 else 'them all'}"
     remark += ", but without any one of them the rest of these have one" * minimal
     return clashing(instance, requests, remark)
+
+
+def culprits(days: Subdays, budget: Budget) -> Findings:
+    """The vehicles, the request or the few requests that have no plan."""
+    instance, probes = days.instance, Probes(budget, _SECONDS_FOR_CLASH, _LONGEST_PROBE)
+    required = [k for k, r in enumerate(instance.requests) if not (r.optional or k in days.fixed)]
+    clash = smallest_clash(days, required, probes)
+    lines, reasons = _told(clash, len(required), probes)
+    doubtful = not clash.certain and len(clash.requests) <= _LARGEST_CLASH
+    return Findings([*lines, *[_CAVEAT] * doubtful], reasons)
 
 
 def why_infeasible(instance: Instance, budget: Budget) -> Findings:

@@ -50,10 +50,10 @@ def _by_solving(
             yield index, f"serving it {_against_penalty(instance, index, cost)}", cost
         elif record.status == Status.INFEASIBLE:
             with_it = attrs.evolve(days, fixed=(*days.fixed, index))
-            others = smallest_clash(with_it, required, probes).requests
-            if not others:
-                yield index, lacking(with_it.serving(()), probes), None
-            elif len(others) <= _MOST_NAMED:
+            others, _, searched, certain = smallest_clash(with_it, required, probes)
+            if certain and not others:
+                yield index, lacking(searched.serving(()), probes), None
+            elif certain and len(others) <= _MOST_NAMED:
                 yield index, f"no vehicle can take it as well as {quoted(instance, others)}", None
             else:
                 yield index, "no vehicle can take it as well as those that must be served", None

@@ -11,7 +11,7 @@ from bnp.runtime.budget import Budget, Stopped
 from bnp.runtime.errors import InputError
 from bnp.runtime.progress import Status
 
-_ANY_PLAN = 2.0  # No gap is wider, so the first plan ends a run.
+ANY_PLAN = 2.0  # No gap is wider, so the first plan ends a run.
 
 
 class Probes:
@@ -45,5 +45,5 @@ class Probes:
 
     def status(self, instance: Instance) -> Status:
         """Feasible, infeasible or unknown."""
-        status = self.run(instance, _ANY_PLAN).status
+        status = self.run(instance, ANY_PLAN).status
         return Status.FEASIBLE if status == Status.OPTIMAL else status

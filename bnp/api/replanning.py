@@ -248,5 +248,5 @@ def replan(
         except InputError as error:
             raise InputError(f"{error}\n{note}".rstrip()) from None
         record.phase = "explaining"
-        findings = reasons_of(cases, tours, budget if explain else None)
+        findings = reasons_of(cases, tours, run, budget if explain else None)
     return finished(_result(cases, tours, cases.stop, findings), history)

@@ -318,3 +318,25 @@ def test_two_vans_on_their_way_to_one_place_do_not_both_fetch_its_rider():
     plan = bnp.solve(street(trips, van=cheap))
     result = bnp.replan(street({"Ada": trips["Ada"]}, van=cheap), plan, now="10:55")
     assert (result.status, result.objective, result.moves) == ("optimal", pytest.approx(100), ())
+
+
+@pytest.mark.parametrize(("closes", "helps"), [("11:10", True), ("11:05", False)])
+def test_a_remedy_counts_the_drive_to_a_cancelled_stop(closes, helps):
+    plan = bnp.solve(street(vans=["Red"]))
+    kept = {"Ada": BOOKINGS["Ada"], "Cy": BOOKINGS["Cy"]}
+    new = {
+        "Di": (30, 40, "11:00", closes),  # The van is back from No. 40 at 11:10.
+        "Ed": (20, 50, "13:20", "13:20", {"private": True}),  # Then it is late for Cy.
+    }
+    result = bnp.replan(street(kept | new, vans=["Red"]), plan, now="10:58", promise=0)
+    assert result.status == "infeasible"
+    assert ("a plan exists without the promise" in result.message) == helps
+
+
+def test_a_reason_does_not_overlook_those_on_board():
+    trips = dict.fromkeys(("Ada", "Bo"), (10, 60, "09:00", "09:00"))
+    trips["Cy"] = (10, 20, "09:00", "09:00")
+    plan = bnp.solve(street(trips, vans=["Red"]))
+    day = street(trips | {"Di": (30, 40, "09:20", "09:30", {"passengers": 3})}, vans=["Red"])
+    (reason,) = bnp.replan(day, plan, now="09:05").reasons
+    assert reason.text.endswith("the room for it, even with no other request than those under way")

@@ -2,27 +2,27 @@
 
 import contextlib
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import attrs
 
 from bnp.instances.model import Instance
+from bnp.instances.record import Record
 from bnp.methods.diagnosis.clash import Subdays
 from bnp.methods.diagnosis.infeasible import culprits
 from bnp.methods.diagnosis.left_out import why_left_out
 from bnp.methods.diagnosis.plain import Findings, hopeless, plain_findings, quoted
-from bnp.methods.diagnosis.probes import Probes
+from bnp.methods.diagnosis.probes import ANY_PLAN
 from bnp.methods.replanning.cases import Cases
 from bnp.methods.replanning.matching import Tour
-from bnp.methods.replanning.past import past_of
 from bnp.methods.replanning.positions import positions_of
-from bnp.methods.replanning.remainder import Remainder, remainder_of
-from bnp.methods.replanning.search import Search
+from bnp.methods.replanning.remainder import Remainder
+from bnp.methods.replanning.search import Solve
 from bnp.methods.replanning.terms import Impossible
 from bnp.runtime.budget import Budget
 from bnp.runtime.errors import InputError
-from bnp.runtime.progress import Status
 
-_SECONDS_FOR_REMEDIES, _LONGEST_PROBE = 4.0, 2.0
+_SECONDS_PER_REMEDY = 2.0
 
 
 def _impossible(instance: Instance, error: Impossible) -> Findings:
@@ -36,23 +36,29 @@ def _in_whole_day(rest: Remainder, findings: Findings) -> Findings:
     return findings._replace(reasons=reasons)
 
 
-def _remedies(search: Search, tours: Sequence[Tour], budget: Budget) -> Iterator[str]:
-    terms, probes = search.terms, Probes(budget, _SECONDS_FOR_REMEDIES, _LONGEST_PROBE)
+def _remedies(
+    cases: Cases, tours: Sequence[Tour], solve: Solve, budget: Budget, matrix: bool
+) -> Iterator[str]:
+    """Replans on looser terms, as a plan of the remainder alone might break a rule."""
+    instance, terms, now = cases.record.instance, cases.terms, cases.now
     for text, looser in (
         ("without the promise", attrs.evolve(terms, promised={})),
         ("if no vehicle is withdrawn", attrs.evolve(terms, withdrawn=frozenset())),
     ):
-        with contextlib.suppress(Impossible, InputError):
-            if looser != terms:
-                instance, matrix = search.instance, search.matrix
-                ways = positions_of(instance, tours, search.past.now, looser.withdrawn, not matrix)
-                past = past_of(instance, search.past.now, [first for first, *_ in ways])
-                day = remainder_of(instance, past, looser, matrix).day
-                if probes.status(day) == Status.FEASIBLE:
-                    yield f"a plan exists {text}"
+        record, seconds = Record(instance), min(_SECONDS_PER_REMEDY, budget.remaining)
+        if looser != terms and seconds and not budget.poll():
+            with contextlib.suppress(InputError):
+                ways = positions_of(instance, tours, now, looser.withdrawn, not matrix)
+                Cases(record, now, ways, looser).run(
+                    partial(solve, gap=ANY_PLAN), Budget(seconds), matrix
+                )
+        if record.routes:
+            yield f"a plan exists {text}"
 
 
-def _of_leader(cases: Cases, tours: Sequence[Tour], budget: Budget | None) -> Findings:
+def _of_leader(
+    cases: Cases, tours: Sequence[Tour], solve: Solve, budget: Budget | None
+) -> Findings:
     record, search = cases.record, cases.leader
     instance = record.instance
     if search is None:
@@ -71,14 +77,15 @@ def _of_leader(cases: Cases, tours: Sequence[Tour], budget: Budget | None) -> Fi
     new = [reason.request for reason in reasons if reason.request not in planned]
     if new and len(new) < len(reasons):
         lines = [*lines, f"of these, the earlier plan does not have {quoted(instance, new)}"]
-    return Findings(
-        [*lines, *([] if budget is None else _remedies(search, tours, budget))], reasons
-    )
+    remedies = () if budget is None else _remedies(cases, tours, solve, budget, search.matrix)
+    return Findings([*lines, *remedies], reasons)
 
 
-def reasons_of(cases: Cases, tours: Sequence[Tour], budget: Budget | None) -> Findings:
+def reasons_of(
+    cases: Cases, tours: Sequence[Tour], solve: Solve, budget: Budget | None
+) -> Findings:
     """Without a `budget`, only those that need no search."""
-    lines, reasons = _of_leader(cases, tours, budget)
+    lines, reasons = _of_leader(cases, tours, solve, budget)
     if lines and len(cases.records) > 1:
         lines = [
             *lines,

@@ -16,7 +16,6 @@ from bnp.pricing.buckets.fragments import (
     FragmentPool,
     direct_trips,
     joined,
-    scrambled,
     spans,
 )
 from bnp.pricing.buckets.graph import SLACK, drives
@@ -24,6 +23,7 @@ from bnp.pricing.buckets.links import COST, DRIVING, Links, Prices
 from bnp.pricing.buckets.relaxation import Relaxation
 from bnp.pricing.buckets.search import BucketPricer
 from bnp.runtime.compiled import Bits, Floats, Ints, Mask
+from bnp.runtime.hashing import scrambled
 
 _NEGATIVE = -1e-4
 _NEW_PER_TRIP = 2

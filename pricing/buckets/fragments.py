@@ -7,13 +7,7 @@ import numpy as np
 
 from bnp.pricing.buckets.graph import BucketGraph, drives
 from bnp.runtime.compiled import Bits, Floats, Ints
-
-
-def scrambled(numbers: Ints | Bits) -> Bits:
-    mixed = numbers.astype(np.uint64) + np.uint64(1)
-    for factor in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
-        mixed = (mixed ^ mixed >> np.uint64(29)) * np.uint64(factor)
-    return mixed ^ mixed >> np.uint64(31)
+from bnp.runtime.hashing import path_keys
 
 
 def spans(starts: Ints, rows: Ints) -> tuple[Ints, Ints]:
@@ -51,9 +45,7 @@ class FragmentPool(NamedTuple):
 
 
 def pool_of(nodes: Ints, starts: Ints, figures: Floats) -> FragmentPool:
-    places = np.arange(len(nodes)) - np.repeat(starts[:-1], np.diff(starts))
-    keys = np.add.reduceat(scrambled(nodes << 32 | places), starts[:-1])
-    return FragmentPool(nodes, starts, figures, keys)
+    return FragmentPool(nodes, starts, figures, path_keys(nodes, starts))
 
 
 def joined(pools: Sequence[FragmentPool]) -> FragmentPool:

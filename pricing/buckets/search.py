@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.pricing.buckets.fragments import FragmentPool, joined, pool_of, scrambled
+from bnp.pricing.buckets.fragments import FragmentPool, joined, pool_of
 from bnp.pricing.buckets.graph import BucketGraph
 from bnp.pricing.buckets.labeling import (
     LOADS,
@@ -32,6 +32,7 @@ from bnp.pricing.buckets.links import Links, Prices, find_links, link_fragments,
 from bnp.runtime.budget import Budget
 from bnp.runtime.chunks import share_out
 from bnp.runtime.compiled import Floats, Ints, grown
+from bnp.runtime.hashing import scrambled
 
 _TRIPS_PER_SLICE = 400
 _WINDOWS_PER_SLICE = 4  # Labels run on into the next slice, so a shorter one repeats much work.

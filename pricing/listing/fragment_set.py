@@ -6,6 +6,7 @@ import numpy as np
 
 from bnp.pricing.tables import Tables, leaders
 from bnp.runtime.compiled import TIE, Bits, Floats, Ints, Mask, inlined, kernel
+from bnp.runtime.hashing import path_keys
 
 COST, EARLIEST, LATEST, DURATION, ENERGY, PEAK_LOAD, BARRED, REDUCED_COST = range(8)
 
@@ -93,15 +94,6 @@ def _mark_undominated(values: Floats, opens_group: Mask, keep: Mask, kept: Ints)
             count += 1
 
 
-def _order_keys(every: Fragments) -> Ints:
-    """By fragment, a hash of the order of its stops."""
-    places = np.arange(len(every.nodes)) - np.repeat(every.starts[:-1], np.diff(every.starts))
-    mixed = (every.nodes << 32 | places).astype(np.uint64)
-    for factor in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
-        mixed = (mixed ^ mixed >> np.uint64(29)) * np.uint64(factor)
-    return np.add.reduceat(mixed ^ mixed >> np.uint64(31), every.starts[:-1]).view(np.int64)
-
-
 def undominated(every: Fragments, tables: Tables) -> Fragments:
     """Fragments compete if they serve the same requests, through whichever stops.
 
@@ -111,7 +103,7 @@ def undominated(every: Fragments, tables: Tables) -> Fragments:
     served = every.requests & np.packbits(counted, bitorder="little").view(np.uint64)
     keys = np.column_stack([served.view(np.int64), every.last, every.first])
     if tables.resources.tell_apart and every.size:
-        keys = np.column_stack([_order_keys(every), keys])
+        keys = np.column_stack([path_keys(every.nodes, every.starts).view(np.int64), keys])
     order = np.lexsort((every.values[:, COST], *keys.T))
     opens_group = np.count_nonzero(np.diff(keys[order], axis=0, prepend=-1), axis=1) > 0
     keep = np.zeros(len(order), bool)

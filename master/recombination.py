@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
-from bnp.master.core.simplex import LinearProgram
+from bnp.master.core.columns import matrix_of, unit_columns
+from bnp.master.core.soplex import LinearProgram
 from bnp.master.submodel import optimise
 from bnp.runtime.budget import Budget
 
@@ -29,11 +30,9 @@ def best_partition(
         return None
     number = {row: index for index, row in enumerate(rows)}
     lp = LinearProgram(*zip(*rows.values(), strict=True))
+    lp.add_columns(unit_columns(np.arange(len(rows))), [10 * max(map(abs, costs)) + 1] * len(rows))
     lp.add_columns(
-        [[(index, 1.0)] for index in number.values()], [10 * max(map(abs, costs)) + 1] * len(rows)
-    )
-    lp.add_columns(
-        [[(number[row], count) for row, count in use.items()] for use in uses], list(costs)
+        matrix_of([[(number[row], count) for row, count in use.items()] for use in uses]), costs
     )
     room = cutoff - lp.solve(budget) - 1e-5
     reduced = lp.reduced_costs()[len(rows) :]

@@ -70,7 +70,7 @@ class NodePricer(Pricer):
     def _add(self, column: Column) -> None:
         # No upper bound: its dual would hide a negative reduced cost.
         variable = self.model.addVar(vtype="I", obj=column.cost, pricedVar=True)
-        for row, count in column.entries:
+        for row, count in column.entries.tolist():
             if row in self.constraints:
                 self.model.addConsCoeff(self.constraints[row], variable, count)
         self.tree.variables[column] = variable

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from attrs import frozen
 
-from bnp.master.core.columns import Column
+from bnp.master.core.columns import Column, matrix_of
 from bnp.master.core.generation import ColumnGeneration
 from bnp.master.core.pool import ColumnPool
 from bnp.master.core.subproblem import Subproblem
@@ -49,11 +49,9 @@ class Tally:
 
 def activity(uses: Iterable[tuple[Column, float]], rows: int) -> Floats:
     """The sums of the rows that every node has."""
-    sums = np.zeros(rows)
-    for column, value in uses:
-        for row, coefficient in column.entries:
-            sums[row] += value * coefficient
-    return sums
+    pairs = list(uses)
+    matrix = matrix_of([column.entries for column, _ in pairs])
+    return matrix.row_sums(np.array([value for _, value in pairs], float), rows)
 
 
 def tallies(part: Subproblem, rows: Iterable[int]) -> Candidates:

@@ -1,13 +1,14 @@
 """The restricted master LP, with slack columns that keep its duals within a box."""
 
 from collections.abc import Callable, Sequence
-from itertools import compress, pairwise
+from itertools import compress
 
 import numpy as np
 
-from bnp.master.core.columns import Column, Entries
+from bnp.master.core.columns import Column, Matrix, matrix_of, unit_columns
 from bnp.master.core.pool import ColumnPool
-from bnp.master.core.simplex import Basis, LinearProgram
+from bnp.master.core.simplex import MOST_DENSE_ROWS, DenseProgram, Stalled
+from bnp.master.core.soplex import Basis, LinearProgram
 from bnp.master.core.subproblem import Subproblem
 from bnp.runtime.budget import Budget
 from bnp.runtime.compiled import Floats, Mask
@@ -25,14 +26,16 @@ class BoxedLP:
     def __init__(self, part: Subproblem, pool: ColumnPool, weight: float = 1.0) -> None:
         self.part, self.weight = part, weight
         self.pool, self.cut_rows = pool, pool.cut_rows(part.cuts)
-        self.lp = LinearProgram(part.lower, part.upper)
+        # Without costs nearly every pivot is a tie, which only SoPlex can break.
+        dense = weight and len(part.lower) <= MOST_DENSE_ROWS
+        self.lp = (DenseProgram if dense else LinearProgram)(part.lower, part.upper)
+        self._fresh = True
         rows = np.arange(len(part.lower))
         # Convexity rows get no floor: their duals can always fall enough to pay for any column.
         self.slack_rows = np.append(rows, np.delete(rows, pool.convexity))
         self.slack_signs = np.where(np.arange(len(self.slack_rows)) < len(rows), 1.0, -1.0)
         self.slack_costs = np.zeros(len(self.slack_rows))
-        slacks = zip(self.slack_rows.tolist(), self.slack_signs.tolist(), strict=True)
-        self.lp.add_columns([[entry] for entry in slacks], self.slack_costs)
+        self.lp.add_columns(unit_columns(self.slack_rows, self.slack_signs), self.slack_costs)
         self.columns: dict[Column, None] = {}
         self.usable = np.zeros(0, bool)
         self._admits: Callable[[Subproblem], Mask] | None = None
@@ -42,34 +45,27 @@ class BoxedLP:
         """Add those that are new, and count them."""
         new = [column for column in dict.fromkeys(columns) if column not in self.columns]
         if new:
-            self.lp.add_columns(self.entries(new), [self.weight * c.cost for c in new])
+            self.lp.add_columns(self.matrix(new), [self.weight * c.cost for c in new])
             self._admits = None
             self.usable = np.append(self.usable, np.ones(len(new), bool))
             self.columns.update(dict.fromkeys(new))
         return len(new)
 
-    def entries(self, columns: Sequence[Column]) -> list[Entries]:
+    def matrix(self, columns: Sequence[Column]) -> Matrix:
         """In all rows of the subproblem."""
+        matrix = matrix_of([column.entries for column in columns])
         if not (self.part.cuts and columns):
-            return [column.entries for column in columns]
-        matrix = self.cut_rows(columns)
-        owners, cuts = matrix.nonzero()
-        rows = cuts + (len(self.part.lower) - len(self.part.cuts))
-        pairs = list(zip(rows.tolist(), matrix[owners, cuts].tolist(), strict=True))
-        ends = pairwise(np.searchsorted(owners, np.arange(len(columns) + 1)).tolist())
-        return [c.entries + pairs[start:end] for c, (start, end) in zip(columns, ends, strict=True)]
+            return matrix
+        return matrix.with_rows(len(self.part.lower) - len(self.part.cuts), self.cut_rows(columns))
 
     def reduced_costs(self, columns: Sequence[Column], duals: Floats) -> dict[Column, float]:
-        values = duals.tolist()
-        return {
-            column: self.weight * column.cost - sum(values[row] * value for row, value in entries)
-            for column, entries in zip(columns, self.entries(columns), strict=True)
-        }
+        earned = self.matrix(columns).column_sums(duals).tolist()
+        return {c: self.weight * c.cost - gain for c, gain in zip(columns, earned, strict=True)}
 
-    def basis(self) -> Basis:
-        return self.lp.basis()
+    def basis(self) -> tuple[object, Basis]:
+        return self.lp, self.lp.basis()
 
-    def turn_to(self, part: Subproblem, basis: Basis) -> None:
+    def turn_to(self, part: Subproblem, basis: tuple[object, Basis]) -> None:
         """Turn to a restriction with the same cuts. No column may have come since `basis`."""
         self._admits = self._admits or self.pool.admission(list(self.columns))
         usable = self._admits(part)
@@ -80,7 +76,8 @@ class BoxedLP:
         rows = np.flatnonzero((part.lower != self.part.lower) | (part.upper != self.part.upper))
         self.lp.set_limits(rows, part.lower[rows], part.upper[rows])
         self.part, self.usable = part, usable
-        self.lp.set_basis(basis)
+        if basis[0] is self.lp:  # Or else SoPlex has taken over since.
+            self.lp.set_basis(basis[1])
 
     def set_box(self, centre: Floats, radius: Floats | float) -> None:
         radii = np.broadcast_to(radius, len(centre))
@@ -89,9 +86,19 @@ class BoxedLP:
         self.lp.set_costs(changed, costs[changed])
         self.slack_costs = costs
 
-    def solve(self, budget: Budget) -> tuple[float, Floats]:
-        """The optimal value and duals."""
-        value = self.lp.solve(budget)
+    def solve(self, budget: Budget, most_pivots: int | None = None) -> tuple[float, Floats]:
+        """The optimal value and duals. With `most_pivots` it may stop short of them."""
+        if isinstance(self.lp, LinearProgram):
+            value = self.lp.solve(budget)
+        else:
+            if self._fresh:
+                self.lp.start_from(self.part.duals)
+            self._fresh = False
+            try:
+                value = self.lp.solve(budget, most_pivots)
+            except Stalled:
+                self.lp = self.lp.in_soplex()
+                value = self.lp.solve(budget)
         return value + self.weight * self.part.fixed_cost, self.part.signed(self.lp.duals())
 
     def solution(self) -> dict[Column, float] | None:

@@ -1,150 +1,130 @@
-"""SoPlex, as SCIP ships it, for the LPs that are solved beside SCIP's own.
+"""An LP with few rows, for the dense simplex method."""
 
-It is called through SCIP's C interface for LP solvers. PySCIPOpt's wrapper of that holds Python's
-global lock during a solve, and copies every vector through a list.
-"""
-
-import ctypes
-import itertools
-import weakref
-from collections.abc import Sequence
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyscipopt
 from numpy.typing import ArrayLike, NDArray
-from pyscipopt import SCIP_LPPARAM
 
-from bnp.master.core.columns import Entries
-from bnp.runtime.budget import Budget, Stopped
-from bnp.runtime.compiled import Floats
+from bnp.master.core.columns import Matrix
+from bnp.master.core.pivoting import FAILED, OPTIMAL, Tableau, optimise, start_from
+from bnp.master.core.soplex import Basis, LinearProgram
+from bnp.runtime.budget import Budget
+from bnp.runtime.compiled import Floats, Ints
 
+MOST_DENSE_ROWS = 800
 _PIVOTS_PER_SLICE = 2000
-_MOST_SLICES = 500
-_OKAY, _MINIMISE = 1, 1
-
-Basis = tuple[NDArray[np.intc], NDArray[np.intc]]
+_MOST_PIVOTS_PER_ROW = 100
 
 
-@cache
-def _libraries() -> tuple[ctypes.CDLL, ctypes.CDLL]:
-    """SCIP for short calls, which keep the lock, and for long ones, which release it."""
-    extension = Path(pyscipopt.scip.__file__)
-    # Windows does not look a function up in the libraries that the extension depends on.
-    path = str(next(extension.parents[1].glob("*scipopt.libs/libscip*.dll"), extension))
-    quick, slow = ctypes.PyDLL(path), ctypes.CDLL(path)
-    quick.SCIPlpiInfinity.restype = ctypes.c_double
-    return quick, slow
+class Stalled(Exception):
+    """The dense method has met numbers or ties that it cannot handle."""
 
 
-def _ints(values: ArrayLike) -> NDArray[np.intc]:
-    return np.ascontiguousarray(values, np.intc)
+def _room(variables: int, entries: int) -> dict[str, NDArray[Any]]:
+    """The arrays of a `Tableau` that each solve writes before it reads them."""
+    return {
+        "value": np.empty(variables),
+        "reduced": np.empty(variables),
+        "slopes": np.empty(variables),
+        "members": np.empty(entries, np.uint32),
+        "row_coefficients": np.empty(entries),
+    }
 
 
-class LinearProgram:
-    """Minimises over columns of 0 or more. One thread at a time may use each."""
+class DenseProgram:
+    """Minimises over columns of 0 or more, as `LinearProgram` does.
 
-    def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
-        self._scip, self._unlocked = _libraries()
-        self._lpi = ctypes.c_void_p()
-        if self._scip.SCIPlpiCreate(ctypes.byref(self._lpi), None, b"lp", _MINIMISE) != _OKAY:
-            raise MemoryError("SCIP could not create an LP")
-        weakref.finalize(self, self._scip.SCIPlpiFree, ctypes.byref(self._lpi))
-        self._huge = self._scip.SCIPlpiInfinity(self._lpi)
-        for name in (SCIP_LPPARAM.FEASTOL, SCIP_LPPARAM.DUALFEASTOL):
-            self._call("SetRealpar", name, ctypes.c_double(1e-8))
-        for name in (SCIP_LPPARAM.PRESOLVING, SCIP_LPPARAM.SCALING, SCIP_LPPARAM.TIMING):
-            self._call("SetIntpar", name, 0)
-        self._call("SetIntpar", SCIP_LPPARAM.LPITLIM, _PIVOTS_PER_SLICE)
-        self.rows, self.columns = np.size(lower), 0
-        self._call(
-            "AddRows",
-            self.rows,
-            self._floats(lower),
-            self._floats(upper),
-            None,
-            0,
-            None,
-            None,
-            None,
+    Before the columns come the unit columns that `Tableau` asks for, and the rows' sums.
+    """
+
+    def __init__(self, lower: Floats, upper: Floats) -> None:
+        size = len(lower)
+        self.rows, self.columns, self.pivots = size, 0, 0
+        self._first, zeros = 2 * size, np.zeros(size)
+        self._tableau = Tableau(
+            starts=np.arange(2 * size + 1, dtype=np.uint32),
+            rows=np.tile(np.arange(size, dtype=np.uint32), 2),
+            coefficients=np.repeat([1.0, -1.0], size),
+            cost=np.zeros(2 * size),
+            lower=np.append(zeros, lower),
+            upper=np.append(zeros, upper),
+            side=np.zeros(2 * size),
+            basic=np.arange(size, 2 * size),
+            inverse=-np.eye(size),
+            duals=zeros,
+            spare=np.zeros(size, np.int64),
+            work=np.zeros((4, size)),
+            row_starts=np.zeros(size + 1, np.int64),
+            row_ends=np.zeros(size, np.int64),
+            **_room(2 * size, 2 * size),
         )
 
-    def _floats(self, values: ArrayLike) -> Floats:
-        return np.ascontiguousarray(values, float).clip(-self._huge, self._huge)
+    def add_columns(self, matrix: Matrix, costs: ArrayLike) -> None:
+        old, zeros = self._tableau, np.zeros(len(matrix.starts) - 1)
+        self.columns += len(zeros)
+        starts = matrix.starts[1:] + len(old.rows)
+        self._tableau = old._replace(
+            starts=np.concatenate((old.starts, starts.astype(np.uint32))),
+            rows=np.concatenate((old.rows, matrix.rows.astype(np.uint32))),
+            coefficients=np.concatenate((old.coefficients, matrix.coefficients)),
+            cost=np.concatenate((old.cost, np.asarray(costs, float))),
+            lower=np.concatenate((old.lower, zeros)),
+            upper=np.concatenate((old.upper, zeros + np.inf)),
+            side=np.concatenate((old.side, zeros)),
+            **_room(self._first + self.columns, len(old.rows) + len(matrix.rows)),
+        )
 
-    def _call(self, name: str, *arguments: Any) -> None:
-        plain = [
-            ctypes.c_void_p(a.ctypes.data) if isinstance(a, np.ndarray) else a for a in arguments
-        ]
-        if getattr(self._scip, f"SCIPlpi{name}")(self._lpi, *plain) != _OKAY:
-            raise Stopped("numerics", f"the LP solver failed in {name}")
+    def set_costs(self, columns: Ints, costs: ArrayLike) -> None:
+        self._tableau.cost[self._first + columns] = costs
 
-    def add_columns(self, entries: Sequence[Entries], costs: ArrayLike) -> None:
-        if count := len(entries):
-            starts = np.cumsum([0, *map(len, entries)])
-            flat = itertools.chain.from_iterable(itertools.chain.from_iterable(entries))
-            pairs, size = np.fromiter(flat, float), int(starts[-1])
-            bounds = np.zeros(count), np.full(count, self._huge)
-            matrix = _ints(starts), _ints(pairs[::2]), self._floats(pairs[1::2])
-            self._call("AddCols", count, self._floats(costs), *bounds, None, size, *matrix)
-            self.columns += count
+    def set_upper_bounds(self, columns: Ints, upper: ArrayLike) -> None:
+        self._tableau.upper[self._first + columns] = upper
 
-    def set_costs(self, columns: ArrayLike, costs: ArrayLike) -> None:
-        if count := np.size(columns):
-            self._call("ChgObj", count, _ints(columns), self._floats(costs))
+    def set_limits(self, rows: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
+        self._tableau.lower[self.rows + rows] = lower
+        self._tableau.upper[self.rows + rows] = upper
 
-    def set_upper_bounds(self, columns: ArrayLike, upper: ArrayLike) -> None:
-        if count := np.size(columns):
-            self._call("ChgBounds", count, _ints(columns), np.zeros(count), self._floats(upper))
-
-    def set_limits(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
-        if count := np.size(rows):
-            self._call("ChgSides", count, _ints(rows), self._floats(lower), self._floats(upper))
+    def start_from(self, duals: Floats) -> None:
+        """Begin at these duals. The optimal ones of a similar LP save most pivots."""
+        lp = self._tableau
+        lp.duals[:] = duals
+        start_from(lp, np.flatnonzero(lp.lower < lp.upper))
 
     def basis(self) -> Basis:
-        basis = np.zeros(self.columns, np.intc), np.zeros(self.rows, np.intc)
-        self._call("GetBase", *basis)
-        return basis
+        lp = self._tableau
+        return tuple(part.copy() for part in self._state(lp))
+
+    def _state(self, lp: Tableau) -> Basis:
+        return lp.basic, lp.inverse, lp.side, lp.duals, lp.cost[: self.rows]
 
     def set_basis(self, basis: Basis) -> None:
-        assert tuple(map(len, basis)) == (self.columns, self.rows)
-        self._call("SetBase", *basis)
-
-    def _solution(self, which: int, size: int) -> Floats:
-        values = np.zeros(size)
-        self._call("GetSol", *(values if k == which else None for k in range(5)))
-        return values
+        for part, saved in zip(self._state(self._tableau), basis, strict=True):
+            part[:] = saved
 
     def values(self) -> Floats:
-        return self._solution(1, self.columns)
+        return self._tableau.value[self._first :].copy()
 
     def duals(self) -> Floats:
-        return self._solution(2, self.rows)
+        return self._tableau.duals.copy()
 
     def reduced_costs(self) -> Floats:
-        return self._solution(4, self.columns)
+        return self._tableau.reduced[self._first :].copy()
 
-    def _pivot(self, dual: bool) -> bool:
-        """One slice of a simplex method; false if the solver failed."""
-        method = self._unlocked.SCIPlpiSolveDual if dual else self._unlocked.SCIPlpiSolvePrimal
-        return method(self._lpi) == _OKAY
-
-    def solve(self, budget: Budget, dual: bool = True) -> float:
-        """The optimal value of an LP that has one."""
-        failed, value, pivots = False, np.zeros(1), np.zeros(1, np.intc)
-        for attempt in range(_MOST_SLICES):
+    def solve(self, budget: Budget, most_pivots: int | None = None) -> float:
+        """The optimal value of an LP that has one; after `most_pivots`, only an estimate."""
+        lp, progress, state = self._tableau, np.zeros(2), None
+        while state != OPTIMAL and (state is None or most_pivots is None):
             budget.check()
-            if not self._pivot(dual):
-                if failed:
-                    break
-                failed, dual = True, not dual
-                continue
-            if self._scip.SCIPlpiIsOptimal(self._lpi):
-                self._call("GetObjval", value)
-                return float(value[0])
-            self._call("GetIterations", pivots)
-            if pivots[0] < _PIVOTS_PER_SLICE or attempt % 10 == 9:
-                dual = not dual  # It failed or stalls; the other simplex method may get through.
-        raise Stopped("numerics", "the LP solver failed; the costs may differ too much in size")
+            state = optimise(lp, most_pivots or _PIVOTS_PER_SLICE, progress)
+            if state == FAILED or progress[0] > _MOST_PIVOTS_PER_ROW * (self.rows + 20):
+                raise Stalled
+        self.pivots += int(progress[0])
+        return float(lp.cost[self.rows :] @ lp.value[self.rows :])
+
+    def in_soplex(self) -> LinearProgram:
+        lp, first = self._tableau, self._first
+        twin = LinearProgram(lp.lower[self.rows : first], lp.upper[self.rows : first])
+        starts, rows = lp.starts[first:].astype(np.int64), lp.rows[first:].astype(np.int64)
+        twin.add_columns(Matrix(starts - first, rows, lp.coefficients[first:]), lp.cost[first:])
+        twin.set_upper_bounds(np.arange(self.columns), lp.upper[first:])
+        return twin

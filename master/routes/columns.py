@@ -48,7 +48,7 @@ class RoutePool(ABC):
     def _new_column(self, arcs: Ints, cost: float) -> Column:
         counts = self.rows.counts(arcs)
         rows = counts.nonzero()[0]
-        return Column(arcs, cost, list(zip(rows.tolist(), counts[rows].tolist(), strict=True)))
+        return Column(arcs, cost, np.array((rows, counts[rows])).T)
 
     @property
     def convexity(self) -> slice:

@@ -5,7 +5,8 @@ It is a quick lower bound, and its duals are close to those of the route master.
 
 import numpy as np
 
-from bnp.master.core.simplex import LinearProgram
+from bnp.master.core.columns import Matrix, unit_columns
+from bnp.master.core.soplex import LinearProgram
 from bnp.pricing.listing.fragment_set import COST, Fragments
 from bnp.pricing.network import Network
 from bnp.pricing.rows import Rows
@@ -55,10 +56,10 @@ class FlowLP:
         balance = np.zeros(2 * self.count)
         self.sides = np.append(rows.upper[: self.shared], balance)
         self.lp = LinearProgram(np.append(rows.lower[: self.shared], balance), self.sides)
-        slacks = range(rows.origins.stop)
+        slacks = np.arange(rows.origins.stop)
         penalty = _PENALTY + 2 * all_penalties(network.tables)
         penalty += 2 * max(shuttle.fixed_cost for shuttle in network.preprocessed.fleet)
-        self.lp.add_columns([[(row, 1.0)] for row in slacks], [penalty] * len(slacks))
+        self.lp.add_columns(unit_columns(slacks), [penalty] * len(slacks))
         self.duals = np.where(np.arange(len(self.sides)) < self.count, _PENALTY, 0.0)
         self._add(network.preprocessed.fragments)
 
@@ -94,18 +95,14 @@ class FlowLP:
         rank = np.arange(len(tails)) - np.searchsorted(tails, tails)
         new = candidates[rank < _ENTERING_PER_VERTEX]
         self.outside[new] = False
-        ends = zip(
-            self._row(self.tail[new]),
-            self._row(self.head[new]),
-            self._sign(self.head[new]),
-            strict=True,
-        )
-        entries = [
-            [(leaves, 1.0), (enters, sign)]
-            + [(row, 1.0) for row in self.served[self.starts[c] : self.starts[c + 1]].tolist()]
-            for c, (leaves, enters, sign) in zip(new, ends, strict=True)
-        ]
-        self.lp.add_columns(entries, self.cost[new].tolist())
+        starts = np.append(0, np.cumsum(self.starts[new + 1] - self.starts[new] + 2))
+        rows, coefficients = np.zeros(starts[-1], np.int64), np.ones(starts[-1])
+        matrix, leaves, enters = Matrix(starts, rows, coefficients), starts[1:] - 2, starts[1:] - 1
+        among_served = np.arange(len(rows)) + (self.starts[new] - starts[:-1])[matrix.owners]
+        rows[:] = np.append(self.served, [0, 0])[among_served]
+        rows[leaves], rows[enters] = self._row(self.tail[new]), self._row(self.head[new])
+        coefficients[enters] = self._sign(self.head[new])
+        self.lp.add_columns(matrix, self.cost[new])
 
     def solve(self, budget: Budget) -> float:
         """Solve the LP, and return a lower bound on all plans made of the fragments it has."""

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from bnp.instances.record import Record
-from bnp.master.core.columns import Column
+from bnp.master.core.columns import Column, matrix_of
 from bnp.master.core.generation import NEGATIVE, ColumnGeneration, Round
 from bnp.master.core.restricted import BoxedLP
 from bnp.master.core.subproblem import Subproblem
@@ -36,23 +36,19 @@ class _Known:
 
     def __init__(self, idle_arc: int) -> None:
         self.idle_arc, self.columns, self.listed = idle_arc, set[Column](), list[Column]()
-        self.entries, self.starts = np.zeros((0, 2)), np.zeros(0, np.int64)
+        self.matrix = matrix_of([])
         self.costs, self.idle = np.zeros(0), np.zeros(0, bool)
 
     def add(self, lp: BoxedLP, columns: Sequence[Column]) -> None:
         if new := [column for column in columns if column not in self.columns]:
             self.columns.update(new)
             self.listed += new
-            entries = lp.entries(new)
-            starts = np.cumsum([len(self.entries), *map(len, entries[:-1])])
-            self.starts = np.append(self.starts, starts)
-            self.entries = np.vstack([self.entries, [pair for each in entries for pair in each]])
+            self.matrix = self.matrix.beside(lp.matrix(new))
             self.costs = np.append(self.costs, [column.cost for column in new])
             self.idle = np.append(self.idle, [column.arcs[-1] == self.idle_arc for column in new])
 
     def reduced_costs(self, duals: Floats, weight: float) -> Floats:
-        earned = duals[self.entries[:, 0].astype(np.int64)] * self.entries[:, 1]
-        return weight * self.costs - (np.add.reduceat(earned, self.starts) if len(earned) else 0.0)
+        return weight * self.costs - self.matrix.column_sums(duals)
 
 
 class StopGeneration(ColumnGeneration):

@@ -219,7 +219,7 @@ class TimedGeneration(ColumnGeneration):
         idle, room = [list(group) for group in self.pricer.groups], pool.upper.copy()
         used = {c: v for c, v in self.in_use.items() if v > 1e-6 and len(c.arcs)}
         for column in sorted(used, key=lambda c: -used[c] * len(c.arcs) * rng.uniform(0.3, 1)):
-            rows, counts = map(list, zip(*column.entries, strict=True))
+            rows, counts = column.entries[:, 0].astype(int), column.entries[:, 1]
             if (room[rows] >= counts).all():
                 room[rows] -= counts
                 vehicle = idle[pool.row_of[column.arcs[0]] - pool.convexity.start].pop()

@@ -51,7 +51,7 @@ def test_a_node_is_split_where_only_the_lp_of_scip_is_integral(unaided, monkeypa
         return enforce(plugin, *arguments)
 
     monkeypatch.setattr(Enforcer, "consenfolp", watched)
-    instance = day_of_ties(158)  # Here the two LPs break a tie differently.
+    instance = day_of_ties(272)  # Here the two LPs break a tie differently.
     result, expected = unaided(instance), bnp.solve(instance, method="event")
     assert (result.status, expected.status) == ("optimal", "optimal")
     assert result.objective == pytest.approx(expected.objective)

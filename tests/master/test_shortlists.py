@@ -13,7 +13,7 @@ import bnp
 from bnp import testing
 from bnp.instances.generators import days
 from bnp.master import roots
-from bnp.master.core import simplex
+from bnp.master.core import soplex
 from bnp.master.stops import ladder, shortlists
 from bnp.master.stops.pricing import stop_pricer
 from bnp.pricing.network import prepare
@@ -122,7 +122,7 @@ def test_a_fragment_boards_no_more_at_an_open_hub_than_there_are():
 
 
 def test_a_failure_of_the_lp_solver_ends_a_run_by_numerics(monkeypatch):
-    monkeypatch.setattr(simplex.LinearProgram, "_pivot", lambda *_: False)
+    monkeypatch.setattr(soplex.LinearProgram, "_pivot", lambda *_: False)
     assert bnp.bound(bnp.read("example:town")).statistics.stopped_by == "numerics"
 
 

@@ -22,6 +22,7 @@ _PACKAGES = {  # The first that fits counts.
     "bnp.heuristics.moves.": Stage.LNS,
     "bnp.heuristics.timed.": Stage.TIMED,
     "bnp.master.btsff.": Stage.BTSFF,
+    "bnp.master.core.": Stage.FRAGMENTS,
     "bnp.pricing.labels.": Stage.FRAGMENTS,
     "bnp.pricing.listing.": Stage.FRAGMENTS,
     "bnp.pricing.stops.": Stage.STOPS,

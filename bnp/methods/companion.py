@@ -17,13 +17,21 @@ _STALLED_GAP, _STALLED_WORK = 0.2, 450_000_000
 _LONGEST_PAUSE_WHILE_STALLED = 3
 _FUTILE_BESIDE, _TRIAL_ITERATIONS = 4, 20
 _WORK_PER_EFFORT = 16  # They then take about the same time.
+_HEAD_START, _LONGEST_HEAD_START = 3, 60_000_000  # In cycles, and in work.
+
+
+def _cycle_length(lns: "Lns") -> float:
+    """In work, from a few iterations."""
+    built = lns.effort
+    lns.run(_TRIAL_ITERATIONS)
+    return _WORK_PER_EFFORT * (lns.effort - built) * lns.cycle / _TRIAL_ITERATIONS
 
 
 class Companion:
     """Runs the LNS between the steps of an exact method, for a share of that method's work.
 
-    An easy instance is done before the LNS is even loaded. Work is counted, not timed, so the
-    interleaving is the same in every run.
+    An easy instance is done before the LNS is even loaded, and many between its first plan and its
+    first full cycle. Work is counted, not timed, so the interleaving is the same in every run.
     """
 
     def __init__(self, record: Record, budget: Budget, seed: int) -> None:
@@ -54,7 +62,10 @@ class Companion:
             3 if record.routes and not self._lns else 1
         ):
             return
-        lns = self.lns
+        first, lns = self._lns is None, self.lns
+        if first and not wanted and (length := _cycle_length(lns)) and record.routes:
+            self.due = self.budget.work + int(min(_HEAD_START * length, _LONGEST_HEAD_START))
+            return
         effort, objective = lns.effort, record.objective
         lns.run(lns.cycle)
         self.due = self.budget.work + self._pause(lns, lns.effort - effort, objective)
@@ -105,9 +116,7 @@ class Companion:
             self._side = lns = Lns(
                 self.record.fork(), self.budget.branch(self._checked), self.seed + 1
             )
-            built = lns.effort
-            lns.run(_TRIAL_ITERATIONS)  # It compiles here, off the clock, and shows its pace.
-            self._length = _WORK_PER_EFFORT * (lns.effort - built) * lns.cycle / _TRIAL_ITERATIONS
+            self._length = _cycle_length(lns)  # It compiles here, off the clock.
             self._effort = lns.effort
             self.budget.on_end.append(self._wind_up)
             self.record.merge(lns.record)

@@ -105,6 +105,10 @@ class Network:
         return np.searchsorted(self.arcs.tail, np.arange(len(self.vertices.node) + 1))
 
     @cached_property
+    def reversed_edges(self) -> Edges:
+        return self.edges.reversed()
+
+    @cached_property
     def _successions(self) -> tuple[Ints, Ints, Ints]:
         """Each arc with each pair of consecutive vertices that it completes, stations aside."""
         arcs, source, fragments = self.arcs, self.vertices.source, self.preprocessed.fragments

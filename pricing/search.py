@@ -9,7 +9,7 @@ from attrs import define, evolve, frozen
 
 from bnp.pricing.graph import BUCKETS
 from bnp.pricing.labels.charge_bounds import LEVELS, NO_CHARGE_BOUNDS, charge_bounds
-from bnp.pricing.labels.completion import sweep
+from bnp.pricing.labels.completion import Edges, sweep
 from bnp.pricing.labels.cuts import NO_PENALTIES, Penalties
 from bnp.pricing.labels.labeling import (
     FINISHED,
@@ -46,6 +46,7 @@ ArcPath = tuple[int, ...]
 _SLICE = 2_000_000
 _ENDLESS = 2**62
 _DEADLINES = 24
+_ROUNDING = 1e-4
 _MOST_CHARGE_STATES = 100_000
 _UNDECIDED = (
     "a route may just be feasible with a break across the opening of a station, or with a rest "
@@ -86,6 +87,16 @@ def completion_bounds(network: Network, costs: Floats) -> Floats:
     bounds[list(network.depots)] = 0.0
     sweep(network.edges, network.arcs, np.append(costs, 0.0), bounds.ravel())
     return bounds.ravel()
+
+
+def _edges_below(network: Network, origins: list[int], guide: "_Guide", threshold: float) -> Edges:
+    """Those on a path from these origins to a depot that costs less than the threshold."""
+    edges, costs = network.edges, np.append(guide.costs, 0.0)
+    before = np.full((len(network.vertices.node), BUCKETS), np.inf)
+    before[origins] = 0.0
+    sweep(network.reversed_edges, network.arcs, costs, before.ravel())
+    through = before.ravel()[edges.tail] + costs[edges.arc] + guide.bounds[edges.head]
+    return edges.take(np.flatnonzero(through < threshold + _ROUNDING))
 
 
 def deadline_bounds(network: Network, costs: Floats) -> DeadlineBounds:
@@ -151,8 +162,11 @@ class Pricing:
     def _guide_of(self, shuttle: VehicleData) -> _Guide:
         return self.guides[shuttle.ending, shuttle.permit]
 
-    def sharpen(self) -> None:
-        """Find bounds that know battery and duration, at about `sharpening_work`, if they fit."""
+    def sharpen(self, threshold: float = math.inf) -> None:
+        """Find bounds that know battery and duration, at about `sharpening_work`, if they fit.
+
+        From then on, no search may ask for routes above the threshold.
+        """
         for guide in self.guides.values() if self.limited else ():
             self.budget.check()
             guide.by_deadline = deadline_bounds(self.network, guide.costs)
@@ -163,10 +177,11 @@ class Pricing:
                     shuttle=self.network.shuttle(origins[0])
                 )
                 if priced_network.shuttle.electric:
+                    guide = self._guide_of(priced_network.shuttle)
                     self.charge_bounds[kind] = charge_bounds(
                         priced_network,
-                        self.network.edges,
-                        self._guide_of(priced_network.shuttle).bounds,
+                        _edges_below(self.network, origins, guide, threshold),
+                        guide.bounds,
                         self._charging_deadlines(priced_network.shuttle),
                     )
 

@@ -34,8 +34,12 @@ Candidates = list[tuple[Decision, float]]
 """Decisions, each with the flow that its gentler half cuts off."""
 
 
+class Sweeping:
+    """A decision about many columns at once, which strong branching tries before others."""
+
+
 @frozen
-class Tally:
+class Tally(Sweeping):
     """A row whose sum is whole in every solution comes to at most `floor`, or to more."""
 
     row: int

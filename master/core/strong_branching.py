@@ -4,14 +4,14 @@ import math
 from functools import partial
 from statistics import fmean
 
-from bnp.master.core.problem import Candidates, Decision, Halves, Problem, Tally
+from bnp.master.core.problem import Candidates, Decision, Halves, Problem, Sweeping
 from bnp.master.core.restricted import BoxedLP
 from bnp.master.core.subproblem import Subproblem
 from bnp.runtime.budget import Budget
 from bnp.runtime.threads import spread
 
 _TRIALS, _TRIALS_PER_THREAD = 16, 4
-_TALLY_PREFERENCE = 3.0
+_PREFERENCE = 3.0
 
 
 class StrongBranching:
@@ -59,5 +59,5 @@ class StrongBranching:
         tried = [entry for entry in found if entry[0] in self.gains]
         tried.sort(key=lambda entry: -entry[1] * fmean(self.gains[entry[0]]))
         fresh = [entry for entry in found if entry[0] not in self.gains]
-        fresh.sort(key=lambda e: -e[1] * (_TALLY_PREFERENCE if isinstance(e[0], Tally) else 1))
+        fresh.sort(key=lambda e: -e[1] * (_PREFERENCE if isinstance(e[0], Sweeping) else 1))
         return dict([*tried[: _TRIALS // 2], *fresh, *tried[_TRIALS // 2 :]][:_TRIALS])

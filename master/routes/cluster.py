@@ -59,7 +59,7 @@ def _search(resident: _Resident, order: _Order) -> Searched:
         problem.record.offer(order.plan, "branch-and-price")
     twin = problem.fork()
     searched = search_subtree(twin, order.part, budget, lambda: budget.elapsed >= order.seconds)
-    problem.gains = twin.gains
+    problem.learn_from(twin)
     return searched
 
 

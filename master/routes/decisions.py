@@ -7,11 +7,12 @@ from itertools import pairwise
 import numpy as np
 from attrs import field, frozen
 
-from bnp.master.core.problem import Candidates, Decision, Halves, tallies
+from bnp.master.core.problem import Candidates, Decision, Halves, Sweeping, tallies
 from bnp.master.core.subproblem import INTEGRALITY, Subproblem
 from bnp.master.routes.columns import Pool
 from bnp.pricing.network import Network
-from bnp.runtime.compiled import Ints, Mask
+from bnp.pricing.tables import sites
+from bnp.runtime.compiled import Floats, Ints, Mask
 
 _SURE = 0.9
 
@@ -71,6 +72,26 @@ class Fork:
         return without(part, here & kind), without(part, here & ~kind)
 
 
+@frozen
+class Slot(Sweeping):
+    """The one visit that a station allows is on a drive that can begin before a time, or not."""
+
+    station: int
+    time: float
+    network: Network = field(eq=False, repr=False)
+
+    def halves(self, part: Subproblem) -> Halves:
+        arcs, times = _visits(self.network, self.station)
+        return without(part, arcs[times >= self.time]), without(part, arcs[times < self.time])
+
+
+def _visits(network: Network, station: int) -> tuple[Ints, Floats]:
+    """The arcs into a station, and the earliest time of each."""
+    heads, vertices = network.arcs.head, network.vertices
+    arcs = np.flatnonzero((network.tables.first_alike[vertices.node] == station)[heads])
+    return arcs, vertices.opens[heads[arcs]]
+
+
 def successions(part: Subproblem, network: Network) -> dict[tuple[int, int], float]:
     """The flow of the LP solution between consecutive vertices, stations aside."""
     assert part.solution is not None
@@ -127,11 +148,25 @@ def _forks(part: Subproblem, network: Network, single: bool) -> Iterator[tuple[D
                 yield Fork(vertex, outwards, arc, network), min(flow, totals[vertex] - flow)
 
 
+def _slots(part: Subproblem, pool: Pool) -> Iterator[tuple[Decision, float]]:
+    network, flows = pool.network, arc_flows(part)
+    heads, values = network.arcs.head[list(flows)], np.array(list(flows.values()))
+    reached, limits = network.tables.first_alike[network.vertices.node[heads]], part.upper
+    for station, limit in zip(sites(network.tables), limits[pool.rows.stations], strict=True):
+        if limit <= 1:
+            here = reached == station
+            times, groups = np.unique(network.vertices.opens[heads[here]], return_inverse=True)
+            early = np.cumsum(np.bincount(groups, values[here])).tolist()
+            for flow, (before, after) in zip(early, pairwise(times.tolist()), strict=False):
+                yield Slot(station, (before + after) / 2, network), min(flow, early[-1] - flow)
+
+
 def candidates(part: Subproblem, pool: Pool) -> Candidates:
     """If every vertex is passed once, there is one for each fractional solution."""
     network = pool.network
     found = [
         *tallies(part, np.flatnonzero(pool.rows.branchable).tolist()),
+        *_slots(part, pool),
         *_successions(part, network),
         *_forks(part, network, False),
     ]

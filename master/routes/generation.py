@@ -30,8 +30,12 @@ _ROUTES_PER_ROUND = 20
 _COARSENESS = 0.1
 _QUICK_WORK = 2_000_000
 _ROOT_FIXING_WORK, _NODE_FIXING_WORK = 50_000_000, 3_000_000
-_ROOT_CUT_ROUNDS, _NODE_CUT_ROUNDS = 3, 2
+_WIDEST_GAP = 15.0  # In tenths of a usual trip's cost. A wider one fixes too few arcs to pay.
+_NARROWER, _LEAST_FUTILE_GAP = 0.8, 2.0
+_ROOT_CUT_ROUNDS, _NODE_CUT_ROUNDS = 5, 1
 _MOST_CUTS = 150
+_SLACK_SHARE, _MOST_SLACK = 0.05, 0.1  # Of the gap, and in all: what a node's bound may leave.
+_CLEARLY = 1e-3
 _WORTHWHILE = 0.05  # The share of the gap that a round of cuts must close to earn another.
 _MOST_SEPARATIONS = 50
 
@@ -50,6 +54,7 @@ class RouteProblem(Problem):
     ) -> None:
         super().__init__(pool, record, budget, steering.observers)
         self.finds_plans, self.extensions = finds_plans, Extensions(pool, steering, self.show_node)
+        self._watched = steering != Steering()  # A user's code is promised optimal solutions.
         self.network = pool.network  # Shrinks as arcs are fixed for the whole tree.
         self._allowed = pool.network  # That of the subproblem being solved.
         self.plain_failures = 0
@@ -59,6 +64,7 @@ class RouteProblem(Problem):
         )
         self._root: Subproblem | None = None
         self._root_gap = math.inf  # When its arcs were last fixed.
+        self.futile_gap = math.inf  # At which a node last failed to fix any.
 
     def network_of(self, part: Subproblem) -> Network:
         return self.network.restrict(part.allowed[self.network.arcs.id])
@@ -75,6 +81,15 @@ class RouteProblem(Problem):
         super().solve(part, on_bound)
         if not part.depth:
             self.extensions.require_slack(part)
+
+    def is_done(self, lp: BoxedLP) -> bool:
+        """Below the root, an LP that will stay under the cutoff need not be solved to the end."""
+        part = lp.part
+        slack = min(_SLACK_SHARE * (self.record.cutoff - part.estimate), _MOST_SLACK)
+        if not part.depth or self._watched or part.estimate - part.bound >= slack:
+            return False
+        values = (lp.solution() or {}).values()
+        return any(_CLEARLY < value < 1 - _CLEARLY for value in values)
 
     def offer(self, columns: list[Column]) -> None:
         if self.finds_plans:
@@ -110,7 +125,7 @@ class RouteProblem(Problem):
                 self.plain_failures = 0
                 return priced
         self.plain_failures += 1
-        pricing.sharpen()
+        pricing.sharpen(NEGATIVE)
         self.budget.spend(pricing.sharpening_work)
         for coarseness, work in (
             (0.0, _QUICK_WORK),
@@ -129,11 +144,11 @@ class RouteProblem(Problem):
     def fix_arcs(self, part: Subproblem, work: int, limit: float | None = None) -> None:
         """Forbid the arcs that no plan below `limit` can use; by default, no better plan."""
         room = (self.record.cutoff if limit is None else limit) - part.worth(part.duals)
-        if room == math.inf:
+        if room > (_WIDEST_GAP if limit is None else math.inf) or room == math.inf:
             return
         network = self.network_of(part)
         pricing = self.pricing(network, self.pool.cut_rows(part.cuts), part.duals)
-        pricing.sharpen()
+        pricing.sharpen(room)
         least = pricing.least_through_arcs(room, work)
         part.allowed = np.zeros_like(part.allowed)
         part.allowed[network.arcs.id[least < room]] = True
@@ -191,17 +206,26 @@ class RouteProblem(Problem):
         self._fix_arcs_of_root(anew=part is self._root)
         if part is not self._root:
             part.allowed = part.allowed & self._root.allowed
-            self.fix_arcs(part, _NODE_FIXING_WORK)
+            gap, arcs = self.record.cutoff - part.bound, np.count_nonzero(part.allowed)
+            if gap < _NARROWER * self.futile_gap:
+                self.fix_arcs(part, _NODE_FIXING_WORK)
+                if np.count_nonzero(part.allowed) == arcs:  # A search cut short fixes none.
+                    self.futile_gap = max(gap, _LEAST_FUTILE_GAP)
 
     def _fix_arcs_of_root(self, anew: bool = False) -> None:
         """A much better plan lets the root's duals fix more arcs for the whole tree."""
         root = self._root
         assert root is not None
         gap = self.record.cutoff - root.bound
-        if anew or gap < 0.8 * self._root_gap:
+        if anew or gap < _NARROWER * self._root_gap:
             self._root_gap = gap
             self.fix_arcs(root, _ROOT_FIXING_WORK)
             self.network = self.network_of(root)
+
+    def learn_from(self, twin: "RouteProblem") -> None:
+        """Take over what a fork has found out about branching and fixing."""
+        self.gains |= {k: v for k, v in twin.gains.items() if len(v) > len(self.gains.get(k, ()))}
+        self.futile_gap = min(self.futile_gap, twin.futile_gap)
 
     def fork(self) -> "RouteProblem":
         """A copy that searches below the tightened root, and changes nothing that this reads."""

@@ -14,8 +14,8 @@ from bnp.runtime.compiled import Floats, Mask, kernel
 _LEAST_VIOLATION = 0.2
 _EXAMINED = 3000
 _ROOM = 20_000
-_CUTS_PER_ROUND = 20
-_CUTS_PER_REQUEST = 5
+_CUTS_PER_ROUND = 40
+_CUTS_PER_REQUEST = 8
 
 
 @kernel

@@ -69,10 +69,10 @@ class ThreadWorkers:
 
     def collect(self) -> tuple[Subproblem, list[Subproblem]]:
         part, twin, task = self.tasks[0]
-        searched, gains = task.result(), self.problem.gains
+        searched = task.result()
         self.tasks.popleft()
         self._diver = None if twin is self._diver else self._diver
-        gains |= {k: v for k, v in twin.gains.items() if len(v) > len(gains.get(k, ()))}
+        self.problem.learn_from(twin)
         return part, searched.credit(self.problem)
 
     def close(self) -> None:

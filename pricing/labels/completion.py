@@ -34,6 +34,14 @@ class Edges(NamedTuple):
         kept = np.flatnonzero(np.append(keep, True)[self.arc])
         return Edges(self.tail[kept], self.head[kept], number[self.arc[kept]], self.cycle[kept])
 
+    def take(self, indices: Ints) -> "Edges":
+        return Edges._make(column[indices] for column in self)
+
+    def reversed(self) -> "Edges":
+        """For a sweep from the origins."""
+        backwards = self.take(np.arange(len(self.arc))[::-1])
+        return backwards._replace(tail=backwards.head, head=backwards.tail)
+
 
 @kernel
 def _connect(vertices: Vertices, arcs: Arcs, edges: Edges) -> int:

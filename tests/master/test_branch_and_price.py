@@ -102,7 +102,8 @@ def test_every_decision_keeps_the_best_plan_in_one_half_and_cuts_the_lp_solution
         RouteProblem(pool, record, budget).solve(root)
         if optimum is None or root.solution is None:
             continue
-        for decision, _ in decisions.candidates(root, pool)[::3]:
+        found = [decision for decision, _ in decisions.candidates(root, pool)]
+        for decision in found[::3] + [d for d in found if isinstance(d, decisions.Slot)]:
             kinds.add(type(decision))
             bounds = []
             for half in decision.halves(root):
@@ -112,7 +113,7 @@ def test_every_decision_keeps_the_best_plan_in_one_half_and_cuts_the_lp_solution
                 RouteProblem(pool, Record(instance), budget).solve(half)
                 bounds.append(half.bound / record.scale)
             assert min(bounds) <= optimum + 1e-6
-    assert kinds == {Tally, decisions.Succession, decisions.Fork}
+    assert kinds == {Tally, decisions.Succession, decisions.Fork, decisions.Slot}
 
 
 def test_a_network_too_coarse_to_branch_on_is_refined(monkeypatch):

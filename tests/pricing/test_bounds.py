@@ -93,9 +93,10 @@ def test_charge_bounds_never_exceed_a_true_completion(case):
 def test_charge_bounds_lose_no_arc_of_any_route(case):
     costs = pricing.reduced_costs(case.network, case.duals)
     plain, sharp = (Pricing(case.network, costs, Budget()) for _ in range(2))
-    sharp.sharpen()
     least = plain.cheapest(1000.0).least
-    assert sharp.cheapest(1000.0).least == pytest.approx(least, abs=1e-8)
+    sharp.sharpen(least + 1e-6)
+    assert min(sharp.cheapest(least + 1e-6).least, 1000.0) == pytest.approx(least, abs=1e-8)
+    sharp.sharpen(least + 20)
     through = sharp.least_through_arcs(least + 20)
     many = plain.cheapest(least + 20, 200)
     for route, cost in zip(many.routes, many.costs, strict=True):
@@ -121,7 +122,7 @@ def test_a_search_with_cuts_bounds_every_route_and_arc_even_if_cut_short(case, s
         network, with_pairs, Budget(), penalise(table, duals, network.arcs, with_pairs)
     )
     if rng.random() < 0.5:
-        search.sharpen()
+        search.sharpen(float(below))
     priced, through = (
         search.cheapest(float(below), work=work),
         search.least_through_arcs(float(below), work),
@@ -152,8 +153,8 @@ def test_charge_bounds_lose_no_route_with_a_break(seed):
     network, rng = connect(prepare(day, budget).listing(budget), budget), random.Random(seed)
     costs = pricing.reduced_costs(network, {r.pickup: rng.uniform(0, 50) for r in day.requests})
     plain, sharp = (Pricing(network, costs, budget) for _ in range(2))
-    sharp.sharpen()
     below = plain.cheapest(1000.0).least + 40
+    sharp.sharpen(below)
     through, many = sharp.least_through_arcs(below), plain.cheapest(below, 500)
     assert many.routes
     for route, cost in zip(many.routes, many.costs, strict=True):

@@ -104,9 +104,10 @@ def bound(
 ) -> Result:
     """A lower bound on the optimum, in `lower_bound`; valid also if the run is stopped.
 
-    "flow" is the fragment-flow LP and "root" the LP over routes. "buckets" is the flow LP over
-    buckets of time, for hundreds or thousands of requests. "btsff" is the flow model on a
-    grid with these steps, in minutes: a MIP, or with `integer=False` its LP.
+    "flow" is the fragment-flow LP and "root" the LP over routes, which alone takes the features of
+    electric mobility. "buckets" is the flow LP over buckets of time, for hundreds or thousands of
+    requests. "btsff" is the flow model on a grid with these steps, in minutes: a MIP, or with
+    `integer=False` its LP.
     """
     settings = checked_settings(
         BOUND_METHODS,

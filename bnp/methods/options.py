@@ -23,11 +23,11 @@ BOUND_METHODS = ("flow", "root", "buckets", "btsff", *COMPACT)
 
 def supported(method: str) -> set[str]:
     """The features of a method, beyond the plain E-ADARP with charging or swapping."""
-    if method in ("auto", "branch-and-price", "lns"):
+    if method in ("auto", "branch-and-price", "lns", "root"):
         return {*OF_ROUTES, *OF_FLEETS, *OF_SHIFTS, *OF_MOBILITY}
     if method == "mobility":
         return {*OF_ROUTES, *OF_FLEETS, *OF_MOBILITY}
-    by_routes = method in ("flow", "root", "buckets")
+    by_routes = method in ("flow", "buckets")
     return {*OF_ROUTES, *OF_FLEETS, *OF_SHIFTS} if by_routes else set()
 
 

@@ -127,16 +127,16 @@ def _compact(run: Run, exact: bool = True) -> None:
 Method = Callable[[Run], None]
 
 
-def _or_coupled(plain: Method) -> Method:
+def _or_coupled(plain: Method, solves: bool = True) -> Method:
     """A method for routes that are independent, which `solve_coupled` stands in for or calls."""
 
     def method(run: Run) -> None:
         coupled = not OF_MOBILITY.keys().isdisjoint(features(run.record.instance))
         if not coupled:
             return plain(run)
-        from bnp.methods.coupled import solve_coupled
+        from bnp.methods.coupled import bound_coupled, solve_coupled
 
-        return solve_coupled(run, plain)
+        return (solve_coupled if solves else bound_coupled)(run, plain)
 
     return method
 
@@ -159,7 +159,7 @@ SOLVERS: dict[str, Method] = {
 
 BOUNDS: dict[str, Method] = {
     "flow": flow_bound,
-    "root": root_bound,
+    "root": _or_coupled(root_bound, solves=False),
     "buckets": _buckets,
     "btsff": functools.partial(_btsff, exact=False),
     **dict.fromkeys(COMPACT, functools.partial(_compact, exact=False)),

@@ -117,7 +117,7 @@ class Closing:
     def _relaxed(self, route: int) -> TimedRoute | None:
         path, pricer = self.listed.paths[route], self.pricer
         if path not in self._routes:
-            self._routes[path] = pricer.route(path, legs=pricer.legs)
+            self._routes[path] = pricer.route(path, plain=pricer.plain._replace(legs=pricer.legs))
         return self._routes[path]
 
     def _exact_cost(self, route: TimedRoute) -> float:

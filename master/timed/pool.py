@@ -7,7 +7,7 @@ that make them, which tend to be the longest. The duration is a column, and so i
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,11 @@ from bnp.pricing.timed.preparation import UNLIMITED
 from bnp.pricing.timed.pricer import Pricer, TimedRoute
 from bnp.runtime.compiled import Floats, Mask
 
+_NO_STOPS = np.zeros(0, np.int64)
+
 
 class TimedPool:
-    """The rows are: requests, groups of vehicles, classes, and the nodes with limited room."""
+    """The rows are: requests, groups of vehicles, classes, nodes with limited room, and plugs."""
 
     def __init__(self, pricer: Pricer) -> None:
         self.pricer, data = pricer, pricer.data
@@ -43,25 +45,35 @@ class TimedPool:
                 self.row_of[data.fleet.origin[pricer.groups[group]]] = count + group
                 self.class_of |= dict.fromkeys(pricer.groups[group], kind)
         exact, classes = [1] * count + [len(group) for group in pricer.groups], len(self.sizes)
-        self.lower = np.array(exact + [0] * classes + [-math.inf] * len(scarce), float)
-        self.upper = np.array([*exact, *[math.inf] * classes, *nodes.room[scarce]], float)
-        none, rows = np.zeros(0, np.int64), range(len(self.lower))
-        mission = list(zip(rows[self.missions], map(float, self.sizes), strict=True))
-        self.others = [Column(none, data.mission_weight, mission)] + [
-            Column(none, penalty, [(request, 1.0)])
+        limits = [*nodes.room[scarce], *pricer.moments.plugs]
+        self.lower = np.array(exact + [0] * classes + [-math.inf] * len(limits), float)
+        self.upper = np.array([*exact, *[math.inf] * classes, *limits], float)
+        self.plugs = slice(self.missions.stop + len(scarce), len(self.lower))
+        self.others = [self.mission_column(self.sizes)] + [
+            Column(_NO_STOPS, penalty, [(request, 1.0)])
             for request, penalty in enumerate(data.requests.penalty.tolist())
             if penalty >= 0
         ]
-        self.columns: dict[tuple[tuple[int, ...], float, float], Column] = {}
+        self.columns: dict[Hashable, Column] = {}
         self.routes: list[TimedRoute] = []  # The new ones that serve nobody twice.
 
+    def mission_column(self, sizes: Floats) -> Column:
+        entries = list(enumerate(map(float, sizes), self.missions.start))
+        return Column(_NO_STOPS, self.pricer.data.mission_weight, entries)
+
+    def dense(self, column: Column) -> Floats:
+        """Its entry in each row."""
+        rows, coefficients = column.entries.T
+        return np.bincount(rows.astype(np.int64), coefficients, len(self.lower)).astype(float)
+
     def column(self, route: TimedRoute) -> Column:
-        key = route.path, route.finish, route.cost
+        key = route.path, route.finish, route.cost, route.plugged
         if key not in self.columns:
             path, data = np.array(route.path), self.pricer.data
             visits = Counter(row for row in self.row_of[path].tolist() if row >= 0)
             if all(times == 1 for row, times in visits.items() if row < self.convexity.start):
                 self.routes.append(route)
+            visits.update(self.plugs.start + moment for moment in route.plugged)
             entries = [(row, float(times)) for row, times in visits.items()]
             if data.mission_weight and route.finish:
                 entries.append((self.missions.start + self.class_of[route.vehicle], -route.finish))

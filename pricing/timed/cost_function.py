@@ -41,6 +41,21 @@ def best_time(row: Floats) -> float:
 
 
 @inlined
+def time_to_cost(row: Floats, cost: float) -> float:
+    """The first time at which the value is no more than `cost`, or else is least."""
+    time, value, fall = row[READY], row[COST], 0.0
+    for k in range(CORNERS, int(row[END]), 2):
+        fall += row[k + 1]
+    for k in range(CORNERS, int(row[END]), 2):
+        if value <= cost or fall <= 0:
+            break
+        if value - fall * (row[k] - time) <= cost:
+            return time + (value - cost) / fall
+        time, value, fall = row[k], value - fall * (row[k] - time), fall - row[k + 1]
+    return time
+
+
+@inlined
 def delay(row: Floats, minutes: float) -> None:
     row[READY] += minutes
     for k in range(CORNERS, int(row[END]), 2):

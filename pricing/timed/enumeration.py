@@ -12,6 +12,7 @@ from bnp.pricing.timed.data import DROPOFF, END, PICKUP, STATION, TimedData
 from bnp.pricing.timed.labeling import WORK, Store, is_dominated
 from bnp.pricing.timed.labels import (
     ANY_LEVEL,
+    ANY_SLOT,
     Labels,
     Prices,
     extend,
@@ -100,7 +101,7 @@ def next_route(
             state[DEPTH] -= 1
         elif (
             may_visit(data, prices, labels, depth, node)
-            and extend(data, prices, labels, depth, node, ANY_LEVEL, depth + 1)
+            and extend(data, prices, labels, depth, node, ANY_LEVEL, ANY_SLOT, depth + 1)
             and _is_allowed(data, walk, depth, node)
         ):
             store.counts[WORK] += 8

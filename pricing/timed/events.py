@@ -25,7 +25,7 @@ def new_graph(events: int) -> EventGraph:
     """Room for so many events."""
     sets = records(
         events // 2 + 1,
-        ints="key riders load equipment private first end",
+        ints="key riders load equipment private first end shift high",
         floats="drain opens closes",
     )
     members = np.zeros((len(sets), _MOST_RIDERS), np.int64)
@@ -42,8 +42,13 @@ def _slot(graph: EventGraph, key: int) -> int:
 
 
 @inlined
-def _may_join(data: TimedData, prices: Prices, vehicle: int, riders: Records, trip: int) -> bool:
+def _may_join(
+    data: TimedData, prices: Prices, vehicle: int, riders: Records, aboard: Ints, trip: int
+) -> bool:
     stop = data.nodes[trip]
+    for other in aboard:
+        if not prices.partners[other, trip]:
+            return False
     opens = max(riders.opens, prices.opens[trip])
     closes = min(riders.closes, prices.closes[trip + data.trips])
     return (
@@ -74,7 +79,7 @@ def fill_graph(data: TimedData, prices: Prices, vehicle: int, graph: EventGraph)
                 station = 2 * data.trips <= node < data.first_origin and car.electric > 0
                 if not (station or node >= car.ends):
                     continue
-            elif not (leaves or _may_join(data, prices, vehicle, riders, node)):
+            elif not (leaves or _may_join(data, prices, vehicle, riders, aboard, node)):
                 continue
             if count == len(graph.events) or size == len(sets) or riders.riders == _MOST_RIDERS:
                 return -1

@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.pricing.timed.completion import Completions, at_charge
-from bnp.pricing.timed.cost_function import READY, best_time, cost_by, no_dearer
-from bnp.pricing.timed.data import TimedData
+from bnp.pricing.timed.completion import Completions, at_charge, cell, on_leaving
+from bnp.pricing.timed.cost_function import READY, cost_by, no_dearer, time_to_cost
+from bnp.pricing.timed.data import STATION, TimedData
 from bnp.pricing.timed.labels import (
     BITS,
     DRIVING,
     ENERGY,
+    LEVELS,
     MINUTES,
     Labels,
     Prices,
@@ -27,16 +28,20 @@ from bnp.pricing.timed.labels import (
     new_labels,
     remembers_less,
     set_out,
+    slot_range,
 )
+from bnp.pricing.timed.moments import MOST_MOMENTS
 from bnp.runtime.compiled import Floats, Ints, grown, inlined, kernel
 from bnp.runtime.heap import pop, push
 
 NEGATIVE = -1e-7
-SIZE, QUEUED, WORK, SLOT, TAKEN = range(5)
-"""The entries of `Store.counts`. The beam has TAKEN so many labels in the SLOT of time."""
+SIZE, QUEUED, WORK, PERIOD, TAKEN = range(5)
+"""The entries of `Store.counts`. The beam has TAKEN so many labels in the PERIOD of time."""
 
-_SLOT = 2.0**20
-_HOPE = 0.2
+_PERIOD = 2.0**20
+_HOPE = 0.12
+_NUDGE = 1e-6  # Of a step: past its end, whatever the rounding.
+_MOST_CHOICES = (LEVELS + 1) * 2 * MOST_MOMENTS  # Of levels and slots, at all shared stations.
 _MOST_RIVALS = 16  # Completion bounds prune so much that long comparisons do not pay.
 
 
@@ -47,11 +52,10 @@ class Store(NamedTuple):
     queue: Ints
     counts: Ints
     left: Floats  # One entry: a bound on the routes that the limits have left out.
-    samples: Floats
 
 
 class Limits(NamedTuple):
-    beam: int  # The most labels to extend in a slot of time, the most promising first.
+    beam: int  # The most labels to extend in a period of time, the most promising first.
     threshold: float  # Labels are dropped unless their bound is below it.
     work: int
 
@@ -65,7 +69,6 @@ def new_store(data: TimedData, size: int) -> Store:
         *heap,
         np.zeros(5, np.int64),
         np.zeros(1),
-        np.zeros(64),
     )
 
 
@@ -74,7 +77,7 @@ def larger(store: Store) -> Store:
     rows, *others = (grown(array, size) for array in store.labels)
     labels = Labels(rows.view(np.recarray), *others)
     heap = grown(store.times, size), grown(store.queue, size)
-    store = Store(labels, np.full(size, -1), *heap, store.counts, store.left, store.samples)
+    store = Store(labels, np.full(size, -1), *heap, store.counts, store.left)
     _refile(store)
     return store
 
@@ -82,7 +85,7 @@ def larger(store: Store) -> Store:
 @inlined
 def is_full(data: TimedData, store: Store) -> bool:
     """Whether the extensions of one label might not fit."""
-    return store.counts[SIZE] + 16 * data.first_break >= len(store.queue)
+    return store.counts[SIZE] + 16 * data.first_break + _MOST_CHOICES >= len(store.queue)
 
 
 @inlined
@@ -168,13 +171,15 @@ def _file(data: TimedData, prices: Prices, store: Store, new: int) -> None:
             labels.rows[before].rival, other.dead = other.rival, 1
         else:
             before = rival
-    slot = np.floor(labels.functions[new, READY] / (0.5 * data.typical_drive))
+    # Bounds before and after charging do not compare, so each kind has periods of its own.
+    period = 2 * np.floor(labels.functions[new, READY] / (0.5 * data.typical_drive))
+    period += label.visits > 0
     # A completion bound is the more hopeful the more charge is left.
     merit = label.bound + _HOPE * prices.energy_price * label.cap
     if merit == -np.inf:
         merit = least_cost(labels, new) + 0.7 * prices.energy_price * (label.owed - label.cap)
-    merit = min(max(merit / data.typical, -_SLOT / 4), _SLOT / 4)
-    push(store.times, store.queue, store.counts[QUEUED], _SLOT * slot + merit, new)
+    merit = min(max(merit / data.typical, -_PERIOD / 4), _PERIOD / 4)
+    push(store.times, store.queue, store.counts[QUEUED], _PERIOD * period + merit, new)
     store.counts[QUEUED] += 1
     store.counts[SIZE] += 1
 
@@ -191,17 +196,6 @@ def start(data: TimedData, prices: Prices, store: Store, vehicles: Ints) -> None
 
 
 @inlined
-def sample(bounds: Completions, labels: Labels, index: int, samples: Floats) -> int:
-    """Write a label's cost by the end of each step from READY on, and count those steps."""
-    function = labels.functions[index]
-    count = min(int((best_time(function) - function[READY]) / bounds.step) + 1, len(samples))
-    for k in range(count - 1):
-        samples[k] = cost_by(function, function[READY] + (k + 1) * bounds.step)
-    samples[count - 1] = least_cost(labels, index)
-    return count
-
-
-@inlined
 def least_by_way_of(
     data: TimedData,
     prices: Prices,
@@ -209,24 +203,76 @@ def least_by_way_of(
     labels: Labels,
     index: int,
     event: int,
-    samples: Floats,
+    opens: float,
+    threshold: float,
 ) -> float:
-    """A bound on the reduced cost of the routes that go on from a label with this event."""
-    label, node = labels.rows[index], bounds.graph.events[event].node
-    leg, least = prices.legs[label.node, node], np.inf
-    usable = (
-        label.cap - leg[ENERGY] - label.drain * leg[DRIVING] - data.fleet[label.vehicle].reserve
+    """A bound on the reduced cost of the routes that go on from a label with this event.
+
+    Its stop does not start before `opens`. The later the label leaves, the less it costs and the
+    more the rest does, so steps are skipped until the two may beat the best so far.
+    """
+    label, node, function = (
+        labels.rows[index],
+        bounds.graph.events[event].node,
+        labels.functions[index],
     )
-    leaves = labels.functions[index, READY] + leg[MINUTES] + bounds.stays[node]
-    for k in range(len(samples)):
-        rest = at_charge(
-            bounds, int(leaves / bounds.step) + k, event, max(usable, 0.0), label.visits
-        )
-        if rest + samples[-1] >= least:
-            break
-        least = min(least, rest + samples[k])
-    least += label.visits * prices.visit_price * (leaves - bounds.stays[node])
-    return least + prices.weight * data.driving_weight * leg[DRIVING] - bounds.margin
+    leg, step = prices.legs[label.node, node], bounds.step
+    usable = label.cap - leg[ENERGY] - label.drain * leg[DRIVING]
+    usable = max(usable - data.fleet[label.vehicle].reserve, 0.0)
+    fixed = prices.weight * data.driving_weight * leg[DRIVING] - bounds.margin
+    least, leaves = threshold, function[READY]
+    while True:
+        start = max(leaves + leg[MINUTES], opens)
+        layer = int((start + bounds.stays[node]) / step)
+        rest = at_charge(bounds, cell(bounds, label.riders_set, layer, event), usable, label.visits)
+        rest += fixed + label.visits * prices.visit_price * start
+        if rest + label.least >= least:
+            return least
+        if layer >= bounds.graph.sets[label.riders_set].high:
+            return rest + label.least
+        leaves = max((layer + 1) * step - bounds.stays[node] - leg[MINUTES], leaves) + _NUDGE * step
+        cost = cost_by(function, leaves)
+        least = min(least, rest + cost)
+        if cost <= label.least:
+            return least
+        leaves = max(leaves, time_to_cost(function, least - rest))
+
+
+@inlined
+def _visit(
+    data: TimedData,
+    prices: Prices,
+    bounds: Completions,
+    store: Store,
+    threshold: float,
+    old: int,
+    node: int,
+    slot: int,
+    riders_set: int,
+    bound: float,
+) -> None:
+    """Extend a label to a node, at each level of charge."""
+    labels, counts = store.labels, store.counts
+    for level in range(count_levels(data, labels.rows[old].vehicle, node)):
+        new, counts[WORK] = counts[SIZE], counts[WORK] + 8
+        if extend(data, prices, labels, old, node, level, slot, new):
+            child = labels.rows[new]
+            child.bound, child.riders_set = bound, riders_set
+            if data.nodes[node].kind == STATION and len(bounds.values):
+                ready, usable = (
+                    labels.functions[new, READY],
+                    child.cap - data.fleet[child.vehicle].reserve,
+                )
+                rest = on_leaving(data, bounds, node, ready, max(usable, 0.0), child.visits)
+                rest += child.visits * prices.visit_price * ready - bounds.margin
+                child.bound = max(bound, rest + least_cost(labels, new))
+            if child.bound >= threshold:
+                store.left[0] = min(store.left[0], child.bound)
+            elif node < data.first_origin:
+                if not is_dominated(data, prices, store, labels, new, 0.0):
+                    _file(data, prices, store, new)
+            elif least_cost(labels, new) < NEGATIVE:
+                child.dead, counts[SIZE] = 1, new + 1
 
 
 @kernel
@@ -242,8 +288,8 @@ def advance(
     while counts[QUEUED] and counts[WORK] < work:
         if is_full(data, store):
             return
-        slot = int(store.times[0] / _SLOT + 0.5)
-        counts[SLOT], counts[TAKEN] = slot, counts[TAKEN] * (slot == counts[SLOT])
+        period = int(store.times[0] / _PERIOD + 0.5)
+        counts[PERIOD], counts[TAKEN] = period, counts[TAKEN] * (period == counts[PERIOD])
         old = pop(store.times, store.queue, counts[QUEUED])
         label, counts[QUEUED] = labels.rows[old], counts[QUEUED] - 1
         if label.dead:
@@ -254,13 +300,12 @@ def advance(
         if label.riders and is_dominated(data, prices, store, labels, old, 0.0):
             continue
         car, counts[TAKEN] = data.fleet[label.vehicle], counts[TAKEN] + 1
-        first, end, samples = 0, car.ends_end, store.samples
+        first, end, label.least = 0, car.ends_end, least_cost(labels, old)
         if guided:
             first, end = (
                 bounds.graph.sets[label.riders_set].first,
                 bounds.graph.sets[label.riders_set].end,
             )
-            samples = samples[: sample(bounds, labels, old, samples)]
         counts[WORK] += 8 + (end - first) // (4 - 3 * guided)
         for event in range(first, end):
             node = bounds.graph.events[event].node if guided else event
@@ -270,21 +315,24 @@ def advance(
             ):
                 continue
             if guided and node < car.ends:
-                bound = least_by_way_of(data, prices, bounds, labels, old, event, samples)
+                bound = least_by_way_of(
+                    data, prices, bounds, labels, old, event, 0.0, limits.threshold
+                )
                 if bound >= limits.threshold:
                     left[0] = min(left[0], bound)
                     continue
-            for level in range(count_levels(data, label.vehicle, node)):
-                new, counts[WORK] = counts[SIZE], counts[WORK] + 8
-                if not extend(data, prices, labels, old, node, level, new):
-                    continue
-                child = labels.rows[new]
-                child.bound, child.riders_set = bound, leads
-                if node < car.ends:
-                    if not is_dominated(data, prices, store, labels, new, 0.0):
-                        _file(data, prices, store, new)
-                elif least_cost(labels, new) < NEGATIVE:
-                    child.dead, counts[SIZE] = 1, new + 1
+            arrival = labels.functions[old, READY] + prices.legs[label.node, node, MINUTES]
+            soonest, latest = slot_range(data, prices, node, arrival)
+            for slot in range(soonest, latest + 1):
+                if guided and slot > soonest:
+                    opens = (slot - 1) * prices.slot_length
+                    bound = least_by_way_of(
+                        data, prices, bounds, labels, old, event, opens, limits.threshold
+                    )
+                    if bound >= limits.threshold:
+                        left[0] = min(left[0], bound)
+                        break
+                _visit(data, prices, bounds, store, limits.threshold, old, node, slot, leads, bound)
 
 
 @kernel
@@ -295,11 +343,14 @@ def reduced_costs(labels: Labels, indices: Ints, out: Floats) -> None:
 
 @kernel
 def follow(
-    data: TimedData, prices: Prices, labels: Labels, vehicle: int, path: Ints, levels: Ints
+    data: TimedData, prices: Prices, labels: Labels, vehicle: int, path: Ints, choices: Ints
 ) -> bool:
-    """Write the labels along a path from its origin on; false if it is infeasible."""
+    """Write the labels along a path from its origin on; false if it is infeasible.
+
+    `choices` has the level and the slot of each stop.
+    """
     set_out(data, prices, labels, vehicle, 0)
     for k in range(1, len(path)):
-        if not extend(data, prices, labels, k - 1, path[k], levels[k], k):
+        if not extend(data, prices, labels, k - 1, path[k], choices[k, 0], choices[k, 1], k):
             return False
     return True

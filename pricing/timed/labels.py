@@ -1,11 +1,15 @@
 """Labels for a relaxation in which every cost of time is exact.
 
-The relaxation has no breaks, plugs, or limits on rides and duration. A visit to a station takes
+The relaxation has no breaks, and no limits on rides and duration. A visit to a station takes
 the time to reach one of a few levels of charge, and may go on to the next level at the fastest
 rate. A label stands for all schedules of its path: one that is ready at time t costs at least
 what its function says, and has at most `cap`, and at most `charge` plus t - READY of charging.
+
+Plugs have prices at evenly spaced moments. A visit starts in the slot that ends at one of them, and
+pays for those at which it is sure to be plugged in.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -27,14 +31,15 @@ from bnp.pricing.timed.data import (
     records,
 )
 from bnp.runtime.bits import trailing_zeros
-from bnp.runtime.compiled import TIE, TOLERANCE, Floats, Ints, inlined
+from bnp.runtime.compiled import TIE, TOLERANCE, Floats, Ints, Mask, inlined
 
 MINUTES, DRIVING, ENERGY = range(3)
 BITS = 32
 _CORNERS = 5
 _USED, _VISITED = 0x5851F42D4C957F2D, 0x14057B7EF767814F
 LEVELS = 5
-ANY_LEVEL = -1
+ANY_LEVEL = ANY_SLOT = -1
+_BRIEF = 1e-6  # Minutes that two vehicles may share a plug, for rounding.
 
 
 class Prices(NamedTuple):
@@ -48,6 +53,10 @@ class Prices(NamedTuple):
     homeward: Floats  # By node: the least energy to a station or an end.
     neighbours: Ints  # By node: the bits of the requests that it remembers.
     keys: Ints  # By trip: a random number.
+    partners: Mask  # By two trips: whether completion bounds let them be on board together.
+    plug_prices: Floats  # By station and moment: the sum of the prices of those before it.
+    free_slots: Ints  # By station: the first that has no end, since no later moment has a price.
+    slot_length: float
     rate: float
     weight: float  # Of the costs: 1, or 0 in a test of feasibility.
     finish_price: float  # Of each minute until a route ends,
@@ -60,6 +69,7 @@ class Labels(NamedTuple):
     """`key` tells who is on board, and whether a fixed cost is paid.
 
     With completion bounds, `riders_set` is in their graph, and `bound` holds for all its routes.
+    Once it is extended, `least` is the least value of its function.
     """
 
     rows: Records
@@ -73,9 +83,10 @@ def new_labels(data: TimedData, size: int) -> Labels:
         records(
             size,
             ints="node parent vehicle key load equipment riders private paid "
-            "visits level riders_set rival dead",
+            "visits level slot riders_set rival dead",
             # `offset` is the time so far without waiting, `owed` a guess at the energy to finish.
-            floats="charge cap drain offset owed bound",
+            # At a station it is `plugged` in for so many minutes at least, from `start` or later.
+            floats="charge cap drain offset owed bound least start plugged",
         ),
         np.zeros((size, cost_function.width(_CORNERS))),
         np.zeros((size, data.trips // BITS + 1), np.int64),
@@ -172,18 +183,46 @@ def level_range(data: TimedData, vehicle: int, node: int, level: int) -> tuple[f
 
 
 @inlined
+def moments_before(prices: Prices, time: float) -> int:
+    return math.ceil(
+        min(max(time - _BRIEF, 0.0) / prices.slot_length, prices.plug_prices.shape[1] - 1)
+    )
+
+
+@inlined
+def plug_price(data: TimedData, prices: Prices, node: int, slot: int, until: float) -> float:
+    """Of a visit that starts in a slot and keeps its plug until a time."""
+    sums, end = prices.plug_prices[node - 2 * data.trips], moments_before(prices, until)
+    return sums[end] - sums[slot] if slot < end else 0.0
+
+
+@inlined
+def slot_range(data: TimedData, prices: Prices, node: int, arrival: float) -> tuple[int, int]:
+    """The first and the last slot for a visit."""
+    if data.nodes[node].kind == STATION:
+        first = moments_before(prices, max(arrival, prices.opens[node]) + _BRIEF)
+        if first < prices.free_slots[node - 2 * data.trips]:
+            return first, prices.free_slots[node - 2 * data.trips]
+    return ANY_SLOT, ANY_SLOT
+
+
+@inlined
 def _charge(data: TimedData, prices: Prices, labels: Labels, new: int) -> float:
     """Plug in, and return the least minutes of the visit."""
     label = labels.rows[new]
     car, stop = data.fleet[label.vehicle], data.nodes[label.node]
-    minutes = 0.0
+    minutes = label.plugged = 0.0
     if data.swap_time >= 0:
-        minutes, label.charge, label.cap = data.swap_time, car.battery, car.battery
+        minutes = label.plugged = data.swap_time
+        label.charge = label.cap = car.battery
     elif stop.rate:
         spare = max(stop.least_stay - stop.service - car.station_service, 0.0)
         least, most = level_range(data, label.vehicle, label.node, label.level)
-        minutes = max(minutes_to_charge(data, label.vehicle, label.node, label.cap, least), spare)
+        label.plugged = minutes_to_charge(data, label.vehicle, label.node, label.cap, least)
+        minutes = max(label.plugged, spare)
         label.charge, label.cap = min(label.charge + prices.rate * minutes, most), most
+    label.start = labels.functions[new, READY]
+    label.plugged += stop.service + car.station_service
     if prices.most_visits:
         label.key ^= _VISITED >> label.visits % BITS
         label.visits += 1
@@ -239,7 +278,14 @@ def _board(data: TimedData, prices: Prices, labels: Labels, old: int, new: int) 
 
 @inlined
 def extend(
-    data: TimedData, prices: Prices, labels: Labels, old: int, node: int, level: int, new: int
+    data: TimedData,
+    prices: Prices,
+    labels: Labels,
+    old: int,
+    node: int,
+    level: int,
+    slot: int,
+    new: int,
 ) -> bool:
     """Write the label after a visit that `may_visit` allows; false if it is infeasible."""
     labels.rows[new] = labels.rows[old]
@@ -248,7 +294,11 @@ def extend(
     for k in range(int(labels.functions[old, cost_function.END])):
         function[k] = labels.functions[old, k]
     label.node, label.parent, needed, closes = node, old, -np.inf, prices.closes[node]
-    label.level = level
+    label.level, label.slot, opens = level, slot, prices.opens[node]
+    if slot != ANY_SLOT:
+        opens = max(opens, (slot - 1) * prices.slot_length)
+        if slot < prices.free_slots[node - 2 * data.trips]:
+            closes = min(closes, slot * prices.slot_length)
     cost_function.delay(function, leg[MINUTES])
     function[COST] += prices.weight * (data.driving_weight * leg[DRIVING] + stop.cost)
     function[COST] -= prices.prizes[node]
@@ -261,16 +311,15 @@ def extend(
         needed, closes = max(needed, car.final_charge), min(closes, car.latest)
         slope = prices.finish_price + label.visits * prices.visit_price
         slope *= counts_for_mission(data, here, node)
-    if (
-        not _wait(prices, labels, new, prices.opens[node], needed)
-        or function[READY] > closes + TOLERANCE
-    ):
+    if not _wait(prices, labels, new, opens, needed) or function[READY] > closes + TOLERANCE:
         return False
     weight = prices.weight * stop.weight
     cost_function.serve(function, slope, weight, stop.wish_from, stop.wish_to, closes)
     label.cap = min(label.cap, label.charge + prices.rate * max(closes - function[READY], 0.0))
     if stop.kind == STATION:
         stay = _charge(data, prices, labels, new)
+        if slot != ANY_SLOT:
+            function[COST] += plug_price(data, prices, node, slot, label.start + label.plugged)
     cost_function.delay(function, stay)
     label.offset += leg[MINUTES] + stay
     if stop.kind == STATION and not _wait(prices, labels, new, -np.inf, car.departure_charge):

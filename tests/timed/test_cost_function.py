@@ -33,3 +33,8 @@ def test_it_is_exact_with_room_for_its_corners_and_else_errs_low(stops, corners)
     assert times[0] == row[cost_function.READY]
     assert errors.max() < 1e-9
     assert corners == 2 or errors.min() > -1e-9
+    for time in times[:40:7]:
+        first = cost_function.time_to_cost(row, cost := cost_function.cost_by(row, time) + 1e-9)
+        assert first <= time
+        assert cost_function.cost_by(row, first) <= cost + 1e-9
+        assert first == times[0] or cost_function.cost_by(row, first) >= cost - 1e-9

@@ -1,9 +1,16 @@
 """One soft window or shared charger must not spoil a day, and a large day needs no MILP."""
 
 import attrs
+import numpy as np
 import pytest
 
 import bnp
+from bnp.instances.record import Record
+from bnp.master.timed.diving import Dive
+from bnp.master.timed.generation import TimedGeneration
+from bnp.pricing.timed.preparation import TimedInstance
+from bnp.pricing.timed.pricer import Pricer
+from bnp.runtime.budget import Budget
 
 
 @pytest.fixture(scope="module")
@@ -38,3 +45,31 @@ def test_the_lns_plans_a_large_day_with_every_feature_and_repeats_itself():
     assert bnp.check(instance, first).violations == ()
     assert len(first.unserved) < 10
     assert first.routes == second.routes
+
+
+@pytest.fixture(scope="module")
+def crowded():
+    return bnp.generate_mobility(requests=16, vehicles=4, seed=3, station_visits=2)
+
+
+def test_the_root_bound_is_the_same_on_two_threads_and_near_the_plan(crowded):
+    one, two = (bnp.bound(crowded, threads=threads) for threads in (1, 2))
+    plan = bnp.solve(crowded, method="lns", iterations=3000).objective
+    assert one.statistics.bound_by == "root"
+    assert 0.8 * plan <= one.lower_bound == two.lower_bound <= plan
+
+
+def test_a_dive_keeps_routes_and_uses_no_request_or_visit_twice(crowded):
+    record, budget = Record(crowded), Budget()
+    record.offer(bnp.solve(crowded, method="lns", iterations=50).routes, "lns")
+    pricer = Pricer(TimedInstance(crowded, record.scale), budget, plugs=True)
+    generation = TimedGeneration(pricer, record, budget)
+    generation.start_from([])
+    dive = Dive(generation, np.random.default_rng(0))
+    dive.keep(record.routes, 1)
+    (kept,) = dive.taken
+    paths = dive.finish()
+    assert sorted(paths) == [0, 1, 2, 3]
+    assert kept.arcs.tolist() in paths.values()
+    visits = np.bincount(np.concatenate(list(paths.values())))
+    assert (visits[:32].max(), visits[32] <= 2) == (1, True)

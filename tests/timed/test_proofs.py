@@ -3,6 +3,7 @@
 import math
 
 import attrs
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -12,6 +13,8 @@ from bnp import testing
 from bnp.heuristics.timed.search import TimedLns
 from bnp.instances.features import OF_FLEETS, OF_MOBILITY, OF_ROUTES, OF_SHIFTS
 from bnp.master.timed import generation
+from bnp.methods import coupled
+from bnp.pricing.timed.pricer import Pricer
 
 TINY = testing.instances(max_requests=2)
 EVERY = [*OF_ROUTES, *OF_FLEETS, *OF_SHIFTS, *OF_MOBILITY]
@@ -30,17 +33,21 @@ def cost(result):
     return result.objective if result.routes else math.inf
 
 
-def unaided(instance, guided):
+def unaided(instance, guided, plugs=False, run=None):
     """With no plan from the LNS, which would hide a bound that is too high.
 
-    If `guided`, the beams are so narrow that pricing needs its completion bounds.
+    If `guided`, the beams are so narrow that pricing needs its completion bounds. With `plugs`,
+    the LP has rows for them, as on a larger day.
     """
     with pytest.MonkeyPatch.context() as patch:
         for name in ("run", "repair", "_report"):
             patch.setattr(TimedLns, name, lambda *_: None)
         if guided:
-            patch.setattr(generation, "_BEAMS", (1,))
+            patch.setattr(generation, "_EFFORTS", ((1, 1),))
             patch.setattr(generation, "_LAST_BEAM", 1)
+        patch.setattr(coupled, "Pricer", lambda *given, **_: Pricer(*given, plugs=plugs))
+        if run is not None:
+            return run(instance)
         return bnp.solve(instance, method="branch-and-price", explain=False)
 
 
@@ -53,9 +60,11 @@ def test_branch_and_price_equals_brute_force_and_the_lns_claims_nothing_false(fe
         data.draw(testing.richer_instances(TINY, always=[feature], sometimes=others))
     )
     best = testing.brute_force(instance, 2)
-    result = unaided(instance, guided=data.draw(st.booleans()))
+    result = unaided(instance, guided=data.draw(st.booleans()), plugs=data.draw(st.booleans()))
     assert result.status in ("optimal", "infeasible"), result.message
     assert cost(result) == pytest.approx(best, abs=1e-5)
+    root = bnp.bound(instance)
+    assert (math.inf if root.status == "infeasible" else root.lower_bound) <= best + 1e-5
     found = bnp.solve(instance, method="lns", iterations=100)
     assert (math.inf if found.status == "infeasible" else found.lower_bound) <= best + 1e-5
     assert cost(found) >= best - 1e-5
@@ -70,6 +79,26 @@ def test_both_methods_reach_the_optimum_of_the_milp(seed, monkeypatch):
     assert bnp.solve(instance, method="lns").objective == pytest.approx(expected.objective)
     proven = unaided(instance, guided=seed % 2)
     assert (proven.status, proven.objective) == ("optimal", pytest.approx(expected.objective))
+
+
+@pytest.mark.parametrize("seed", [0, 2, 3, 4, 6])
+def test_rows_for_plugs_raise_the_bound_but_not_above_the_optimum_of_the_milp(seed):
+    rng = np.random.default_rng(seed)
+    vans, ratio = 2 + seed % 2, rng.uniform(0.4, 0.9)
+    builder = queue(vans, 1, 3, departure_ratio=ratio, station_service=rng.uniform(0, 2))
+    instance = builder.build()
+    instance = instance.replace(
+        requests=[attrs.evolve(r, vehicles=()) for r in instance.requests],
+        vehicles=[attrs.evolve(v, earliest=rng.uniform(0, 6)) for v in instance.vehicles],
+        nodes=[
+            attrs.evolve(n, service=0.5 * (n.id not in instance.depots)) for n in instance.nodes
+        ],
+    )
+    best = bnp.solve(instance, method="mobility")
+    assert best.status == "optimal"
+    free, counted = (unaided(instance, seed // 2 % 2, plugs, bnp.bound) for plugs in (False, True))
+    assert free.lower_bound < counted.lower_bound <= best.objective + 1e-5
+    assert unaided(instance, False, plugs=True).objective == pytest.approx(best.objective)
 
 
 def queue(vans, plugs, visits=None, **van):

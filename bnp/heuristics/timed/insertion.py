@@ -4,7 +4,15 @@ import numpy as np
 
 from bnp.heuristics.moves.rng import uniform
 from bnp.heuristics.timed.completion import BEST, DRAFT, complete, row
-from bnp.heuristics.timed.plan import Plan, claim, copy_route, install, mission_without, steering
+from bnp.heuristics.timed.plan import (
+    Plan,
+    claim,
+    copy_route,
+    install,
+    is_scarce,
+    mission_without,
+    steering,
+)
 from bnp.heuristics.timed.state import MOST_OFFERS, SearchState, put_draft
 from bnp.pricing.timed.data import (
     DROPOFF,
@@ -35,14 +43,14 @@ def _push(
         if arrival <= here.start or j > k + _LOOK_AHEAD:
             return max(cost, 0.0)
         cost += _cost_at(data, here.node, arrival) - _cost_at(data, here.node, here.start)
-        arrival += data.nodes[here.node].service
+        arrival += here.stay
         arrival += least_travel(data, here.node, _following(data, state, vehicle, j))
     return max(cost, 0.0) + data.mission_weight * max(arrival - mission, 0.0)
 
 
 @inlined
 def _following(data: TimedData, state: SearchState, vehicle: int, k: int) -> int:
-    """The node after a position: a customer, or else a likely end."""
+    """The node after a position: that of the next, or else a likely end."""
     if k + 1 < state.plan.size[vehicle]:
         return state.plan.positions[vehicle, k + 1].node
     routes = state.plan.routes
@@ -94,14 +102,15 @@ def _add_offers(
     per_minute = data.driving_weight + price * data.discharge
     for pickup in range(size):
         before = positions[pickup]
-        lag = data.nodes[before.node].service + least_travel(data, before.node, trip)
+        drive = least_travel(data, before.node, trip)
+        lag = data.nodes[before.node].service + drive
         if before.early > on.closes + TOLERANCE:
             break
         early, after = max(before.early + lag, on.opens), _following(data, state, vehicle, pickup)
         if early > on.closes + TOLERANCE or not _seats(data, state, vehicle, pickup, trip):
             continue
-        boards = time = max(before.calm + lag, on.wish_from)
-        detour = least_travel(data, before.node, trip) - least_travel(data, before.node, after)
+        boards = time = max(before.calm + (before.stay + drive), on.wish_from)
+        detour = drive - least_travel(data, before.node, after)
         least = detour + least_travel(data, trip, after) - 2 * on.stop_time
         if beyond == np.inf and data.discharge * least > reach:
             continue
@@ -113,6 +122,8 @@ def _add_offers(
             state.work.totals[0].effort += 1
             if dropoff > pickup:
                 position = positions[dropoff]
+                if position.node >= 2 * data.trips:
+                    break
                 lag = least_travel(data, here, position.node)
                 detour += lag - skipped * (dropoff > pickup + 1)
                 ride += lag + data.nodes[position.node].service
@@ -179,6 +190,8 @@ def _spell_out(data: TimedData, state: SearchState, which: int, out: Ints) -> in
     on, off = positions[offer.pickup].index + 1, positions[offer.dropoff].index + 1
     contrary = uniform(state.rng) < 0.2
     while data.nodes[stops[on]].kind > DROPOFF and not car.ends <= stops[on] < car.ends_end:
+        if is_scarce(data, stops[on]):
+            break
         sooner = (routes.starts[vehicle, on] < offer.time) != contrary
         if not (sooner or offer.dropoff > offer.pickup):
             break
@@ -192,6 +205,15 @@ def _spell_out(data: TimedData, state: SearchState, which: int, out: Ints) -> in
         if not on <= k < off or data.nodes[stops[k]].kind <= DROPOFF:
             out[length], length = stops[k], length + 1
     return length
+
+
+@inlined
+def _has_extras(data: TimedData, stops: Ints) -> bool:
+    """Stations or breaks, that is."""
+    others = 0
+    for node in stops:
+        others += node >= 2 * data.trips
+    return others > 2
 
 
 @kernel
@@ -218,7 +240,7 @@ def insert(data: TimedData, state: SearchState, request: int, most: float, noise
             late = plan.routes.finish[vehicle] - mission_without(plan, vehicle)
             before += data.mission_weight * max(late, 0.0)
         stops = spelt[: _spell_out(data, state, which, spelt)]
-        extras = len(stops) > plan.size[vehicle] + 3
+        extras = _has_extras(data, stops)
         claim(data, plan, vehicle, -1)
         for turn in range(1 + extras):
             bare, cost = turn == extras, np.inf

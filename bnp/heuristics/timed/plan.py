@@ -37,7 +37,7 @@ class Plan(NamedTuple):
     routes: Routes
     free: Ints  # By node: the visits left at a station or an end.
     vehicle_of: Ints  # By request; -1 while it is unserved.
-    size: Ints  # By vehicle: the number of its positions, which are its origin and customers.
+    size: Ints  # By vehicle: how many positions it has: origin, customers and scarce stations.
     positions: Records  # By vehicle and position.
     stays: Ints  # By vehicle: how many stations it visits, and then their indices in its route.
     energy_price: Floats  # If used, and if wasted. It steers the search, and is no true cost.
@@ -45,9 +45,8 @@ class Plan(NamedTuple):
 
 def no_routes(fleet: int, width: int) -> Routes:
     starts, charging = np.zeros((2, fleet, width))
-    cost, finish, used, wasted = np.zeros((4, fleet))
     stops, length = np.zeros((fleet, width), np.int64), np.zeros(fleet, np.int64)
-    return Routes(stops, starts, charging, length, cost, finish, used, wasted)
+    return Routes(stops, starts, charging, length, *np.zeros((4, fleet)))
 
 
 def empty_plan(data: TimedData) -> Plan:
@@ -57,9 +56,10 @@ def empty_plan(data: TimedData) -> Plan:
     size = 1 + min(2 * count, max(600, 16 * count // fleet))
     width = size + _MOST_EXTRA_STOPS + int((data.fleet.breaks_end - data.fleet.breaks).max())
     positions = records(
-        (fleet, size),
+        (fleet, width),
         ints="node index load equipment riders private",  # What is on board on leaving.
-        floats="start calm early late",  # `calm` is the first start that waits for every wish.
+        # `calm` is the first start that waits for every wish.
+        floats="start calm early late stay",
     )
     plan = Plan(
         routes=no_routes(fleet, width),
@@ -105,12 +105,18 @@ def mission_without(plan: Plan, vehicle: int) -> float:
 
 
 @inlined
+def is_scarce(data: TimedData, node: int) -> bool:
+    """Whether it is a station with fewer visits than vehicles. Insertions leave it in place."""
+    return data.nodes[node].kind == STATION and data.nodes[node].room < len(data.fleet)
+
+
+@inlined
 def _derive(data: TimedData, plan: Plan, vehicle: int) -> None:
     routes, positions, size, stays = plan.routes, plan.positions[vehicle], 1, 0
     car, first = data.fleet[vehicle], positions[0]
     first.node, first.index = car.origin, 0
     first.start = first.calm = first.early = data.nodes[car.origin].opens
-    first.late = data.nodes[car.origin].closes
+    first.late, first.stay = data.nodes[car.origin].closes, data.nodes[car.origin].service
     for index in range(routes.length[vehicle]):
         node = routes.stops[vehicle, index]
         stop = data.nodes[node]
@@ -119,16 +125,21 @@ def _derive(data: TimedData, plan: Plan, vehicle: int) -> None:
             plan.stays[vehicle, stays] = index
         elif stop.kind == ORIGIN:
             first.index = index
-        elif stop.kind <= DROPOFF:
+        if stop.kind <= DROPOFF or is_scarce(data, node):
             before, here, size = positions[size - 1], positions[size], size + 1
-            sign = 1 if stop.kind == PICKUP else -1
+            sign = (stop.kind == PICKUP) - (stop.kind == DROPOFF)
             here.node, here.index, here.start = node, index, routes.starts[vehicle, index]
             here.load, here.equipment = before.load + stop.load, before.equipment + stop.equipment
             here.riders, here.private = before.riders + sign, before.private + sign * stop.private
-            lag = data.nodes[before.node].service + least_travel(data, before.node, node)
-            here.early, here.late = max(before.early + lag, stop.opens), stop.closes
-            here.calm = min(max(before.calm + lag, stop.wish_from), here.start)
-            plan.vehicle_of[stop.request] = vehicle
+            here.stay = stop.service
+            lag = least_travel(data, before.node, node)
+            here.early = max(before.early + (data.nodes[before.node].service + lag), stop.opens)
+            here.calm = min(max(before.calm + (before.stay + lag), stop.wish_from), here.start)
+            here.late = stop.closes
+            if sign:
+                plan.vehicle_of[stop.request] = vehicle
+            else:
+                here.stay += car.station_service + routes.charging[vehicle, index]
     for k in range(size - 2, -1, -1):
         here, after = positions[k], positions[k + 1]
         lag = data.nodes[here.node].service + least_travel(data, here.node, after.node)
@@ -140,9 +151,9 @@ def _derive(data: TimedData, plan: Plan, vehicle: int) -> None:
 def install(data: TimedData, plan: Plan, vehicle: int, source: Routes, row: int) -> None:
     """Replace a route. Requests that it drops become unserved, unless another route took them."""
     for k in range(1, plan.size[vehicle]):
-        request = data.nodes[plan.positions[vehicle, k].node].request
-        if plan.vehicle_of[request] == vehicle:
-            plan.vehicle_of[request] = -1
+        stop = data.nodes[plan.positions[vehicle, k].node]
+        if stop.kind == PICKUP and plan.vehicle_of[stop.request] == vehicle:
+            plan.vehicle_of[stop.request] = -1
     claim(data, plan, vehicle, -1)
     copy_route(source, row, plan.routes, vehicle)
     claim(data, plan, vehicle, 1)

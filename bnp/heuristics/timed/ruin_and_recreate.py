@@ -38,10 +38,15 @@ def _mark(state: SearchState, request: int) -> int:
 
 
 @inlined
+def _mark_stop(data: TimedData, state: SearchState, node: int) -> int:
+    return _mark(state, data.nodes[node].request) if node < 2 * data.trips else 0
+
+
+@inlined
 def _position(data: TimedData, state: SearchState, request: int) -> int:
     """That of its pickup."""
     positions, k = state.plan.positions[state.plan.vehicle_of[request]], 1
-    while data.nodes[positions[k].node].request != request:
+    while positions[k].node >= data.trips or data.nodes[positions[k].node].request != request:
         k += 1
     return k
 
@@ -58,7 +63,7 @@ def _mark_strings(data: TimedData, state: SearchState, related: Ints, wanted: in
             around = _position(data, state, request) - below(state.rng, length)
             first = max(1, min(around, size - length))
             for k in range(first, first + length):
-                wanted -= _mark(state, data.nodes[plan.positions[vehicle, k].node].request)
+                wanted -= _mark_stop(data, state, plan.positions[vehicle, k].node)
 
 
 @inlined
@@ -72,7 +77,7 @@ def _mark_after_station(data: TimedData, state: SearchState, first: int) -> bool
             _touch(state, vehicle)
             for position in plan.positions[vehicle, max(1, size - 2 * _LONGEST_STRING) : size]:
                 if position.index > station:
-                    _mark(state, data.nodes[position.node].request)
+                    _mark_stop(data, state, position.node)
             return True
     return False
 
@@ -93,7 +98,7 @@ def _swap_tails(data: TimedData, state: SearchState, request: int, two: int) -> 
     while plan.positions[two, cut_two - 1].riders:
         cut_two -= 1
     gain = (plan.size[two] - cut_two) - (plan.size[one] - cut_one)
-    if max(plan.size[one] + gain, plan.size[two] - gain) > plan.positions.shape[1]:
+    if max(plan.size[one] + gain, plan.size[two] - gain) >= plan.positions.shape[1] - 1:
         return
     for head, kept, tail, start in ((one, cut_one, two, cut_two), (two, cut_two, one, cut_one)):
         stops, length, state.changed[head] = state.cut.stops[head], kept, 1
@@ -101,7 +106,9 @@ def _swap_tails(data: TimedData, state: SearchState, request: int, two: int) -> 
             stops[k] = plan.positions[head, k].node
         for k in range(start, plan.size[tail]):
             node = plan.positions[tail, k].node
-            if data.allowed[data.nodes[node].request, head]:
+            if node >= 2 * data.trips:
+                stops[length], length = node, length + data.fleet[head].electric
+            elif data.allowed[data.nodes[node].request, head]:
                 stops[length], length = node, length + 1
         stops[length], state.cut.length[head] = data.first_break - 1, length + 1
 

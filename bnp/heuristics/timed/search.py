@@ -1,5 +1,6 @@
 """Cycles of cooling, after each of which the best plan is timed exactly."""
 
+import copy
 import math
 from collections.abc import Sequence
 
@@ -25,7 +26,8 @@ _EFFORT_PER_SLICE, _MOST_PER_SLICE = 1_000_000, 200
 _PRICES = (0.7, 0.4, 0.0, 1.0, 0.55, 0.0)  # Of a typical drive's energy, in rejections.
 _FADE, _HOT_PRICE, _COLD_PRICE = 0.7, 1.0, 0.15  # The latter in such prices.
 _WASTE = 0.7  # The price of wasted energy, as a share of that of used energy.
-_WARM = 0.35  # The share of a cooling that is skipped.
+_HOT_REPAIR, _COLD_REPAIR = 0.14, 0.03  # In rejections.
+_QUEUE_ORDERS = 10
 _TRUE_COSTS_FROM = 0.88  # From this share of a cooling on, energy has no price.
 _NEAR = 0.5  # In typical drives: how much exact times may gain on ours.
 
@@ -70,6 +72,16 @@ class TimedLns:
         self._take_up({route.vehicle: path_of(self.timed, route) for route in routes})
 
     def _take_up(self, paths: dict[int, list[int]]) -> None:
+        """Vehicles get their plugs in an order at random, so the best of a few orders is taken."""
+        state, trials = self.state, []
+        queues = self.data.nodes.plugs[[node for path in paths.values() for node in path]]
+        for _ in range(_QUEUE_ORDERS if np.count_nonzero(queues) > 1 else 1):
+            self._rebuild(paths)
+            trials.append((state.score[0].tolist(), copy.deepcopy(state.plan.routes)))
+        self._go_on_from(min(trials, key=lambda trial: trial[0])[1])
+        self._report()
+
+    def _rebuild(self, paths: dict[int, list[int]]) -> None:
         state, cut = self.state, self.state.cut
         for vehicle, path in paths.items():
             customers = sum(node < 2 * self.data.trips for node in path)
@@ -80,7 +92,6 @@ class TimedLns:
         rebuild(self.data, state, 0.0, 0.0)
         state.plan.vehicle_of[:] = -1
         self._go_on_from(state.plan.routes)
-        self._report()
 
     def _go_on_from(self, routes: Routes) -> None:
         for vehicle in range(len(self.data.fleet)):
@@ -104,24 +115,21 @@ class TimedLns:
                 self._go_on_from(self.state.best)
                 self._catch_up()
                 known = tuple(self.state.score[1].tolist())
-                self._cool(min(length, last - self.iterations), ends)
-                self._report()
-                now, best = self.state.score
-                if not now.faults and now.cost < best.cost + _NEAR * self.data.typical:
-                    self._retime(self.state.before)
+                price = _PRICES[self._futile % len(_PRICES)] * self._rejection_cost()
+                count = min(length, last - self.iterations)
+                self._cool(count, ends, price, _HOT_PRICE * price, _COLD_PRICE * price)
                 if self.iterations >= self._recombined + _CYCLES_PER_RECOMBINATION * self.cycle:
-                    self._recombine()
-                self._retime(self.state.best)
+                    self.recombine()
                 self._futile += tuple(self.state.score[1].tolist()) >= known
         finally:
             self._report()
 
     def repair(self, paths: dict[int, list[int]], iterations: float, seconds: float) -> None:
-        """Cool from some routes of another's making. It starts warm, so that most of them stay."""
+        """Cool from some routes of another's making. It starts mild, so that most of them stay."""
         data, ends = self.data, self.budget.elapsed + seconds
         self._take_up({k: paths.get(k, []) for k in range(len(data.fleet))})
-        self._cool(iterations, ends, _WARM)
-        self._report()
+        rejection = self._rejection_cost()
+        self._cool(iterations, ends, 0.0, _HOT_REPAIR * rejection, _COLD_REPAIR * rejection)
 
     def insertion_cost(self, request: int) -> float:
         """What a request adds to the best plan, where it costs least; or infinity."""
@@ -133,9 +141,14 @@ class TimedLns:
         served, state.tuning.blink = state.plan.vehicle_of[request] >= 0, _BLINK
         return float(added) if served else math.inf
 
-    def _cool(self, iterations: float, ends: float, progress: float = 0.0) -> None:
-        price, typical = self._energy_price(0 if progress else self._futile), self.data.typical
-        hot, cold = _HOT * typical + _HOT_PRICE * price, _COLD * typical + _COLD_PRICE * price
+    def _cool(self, iterations: float, ends: float, price: float, hot: float, cold: float) -> None:
+        """With a price for the energy of a typical drive, and so much more heat than usual.
+
+        Where batteries keep requests from being served, saving energy pays only once enough is
+        saved. The price lets the search see every step on the way.
+        """
+        typical, progress = self.data.typical, 0.0
+        hot, cold = _HOT * typical + hot, _COLD * typical + cold
         factor = (cold / hot) ** (1 / iterations)
         while progress < 1:
             self.budget.check()
@@ -159,23 +172,25 @@ class TimedLns:
                 self._report()
         self.state.plan.energy_price[:] = 0.0
         keep(self.data, self.state)
+        self._report()
+        now, best = self.state.score
+        if not now.faults and now.cost < best.cost + _NEAR * typical:
+            self._retime(self.state.before)
+        self._retime(self.state.best)
 
-    def _energy_price(self, turn: int) -> float:
-        """A price for the energy of a typical drive. One that does not help gives way to the next.
-
-        Where batteries keep requests from being served, saving energy pays only once enough is
-        saved. The price lets the search see every step on the way.
-        """
+    def _rejection_cost(self) -> float:
+        """That of the cheapest request that was last unserved, if batteries may be the cause."""
         data, unserved = self.data, self.state.plan.vehicle_of < 0
         penalties = np.where(data.requests.penalty < 0, 10 * data.typical, data.requests.penalty)
         if unserved.any() and data.fleet.electric.any():
             self._rejection = min(float(penalties[unserved].min()), 50 * data.typical)
-        return _PRICES[turn % len(_PRICES)] * self._rejection
+        return self._rejection
 
-    def _recombine(self) -> None:
+    def recombine(self) -> None:
         self._recombined = self.iterations
         if (paths := self.archive.best_plan(self.record.cutoff, self.budget)) is not None:
             self._take_up(paths)
+            self._retime(self.state.best)
 
     def _events(self, routes: Routes) -> dict[int, Sequence[Event]]:
         columns = routes.stops, routes.starts, routes.charging

@@ -28,34 +28,40 @@ from bnp.pricing.fleet import groups
 from bnp.pricing.tables import all_penalties, leaders
 from bnp.runtime.budget import Budget
 
-_HOT, _HOT_FOR_LONG, _COLD = 0.3, 0.4, 0.02  # In typical drives.
+# A cooling goes through these heats, in typical drives, at these shares of its length.
+_HOT, _COLD = 0.3, 0.02
+_LONG = (0.0, 1.0), (0.4, _COLD)
+_LONG_WITH_TIGHT_RIDES = (0.0, 0.15, 0.9, 1.0), (0.7, 0.3, 0.12, 0.03)
 _MOST_DOUBLINGS = 6
 _PATIENCE_WITH_STATIONS = 4
 _WORTHWHILE = 0.1  # The least gain of a short cooling, in typical drives, that earns another.
 _CYCLE_PER_REQUEST = 50
 _PENALTY_GROWTHS = (0.003, 0.0005, 0.02)
 _MOST_REMOVED = 11
-_MOST_REMOVED_WITHOUT_STATIONS = 18
+_MOST_REMOVED_FROM_LOOSE_ROUTES = 18  # With no stations and no limits on rides.
 _TIE_BREAK = 1e-3
 _LONGEST_FILED = 100
 _ARCHIVE_SLOTS = 2**14
 _MOST_REQUESTS_TO_RECOMBINE = 300
+_FEW_ROUTES, _MANY_STOPS = 5, 22
 _EFFORT_UNIT = 0.5
 _EFFORT_PER_ENTRY = 25  # Of the set-partitioning LP.
 _EFFORT_PER_SLICE = 200_000.0
+
+_Course = tuple[tuple[float, ...], tuple[float, ...]]
 
 
 @define
 class _Cooling:
     length: float  # In iterations.
     progress: float  # From 0, which is hot, to 1.
-    linear: bool = False  # That stays warm for longer than a geometric one does.
+    course: _Course | None = None  # That of a long one. A short one is geometric.
     rival: float = math.inf  # The best cost when it began.
 
     def heat(self, ahead: float = 0.0) -> float:
         progress = min(self.progress + ahead, 1.0)
-        if self.linear:
-            return _HOT_FOR_LONG + (_COLD - _HOT_FOR_LONG) * progress
+        if self.course:
+            return float(np.interp(progress, *self.course))
         return float(_HOT * (_COLD / _HOT) ** progress)
 
 
@@ -84,6 +90,8 @@ class Lns:
         self.vehicle_groups = groups(data.vehicle_group.tolist())
         self.recombines = fleet > 1 and len(instance.requests) <= _MOST_REQUESTS_TO_RECOMBINE
         width = min(self.state.best.stops.shape[1], _LONGEST_FILED)
+        stations = len(data.from_station) > 0
+        self._course = _LONG_WITH_TIGHT_RIDES if data.ride_limits and not stations else _LONG
         self.operators = OperatorData(
             related=related_requests(data, budget),
             archive=new_archive(_ARCHIVE_SLOTS * self.recombines, width),
@@ -91,8 +99,8 @@ class Lns:
             unserved_penalty=np.zeros(count),
             penalty_growth=_PENALTY_GROWTHS[0],
             most_removed=_MOST_REMOVED
-            if len(data.from_station)
-            else _MOST_REMOVED_WITHOUT_STATIONS,
+            if stations or data.ride_limits
+            else _MOST_REMOVED_FROM_LOOSE_ROUTES,
         )
         self.seed, self.ignore_ride_time = seed, ignore_ride_time
         self._energy_search: Lns | None = None
@@ -100,7 +108,7 @@ class Lns:
         self._fleet = FleetSearch(data, self.operators, seed) if pays else None
         self._cooling = _Cooling(math.inf, 1.0)
         self._futile = self._doublings = 0  # Short coolings that failed in a row, and long ones.
-        self._recombining_paid = True  # Last time. If not, it waits for a long cooling.
+        self._recombining_paid = True  # Last time.
         self.cycle, self.iterations = _CYCLE_PER_REQUEST * (len(instance.requests) + 1), 0
         self._construct()
 
@@ -148,12 +156,23 @@ class Lns:
                 self._cool(
                     min(self.cycle, left), math.inf if iterations == self.cycle else left, ends
                 )
-                worthwhile = self._cooling.linear or self._recombining_paid
-                if self.recombines and self._cooling.progress >= 1 and worthwhile:
+                if self.recombines and self._cooling.progress >= 1 and self._may_recombine():
                     self._recombine()
                 self.exchange.report()
         finally:
             self.exchange.report()
+
+    def cool_slowly(self) -> None:
+        """Break the cooling off, and let the next be of the longest kind."""
+        self._doublings = _MOST_DOUBLINGS
+        self._futile = _PATIENCE_WITH_STATIONS
+        self._cooling = _Cooling(self.cycle, 1.0, rival=-math.inf)
+
+    def _may_recombine(self) -> bool:
+        """If it failed last time, it waits for a long cooling. Long routes rarely fit together."""
+        sizes = self.state.plan.size[self.state.plan.size > 1]
+        long_routes = len(sizes) > _FEW_ROUTES and sizes.mean() > _MANY_STOPS
+        return self._recombining_paid or bool(self._cooling.course and not long_routes)
 
     def _reheat(self, run: float) -> None:
         """Begin a cooling from the best plan. Short ones find most optima, long ones the rest."""
@@ -163,13 +182,13 @@ class Lns:
             return
         cost = float(self.state.score[BEST_COST])
         improved = cost < self._cooling.rival - _WORTHWHILE * self.data.typical
-        self._futile = 0 if improved or self._cooling.linear else self._futile + 1
+        self._futile = 0 if improved or self._cooling.course else self._futile + 1
         # Choosing stations makes routes differ more, so there short coolings pay for longer.
         if self._futile < (_PATIENCE_WITH_STATIONS if len(self.data.from_station) else 1):
             self._cooling = _Cooling(self.cycle, 0.0, rival=cost)
         else:
             self._doublings = min(self._doublings + 1, _MOST_DOUBLINGS)
-            self._cooling = _Cooling(2**self._doublings * self.cycle, 0.0, linear=True)
+            self._cooling = _Cooling(2**self._doublings * self.cycle, 0.0, self._course)
 
     def _seek_any_plan(self, iterations: float, ends: float) -> None:
         if self._energy_search is None:

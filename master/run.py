@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Protocol
 
 from attrs import define, field
 
@@ -14,6 +15,16 @@ from bnp.runtime.cluster import Cluster
 from bnp.runtime.compiled import Floats
 
 
+class Heuristic(Protocol):
+    """The search for plans that takes turns with an exact method."""
+
+    def rest(self, until: float) -> bool:
+        """Take no turn before this second of the run. False if its turns cost the method none."""
+
+    def take_over(self, share: float) -> None:
+        """Use a share of the time that is left."""
+
+
 @define(eq=False)
 class Run:
     """A method works on the `record`, which has the instance, until it is done or out of budget."""
@@ -23,6 +34,7 @@ class Run:
     settings: Settings
     steering: Steering = field(factory=Steering)
     cluster: Cluster | None = None
+    heuristic: Heuristic | None = None
     polish: Callable[[Floats], None] = lambda _: None  # Improves the plan, given duals by request.
 
     @cached_property

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from bnp.heuristics.lns.search import Lns
 
 _WORK_BEFORE_FIRST_PLAN = 10_000_000
-_STALLED_GAP, _STALLED_WORK = 0.2, 450_000_000
+_STALLED = (0.2, 450_000_000), (0.025, 1_200_000_000)  # A gap that is left after so much work.
 _LONGEST_PAUSE_WHILE_STALLED = 3
 _FUTILE_BESIDE, _TRIAL_ITERATIONS = 4, 20
 _WORK_PER_EFFORT = 16  # They then take about the same time.
@@ -27,6 +27,82 @@ def _cycle_length(lns: "Lns") -> float:
     return _WORK_PER_EFFORT * (lns.effort - built) * lns.cycle / _TRIAL_ITERATIONS
 
 
+class _Turns:
+    """When the LNS is next due, in the work of the exact method."""
+
+    def __init__(self, record: Record, budget: Budget) -> None:
+        self.record, self.budget = record, budget
+        self.due = _WORK_BEFORE_FIRST_PLAN
+        self.futile = 0
+        self._effort_of_best = 1.0
+
+    def pause(self, lns: "Lns", effort: float, objective: float) -> int:
+        """The work until the next cycle, after one of this effort that began at this objective."""
+        record = self.record
+        self.futile = 0 if record.objective < objective else min(self.futile + 1, 8)
+        pause = 2 + self.futile * (2 if record.routes else 0.25)
+        if not self.futile:
+            self._effort_of_best = lns.effort + 1
+        gap = relative_gap(record.objective, record.bound) or 0
+        if any(gap > least and self.budget.work > work for least, work in _STALLED):
+            # Over half of the work, for as long as its plans keep improving.
+            pause = min(pause, lns.effort / self._effort_of_best / 2, _LONGEST_PAUSE_WHILE_STALLED)
+        return int(pause * _WORK_PER_EFFORT * effort)
+
+
+class _Beside:
+    """The LNS on a thread to spare, with a record of its own."""
+
+    def __init__(self, turns: _Turns, seed: int) -> None:
+        from bnp.heuristics.lns.search import Lns
+
+        self.turns, self.record, self.budget = turns, turns.record, turns.budget
+        self.lns = lns = Lns(self.record.fork(), self.budget.branch(self._checked), seed)
+        self._length = _cycle_length(lns)  # It compiles here, off the clock.
+        self._effort, self._ends = lns.effort, 0.0
+        self._task: Task[None] | None = None
+        self.budget.on_end.append(self._wind_up)
+        self.record.merge(lns.record)
+
+    def __call__(self) -> None:
+        """Take the plan of a cycle once it is due, and start the next."""
+        if self._task is not None and self.budget.work >= self._ends:
+            self._task.result()
+            self._task = None
+            self._collect()
+        if self._task is None and self.budget.work >= self.turns.due:
+            if self.record.objective < self.lns.record.objective:
+                self.lns.record.offer(self.record.routes, "branch-and-price")
+            self._ends = self.budget.work + self._length
+            self._task = Task(self.budget, self._cycle)
+
+    def _cycle(self, own: Budget) -> None:
+        self.lns.budget.poll = own.poll
+        self.lns.run(self.lns.cycle)
+
+    def _collect(self) -> None:
+        record, lns, turns = self.record, self.lns, self.turns
+        effort, self._effort, objective = lns.effort - self._effort, lns.effort, record.objective
+        self._length = _WORK_PER_EFFORT * effort
+        record.merge(lns.record)
+        pause = turns.pause(lns, effort, objective)
+        # Where the tree can use every thread, or the LNS has long been futile, it takes turns.
+        rests = record.phase == "sharing" or turns.futile > _FUTILE_BESIDE
+        turns.due = self.budget.work + int(max(pause - self._length, 0) * rests)
+
+    def _checked(self) -> bool:
+        self.budget.check()
+        return False
+
+    def _wind_up(self) -> None:
+        """A run that is cut short takes the last plan. A finished one must not depend on timing."""
+        task, self._task = self._task, None
+        if task is not None:
+            task.cancel()
+            if self.budget.stopped and not self.record.proven:
+                self.record.merge(self.lns.record)
+
+
 class Companion:
     """Runs the LNS between the steps of an exact method, for a share of that method's work.
 
@@ -36,13 +112,10 @@ class Companion:
 
     def __init__(self, record: Record, budget: Budget, seed: int) -> None:
         self.record, self.budget, self.seed = record, budget, seed
+        self._turns = _Turns(record, budget)
         self._lns: Lns | None = None
-        self.due = _WORK_BEFORE_FIRST_PLAN
-        self.futile = 0
-        self._effort_of_best = 1.0
-        self._side: Lns | None = None  # It works on another thread, with a record of its own.
-        self._task: Task[Lns] | None = None
-        self._effort = self._length = self._ends = 0.0
+        self._beside: _Beside | None = None
+        self._rests_until = 0.0
 
     @property
     def lns(self) -> "Lns":
@@ -53,86 +126,38 @@ class Companion:
         return self._lns
 
     def __call__(self) -> None:
-        record = self.record
+        record, budget, turns = self.record, self.budget, self._turns
         # Pricing stop by stop starts from the duals that a plan suggests.
         wanted = record.phase == "stop pricing" and not self._lns
-        if self.budget.threads > 1 and not wanted:
-            return self._take_turns_beside()
-        if not wanted and self.budget.work < self.due * (
-            3 if record.routes and not self._lns else 1
-        ):
+        if budget.threads > 1 and not wanted:
+            if self._beside is None and budget.work >= turns.due:
+                self._beside = _Beside(turns, self.seed + 1)
+            if self._beside is not None:
+                self._beside()
+            return
+        due = budget.work >= turns.due * (3 if record.routes and not self._lns else 1)
+        if not (wanted or (due and budget.elapsed >= self._rests_until)):
             return
         first, lns = self._lns is None, self.lns
         if first and not wanted and (length := _cycle_length(lns)) and record.routes:
-            self.due = self.budget.work + int(min(_HEAD_START * length, _LONGEST_HEAD_START))
+            turns.due = budget.work + int(min(_HEAD_START * length, _LONGEST_HEAD_START))
             return
         effort, objective = lns.effort, record.objective
         lns.run(lns.cycle)
-        self.due = self.budget.work + self._pause(lns, lns.effort - effort, objective)
+        turns.due = budget.work + turns.pause(lns, lns.effort - effort, objective)
 
-    def _pause(self, lns: "Lns", effort: float, objective: float) -> int:
-        """The work until the next cycle, after one of this effort that began at this objective."""
-        record = self.record
-        self.futile = 0 if record.objective < objective else min(self.futile + 1, 8)
-        pause = 2 + self.futile * (2 if record.routes else 0.25)
-        if not self.futile:
-            self._effort_of_best = lns.effort + 1
-        gap = relative_gap(record.objective, record.bound) or 0
-        if gap > _STALLED_GAP and self.budget.work > _STALLED_WORK:
-            # Over half of the work, for as long as its plans keep improving.
-            pause = min(pause, lns.effort / self._effort_of_best / 2, _LONGEST_PAUSE_WHILE_STALLED)
-        return int(pause * _WORK_PER_EFFORT * effort)
+    def rest(self, until: float) -> bool:
+        """Take no turn before this second of the run, unless it has a thread or no plan."""
+        rests = self.budget.threads == 1 and bool(self.record.routes)
+        self._rests_until = until * rests
+        return rests
 
-    def _take_turns_beside(self) -> None:
-        """With a thread to spare: take the plan of a cycle once it is due, and start the next."""
-        record, budget = self.record, self.budget
-        if self._task is not None and budget.work >= self._ends:
-            lns, before = self._task.result(), self._effort
-            self._task, self._effort, objective = None, lns.effort, record.objective
-            self._length = _WORK_PER_EFFORT * (lns.effort - before)
-            record.merge(lns.record)
-            pause = self._pause(lns, lns.effort - before, objective)
-            # Where the tree can use every thread, or the LNS has long been futile, it takes turns.
-            rests = record.phase == "sharing" or self.futile > _FUTILE_BESIDE
-            self.due = budget.work + int(max(pause - self._length, 0) * rests)
-        if self._task is None and budget.work >= self.due:
-            lns = self._beside()
-            relay = lns.budget
-            if record.objective < lns.record.objective:
-                lns.record.offer(record.routes, "branch-and-price")
-            self._ends = budget.work + self._length
-
-            def cycle(own: Budget) -> "Lns":
-                relay.poll = own.poll
-                lns.run(lns.cycle)
-                return lns
-
-            self._task = Task(budget, cycle)
-
-    def _beside(self) -> "Lns":
-        from bnp.heuristics.lns.search import Lns
-
-        if self._side is None:
-            self._side = lns = Lns(
-                self.record.fork(), self.budget.branch(self._checked), self.seed + 1
-            )
-            self._length = _cycle_length(lns)  # It compiles here, off the clock.
-            self._effort = lns.effort
-            self.budget.on_end.append(self._wind_up)
-            self.record.merge(lns.record)
-        return self._side
-
-    def _checked(self) -> bool:
-        self.budget.check()
-        return False
-
-    def _wind_up(self) -> None:
-        """A run that is cut short takes the last plan. A finished one must not depend on timing."""
-        task, self._task = self._task, None
-        if task is not None and self._side is not None:
-            task.cancel()
-            if self.budget.stopped and not self.record.proven:
-                self.record.merge(self._side.record)
+    def take_over(self, share: float) -> None:
+        """Use a share of the time that is left for the longest coolings."""
+        phase, self.record.phase = self.record.phase, "lns"
+        self.lns.cool_slowly()
+        self.lns.run(math.inf, share * self.budget.remaining)
+        self.record.phase = phase
 
 
 def search_on(lns: "Lns", settings: Settings, share: float = 1.0) -> None:

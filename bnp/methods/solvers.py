@@ -34,7 +34,7 @@ def _accompany(run: Run) -> Companion:
                 run.budget.on_work = companion
 
     run.budget.on_work = companion = Companion(run.record, run.budget, run.settings.seed)
-    run.polish = polish
+    run.heuristic, run.polish = companion, polish
     return companion
 
 

@@ -19,7 +19,9 @@ from bnp.pricing.network import prepare
 from bnp.pricing.quick_bounds import shortcut_gains
 from bnp.pricing.routes.evaluation import renumber
 from bnp.pricing.routes.schedule import scratch, summarise
-from bnp.pricing.stops.labels import deliverable, extend, lead, next_stops, riders
+from bnp.pricing.stops.delivery import deliverable
+from bnp.pricing.stops.dominance import lead
+from bnp.pricing.stops.labels import extend, next_stops, riders
 from bnp.pricing.stops.listing import list_fragments
 from bnp.pricing.stops.search import Labeling
 from bnp.pricing.tables import is_station
@@ -78,7 +80,8 @@ def check_stop_bound(instance: Instance, seed: int = 0, *, max_stations: int = 1
     """At the duals that exact pricing certifies, no route found by brute force is negative.
 
     That holds for each relaxation: with or without batteries, and for only some of the requests,
-    where a route is taken without the others and without its fixed cost.
+    where a route is taken without the others and without its fixed cost. It also holds for a search
+    that looks ahead to the drop-offs.
     """
     if not instance.requests:
         return
@@ -89,8 +92,10 @@ def check_stop_bound(instance: Instance, seed: int = 0, *, max_stations: int = 1
     some = np.array(
         sorted(rng.sample(whole.requests.tolist(), rng.randint(1, len(whole.requests))))
     )
-    for pricer in (whole, whole, whole.only(some, 0.0)):
-        cuts, duals = _prices(pricer, rng, pricer.complete)
+    for turn, pricer in enumerate([whole, whole, whole, whole.only(some, 0.0)]):
+        if turn == 2:
+            whole.looks_ahead, whole.batteries, whole.shifts = True, False, False
+        cuts, duals = _prices(pricer, rng, not pricer.looks_ahead)
         certificate, _ = pricer.certify(cuts, duals, 1.0, math.inf, ())
         assert certificate is not None
         for nodes, cost in routes:
@@ -144,7 +149,8 @@ def check_stop_dominance(instance: Instance, seed: int = 0) -> None:
     problem, labels, by_node = labeling.problem, labeling.search.labels, defaultdict(list)
     labeling.search.parent[: len(parents)] = parents
     for label in np.flatnonzero(least < math.inf).tolist():
-        require(deliverable(problem.graph, labels, label), f"{labeling.path(label)} is refused")
+        kept, _ = deliverable(problem, labels, labeling.search.ahead, label)
+        require(kept, f"{labeling.path(label)} is refused")
     for label in range(len(parents)):
         by_node[labels.node[label]].append(label)
     for rivals in by_node.values():

@@ -1,12 +1,11 @@
 """A ladder of valid bounds for the plans with a given number of vehicles.
 
 Ever wider beams bring the duals near the optimum, and exact pricing at those duals gives a bound.
-Its work grows with a high power of the requests that overlap in time. So where it is slow, the
-ladder first bounds the plans for only the dearest requests, and then for ever more of them.
+Where that is slow, ladders for only some of the requests come first; see `subsets`.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -18,20 +17,20 @@ from bnp.master.stops.generation import FIRST_WIDTH, StopGeneration
 from bnp.master.stops.pricing import Certificate, StopPricer
 from bnp.pricing.quick_bounds import shortcut_gains
 from bnp.runtime.budget import Budget
-from bnp.runtime.compiled import Floats
+from bnp.runtime.compiled import Floats, Ints
 from bnp.runtime.events import Observer
 
 _SLACK = 0.1  # The share of the gap that column generation may leave,
 _LEAST_SLACK, _MOST_SLACK = 1e-3, 2e-3  # within these shares of the cost.
 _ROUGH_SLACK = 0.02
-_ROUGH_ATTEMPTS = 2  # At exact pricing, for only some of the requests.
+_WIDER_BEAMS = 100  # What it takes to follow a wider beam, in beams of this width.
+_PROBE, _CAUTION = 9, 0.995  # The widening of a beam that estimates what exact pricing will find.
 _WIDENING = 3
 _CHEAP = 1_000_000
 _SLOW = 40  # In beams.
 _TINY = 1e-6
 _CUT_ROUNDS = 3
 _TRIAL_SHARE, _TRIAL_WORK, _TRIAL_BEAMS = 0.7, 15_000_000, 60
-_POWER = 7  # Of the number of requests, with which the work of exact pricing is taken to grow.
 _FAR_ALONG_A_RAY = 8.0
 _WIDE_GAP = 0.015
 
@@ -58,7 +57,9 @@ class Ladder:
             self.pool.work, np.arange(len(self.pool.hubs.trip))
         )
         self._below: Ladder | None = None  # The one for fewer requests that is being climbed.
-        self._least_slack, self._exact_work = _LEAST_SLACK, 0.0
+        self._least_slack = _LEAST_SLACK if pricer.complete else _ROUGH_SLACK
+        self.exact_work = 0.0  # Of exact pricing, as last seen or foreseen.
+        self.exact_seconds = self.beam_seconds = 0.0  # Of the last exact pricing, and of all beams.
         self._wide_gap = _WIDE_GAP
         self._shifts = False  # Whether its columns were priced with them.
 
@@ -109,55 +110,45 @@ class Ladder:
     def _plan(self) -> list[Column]:
         return self.pool.columns_of(self.record.routes, self.pricer.requests)
 
-    def _try_exact_pricing(self) -> bool:
-        """Start from the first duals, and find out whether exact pricing is quick near them."""
-        self.part.duals = self._first_duals()
+    def try_exact_pricing(self) -> bool:
+        """Find out whether exact pricing is quick near the first duals."""
         self.pricer.guess((), self.part.duals, 1.0, 1, False)
-        patience = _TRIAL_WORK + _TRIAL_BEAMS * self.pricer.last_work
+        patience = _TRIAL_WORK + _TRIAL_BEAMS * self.pricer.last_work * self.pricer.complete
         certificate, _ = self.generation.certify(_TRIAL_SHARE * self.part.duals, 1.0, patience)
-        self._exact_work = 2 * (certificate.work if certificate else patience)
+        self.exact_work = 2 * (certificate.work if certificate else patience)
         return certificate is not None
 
-    def _with_only(self, size: int) -> "Ladder":
-        """A ladder for the requests with the highest duals, the fixed costs taken as given."""
-        requests = self.pricer.requests
-        dearest = requests[np.argsort(-self.part.duals[requests], kind="stable")[:size]]
-        pricer = self.pricer.only(np.sort(dearest), self.fixed)
+    def with_only(self, requests: Ints) -> "Ladder":
+        """A ladder for some requests, the fixed costs taken as given. Its bounds count here."""
+        pricer, idle = self.pricer.only(requests, self.fixed), len(self.pool.work.fleet)
         self._floor = self.bound
-        self._below = Ladder(
-            pricer, (self.idle[0], len(self.pool.work.fleet)), self.record, self.budget
-        )
-        self._below._least_slack = _ROUGH_SLACK
-        return self._below
+        self._below = below = Ladder(pricer, (self.idle[0], idle), self.record, self.budget)
+        below.part.duals = below._first_duals()
+        return below
 
-    def _climb_by_requests(self) -> None:
-        size = count = len(self.pricer.requests)
-        while size > 1:
-            size = int(0.7 * size)
-            if (below := self._with_only(size))._try_exact_pricing():
-                break
-        while size < count and self.bound < self.record.cutoff:
-            below._raise_bound(_ROUGH_ATTEMPTS)
-            work = below._exact_work
-            growth = (max(5 * work, 4 * _TRIAL_WORK) / max(work, 1)) ** (1 / _POWER)
-            grown = math.ceil(size * growth)
-            grown = count if grown > 0.92 * count else grown
-            self._exact_work, size = work * (grown / size) ** _POWER, grown
-            if size < count:
-                below = self._with_only(size)
-                below.part.duals, below._exact_work = below._first_duals(), self._exact_work
-        self._floor, self._below = self.bound, None
-
-    def climb(self, lowest: bool = True) -> None:
+    def climb(self, lowest: bool, by_subsets: Callable[["Ladder"], None]) -> None:
         """Raise the bound until it is near the LP's value, or at the cutoff.
 
         Only the `lowest` of several ladders is worth slower pricing at once.
         """
         self._wide_gap = _WIDE_GAP if lowest else math.inf
-        if not self._try_exact_pricing():
-            self._climb_by_requests()
+        self.part.duals = self._first_duals()
+        if not self.try_exact_pricing():
+            self.pricer.looks_ahead = True
+            by_subsets(self)
+            self._floor, self._below = self.bound, None
         if self.bound < self.record.cutoff:
-            self._raise_bound()
+            self.raise_bound()
+
+    def prepare_listing(self) -> None:
+        """Price again if need be, for a certificate from which fragments can be listed."""
+        generation, self.pricer.looks_ahead = self.generation, False
+        if (certificate := self.certificate) is not None and certificate.looked_ahead:
+            duals, self._floor = certificate.duals, self.bound
+            certificate = generation.certificate = None  # That frees its labels.
+            generation.bound = -math.inf
+            certificate, _ = generation.certify(duals, 1.0, math.inf)
+            self.exact_work = certificate.work if certificate else self.exact_work
 
     def _slack(self, width: int = 0) -> float:
         """How far from the LP's value is near enough. A narrow beam errs by more than the least."""
@@ -176,24 +167,42 @@ class Ladder:
             # Nor is it worth following far, while exact pricing still takes much off its estimate.
             loss = min(part.bound, self.record.cutoff) - generation.bound
             slack = min(max(slack, _SLACK * loss), self._slack(FIRST_WIDTH))
+        began = self.budget.elapsed
         generation.solve(slack, self._plan())
+        self.beam_seconds += self.budget.elapsed - began
         whole = part.whole_solution() if part.solution and self.pricer.complete else None
         if whole and (plan := self.pool.schedules(whole)):
             self.record.offer(plan, "branch-and-price")
         if not generation.width and self.certificate:  # Cuts can make exact pricing slow again.
-            self._exact_work = self.certificate.work
-            if self._exact_work > _SLOW * self.pricer.last_work + _CHEAP:
+            self.exact_work = self.certificate.work
+            if self.exact_work > _SLOW * self.pricer.last_work + _CHEAP:
                 generation.width = _WIDENING * FIRST_WIDTH
 
     def _widen(self, beam_work: int) -> None:
         width = _WIDENING * self.generation.width
-        exact = self._exact_work < 2 * _WIDENING * beam_work + _CHEAP
+        exact = self.exact_work < 2 * _WIDENING * beam_work + _CHEAP
         self.generation.width = 0 if exact or not self.pricer.fits(width) else width
 
     def _is_near(self) -> bool:
         part, bound, slack = self.part, self.generation.bound, self._slack()
         near = part.solution is not None and bound >= part.estimate - 2 * slack
         return near or bound >= self.record.cutoff
+
+    def _farley_share(self) -> float:
+        """The share of the duals that gives the best bound, by the routes of a far wider beam.
+
+        Scaling loses less than a negative route does, which counts for the idle vehicles too.
+        """
+        part, width = self.part, _PROBE * self.generation.width
+        while not self.pricer.fits(width) and width > 1:
+            width //= 2
+        found = self.pricer.guess(part.cuts, part.duals, 1.0, width, True)
+        shares, least = np.linspace(0.9, 1.0, 41), np.zeros(41)
+        for column in found:
+            earned = part.duals[column.entries[:, 0].astype(np.int64)] @ column.entries[:, 1]
+            least = np.minimum(least, column.cost - shares * earned)
+        bounds = shares * part.worth(part.duals) + len(self.pool.work.fleet) * least
+        return _CAUTION * float(shares[bounds.argmax()])
 
     def _certify(self) -> None:
         part = self.part
@@ -202,12 +211,16 @@ class Ladder:
         hopeless = self.idle[0] and self.record.cutoff <= min(part.bound, 2.5 * self.fixed)
         if weight and hopeless and self.generation.width:
             duals = _FAR_ALONG_A_RAY * duals  # Where what the beam missed counts for less.
+        elif weight and self.generation.width and not (self.pricer.complete or self.fixed):
+            duals = self._farley_share() * duals
         # If it is slower than it seemed, it had better wait for a wider beam.
         first = self.generation.width == FIRST_WIDTH
         in_use = [] if first else list(part.solution or ())
-        patience = 2 * self._exact_work + _CHEAP if first else math.inf
+        patience = 2 * self.exact_work + _CHEAP if first else math.inf
+        began = self.budget.elapsed
         certificate, columns = self.generation.certify(duals, weight, patience, in_use)
-        self._exact_work = certificate.work if certificate else 2 * patience
+        self.exact_seconds = self.budget.elapsed - began
+        self.exact_work = certificate.work if certificate else 2 * patience
         part.columns = part.columns + columns
 
     def _bring_in_shifts(self, gap: float) -> bool:
@@ -219,13 +232,16 @@ class Ladder:
         if not any(map(pricer.overworks, part.solution or ())):
             return False
         self._shifts = pricer.shifts = True
-        self.generation.width, self._exact_work = FIRST_WIDTH, _WIDENING * self._exact_work
+        self.generation.width, self.exact_work = FIRST_WIDTH, _WIDENING * self.exact_work
         part.columns = [column for column in part.columns if not pricer.overworks(column)]
         return True
 
-    def _raise_bound(self, attempts: float = math.inf) -> None:
-        """Beams get about as much work as exact pricing, which they make worth more."""
-        began = self.budget.work
+    def raise_bound(self, attempts: float = math.inf) -> None:
+        """Beams get about as much work as exact pricing, which they make worth more.
+
+        With one of `attempts` at it, beams get what they are worth for that one.
+        """
+        began, once = self.budget.work, attempts == 1
         while attempts:
             self._solve()
             if self._is_near():
@@ -233,7 +249,10 @@ class Ladder:
                     continue
                 return
             beam_work, width = self.pricer.last_work, _WIDENING * self.generation.width
-            early = max(self.budget.work - began, _SLOW * beam_work) < 2 * self._exact_work
+            early = max(self.budget.work - began, _SLOW * beam_work) < 2 * self.exact_work
+            if once:
+                first = self.generation.width == FIRST_WIDTH
+                early = first or _WIDER_BEAMS * beam_work < self.exact_work
             if not (early and width and self.pricer.fits(width)):
                 self._certify()
                 if self._bring_in_shifts(self._wide_gap):
@@ -256,7 +275,7 @@ class Ladder:
             if done < _CUT_ROUNDS:
                 began = self.budget.work
                 self._solve()
-                if generation.width and self.budget.work - began > 3 * self._exact_work:
+                if generation.width and self.budget.work - began > 3 * self.exact_work:
                     self._certify()
 
     def tighten(self) -> None:
@@ -270,4 +289,4 @@ class Ladder:
             pool.forget()
         elif not self._bring_in_shifts(0.0):
             self._add_cuts()
-        self._raise_bound()
+        self.raise_bound()

@@ -16,8 +16,15 @@ from bnp.pricing.fleet import groups
 from bnp.pricing.network import Preprocessed
 from bnp.pricing.quick_bounds import shortcut_gains
 from bnp.pricing.routes.evaluation import route_cost, trace
+from bnp.pricing.stops.delivery import NO_GAINS, pickup_gains
 from bnp.pricing.stops.grafts import grafts
-from bnp.pricing.stops.graph import StopGraph, stop_graph, without_batteries, without_requests
+from bnp.pricing.stops.graph import (
+    StopGraph,
+    nearest_alighting,
+    stop_graph,
+    without_batteries,
+    without_requests,
+)
 from bnp.pricing.stops.hubs import find_hubs
 from bnp.pricing.stops.labeling import NO_BEAM
 from bnp.pricing.stops.labels import StopProblem
@@ -29,6 +36,8 @@ from bnp.runtime.compiled import Floats, Ints
 
 _ROUTES_PER_ROUND = 20
 _LEARNING_WIDTH = 8
+_FIRST_RECALLS = 3  # Riders who board unnamed are the first to make cycles, with their neighbours.
+_HOPE_OF_A_BEAM = 0.15  # The share that it expects of the most that pickups can earn.
 _NEGATIVE = -1e-3
 _MOST_PLACES_IN_A_BEAM = 10_000_000
 
@@ -42,6 +51,10 @@ class Certificate:
     searches: list[Labeling]
     least: float  # The reduced cost in the searches of a route that is at zero by `duals`.
     work: int
+
+    @property
+    def looked_ahead(self) -> bool:
+        return any(len(search.problem.gains) for search in self.searches)
 
 
 def _tireless(shuttle: VehicleData) -> VehicleData:
@@ -59,10 +72,13 @@ class StopPricer:
         self.last_work = 0  # That of the last beam.
         self._rng = np.random.default_rng(0)
         self.batteries = self.shifts = False
+        self.looks_ahead = False  # That is quicker, but no list can be made from its searches.
         self._graphs = without_batteries(graph), graph
         tables, count = graph.tables, graph.tables.requests
         # By request, those that a label remembers there. It learns from each cycle that it meets.
         self.recalls = np.zeros((count, 64 * pool.arcs.requests.shape[1]), bool)
+        for request, near in nearest_alighting(graph, _FIRST_RECALLS):
+            self.recalls[tables.first_alike[request], tables.first_alike[near]] = True
         direct = pool.work.tables.drives.travel_times[np.arange(count), np.arange(count, 2 * count)]
         naming = np.flatnonzero(graph.hubs.named >= 0)
         self.credits = pool.rewards.copy()
@@ -86,7 +102,7 @@ class StopPricer:
         pool.rewards[tables.first_origin : tables.first_depot] -= offset / len(fleet)
         pricer = StopPricer(pool, without_requests(self._graphs[True], dropped), self.budget)
         pricer.requests, pricer.complete, pricer.offset = requests, False, offset
-        pricer.recalls = self.recalls
+        pricer.recalls, pricer.looks_ahead = self.recalls, True
         return pricer
 
     def fits(self, width: int) -> bool:
@@ -116,17 +132,22 @@ class StopPricer:
         penalties = CutRows(cuts, arcs).price(of_cuts, arcs, arcs.cost.copy())
         recalls = np.packbits(self.recalls | (not learning), 1, "little").view(np.uint64)
         searches, cars, first = [], pool.work.instance.vehicles, pool.work.tables.first_origin
+        graph, node_duals, gains = self._graphs[self.batteries], pool.node_duals(duals), NO_GAINS
+        if self.looks_ahead and not (self.batteries or self.shifts or cuts):
+            gains = pickup_gains(graph, weight, self.credits, node_duals)
+            gains = gains * (_HOPE_OF_A_BEAM if width else 1.0)
         for shuttles in self._kinds():
             problem = StopProblem(
-                graph=self._graphs[self.batteries],
+                graph=graph,
                 shuttle=shuttles[0],
                 weight=weight,
                 credits=self.credits,
-                duals=pool.node_duals(duals),
+                duals=node_duals,
                 idle_dual=float(duals[pool.idle_row]),
                 penalties=penalties,
                 recalls=recalls,
                 lunch=lunch_of(cars[shuttles[0].origin - first]) if self.shifts else NO_LUNCH,
+                gains=gains,
             )
             limits = beam(problem, width, learning, self._rng) if width else NO_BEAM
             searches.append(Labeling.start(problem, shuttles, self.budget, limits))

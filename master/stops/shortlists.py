@@ -19,6 +19,7 @@ from bnp.master.routes.columns import Pool
 from bnp.master.run import Run
 from bnp.master.stops.ladder import Ladder
 from bnp.master.stops.pricing import Certificate, StopPricer, stop_pricer
+from bnp.master.stops.subsets import Subsets
 from bnp.pricing.network import Network, Preprocessed
 from bnp.pricing.quick_bounds import fewest_vehicles
 from bnp.pricing.rows import master_rows
@@ -133,6 +134,7 @@ class _Fleets:
             if least <= most
         ]
         self.proven = dict.fromkeys(self.ladders, -math.inf)  # By searches over their lists.
+        self.subsets = Subsets(budget, run.heuristic, alone=len(self.ladders) == 1)
 
     def _split(self) -> int:
         pool = self.pricer.pool
@@ -206,7 +208,7 @@ def _lists(fleets: _Fleets, most: int) -> Iterator[Shortlist]:
         with fleets.watched():
             if ladder in unclimbed:
                 unclimbed.remove(ladder)
-                ladder.climb(ladder is min(fleets.ladders, key=fleets.bound))
+                ladder.climb(ladder is min(fleets.ladders, key=fleets.bound), fleets.subsets.climb)
             elif 0 < sizes[ladder] < most:
                 ladder.tighten()
         if fleets.bound(ladder) >= record.cutoff:
@@ -220,6 +222,8 @@ def _lists(fleets: _Fleets, most: int) -> Iterator[Shortlist]:
                 f"a proof needs over {most:,} fragments, more than fit in the memory limit "
                 "(wide windows, long rides and many seats multiply them)",
             )
+        with fleets.watched():
+            ladder.prepare_listing()
         record.phase, sizes[ladder] = "fragments", min(_GROWTH * sizes[ladder] or _FIRST_LIST, most)
         work, ceiling = _listing(ladder, sizes[ladder])
         scouting = ceiling < record.cutoff and sizes[ladder] < most

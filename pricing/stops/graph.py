@@ -5,6 +5,8 @@ or drains it. Its costs are the true ones; dominance pays for the shortcuts amon
 road out of a customer counts as the shortest way round, or no label could skip a drop-off.
 """
 
+import itertools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +19,8 @@ from bnp.runtime.compiled import TIE, TOLERANCE, Floats, Ints
 
 OPENS, CLOSES, MAX_RIDE, SHORTCUT = range(4)
 """The columns of `StopGraph.dropoff`."""
+
+_LARGE_GROUP = 12
 
 
 class StopGraph(NamedTuple):
@@ -31,6 +35,9 @@ class StopGraph(NamedTuple):
     soonest: Floats  # Beside `pickups`: the least time until it can begin.
     stations: Ints  # Those worth a visit.
     depots: Ints  # One node for each group of identical ones.
+    pickup_delay: float  # The least that a pickup adds to any path; zero where that is not known.
+    day_begins: float  # From the first time at which a pickup may be made,
+    day_length: float  # to the last at which one opens.
 
 
 def _shortcut(times: Floats, customers: int, via: int) -> float:
@@ -81,6 +88,7 @@ def stop_graph(
         if len(tables.drives.energy_use)
         else tables.drives.discharge * least_driving
     )
+    direct = metric and not (hubs.outbound or len(tables.drives.pull_in))
     return StopGraph(
         tables=tables._replace(earliest=earliest, latest=latest).with_drives(
             travel_times=shortest, energy_use=energy
@@ -95,7 +103,22 @@ def stop_graph(
         soonest=np.take_along_axis(soonest, order, axis=1)[kept],
         stations=np.arange(2 * count, tables.first_origin),
         depots=np.array(depots, np.int64),
+        pickup_delay=float(tables.service[:count].min()) if count and direct else 0.0,
+        day_begins=float(earliest[:count].min()) if count else 0.0,
+        day_length=float(np.ptp(earliest[:count])) if count else 0.0,
     )
+
+
+def nearest_alighting(graph: StopGraph, count: int) -> Iterator[tuple[int, Ints]]:
+    """Each who boards unnamed in a large group, and so many of it with the nearest drop-offs."""
+    hubs, times = graph.hubs, graph.tables.drives.travel_times
+    for first, last in itertools.pairwise(hubs.first_member[: hubs.outbound + 1]):
+        if last - first > max(count, _LARGE_GROUP):
+            members = hubs.members[first:last]
+            apart = times[np.ix_(*[graph.tables.requests + members] * 2)]
+            np.fill_diagonal(apart, np.inf)
+            nearest = np.argsort(apart, axis=1, kind="stable")[:, :count]
+            yield from zip(members.tolist(), members[nearest], strict=True)
 
 
 def without_batteries(graph: StopGraph) -> StopGraph:

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp.pricing.stops.labels import StopLabels, StopProblem, lead
+from bnp.pricing.stops.dominance import lead
+from bnp.pricing.stops.labels import StopLabels, StopProblem
 from bnp.runtime.compiled import TIE, Bits, Floats, Ints, helper, inlined
 
 LEAST_BELOW, NEWEST = range(2)

@@ -9,11 +9,11 @@ import numpy as np
 
 from bnp.pricing.routes.duration import is_limited
 from bnp.pricing.routes.profile import READY, most_charge
+from bnp.pricing.stops.delivery import Lookahead, deliverable, note_empty, spanning_tree
 from bnp.pricing.stops.index import Index, file_label, is_dominated
 from bnp.pricing.stops.labels import (
     StopLabels,
     StopProblem,
-    deliverable,
     extend,
     next_stops,
     riders,
@@ -39,13 +39,14 @@ class Beam(NamedTuple):
     pickups: int  # How many to try after each stop.
     buckets_per_minute: float
     prospects: Floats  # By group: what a rider may still earn.
-    per_minute: float  # What it may still cost, by the time to its drop-off.
+    per_minute: float  # What the riders may still cost, by the tree that spans their drop-offs.
+    reach: Floats  # By node: the farthest that it goes on to set down another of the same group.
     exact: bool  # Whether dominance heeds the memory and the cuts.
     charges: int = 1
     day_begins: float = 0.0
 
 
-NO_BEAM = Beam(np.zeros((0, 0, 0, 0, 0)), 2**31, 0.0, np.zeros(0), 0.0, True)
+NO_BEAM = Beam(np.zeros((0, 0, 0, 0, 0)), 2**31, 0.0, np.zeros(0), 0.0, np.zeros(0), True)
 
 
 class StopSearch(NamedTuple):
@@ -53,6 +54,7 @@ class StopSearch(NamedTuple):
 
     labels: StopLabels
     trie: Index
+    ahead: Lookahead
     parent: Ints
     depot: Ints  # By label: where it ends most cheaply, or -1,
     ending: Floats  # and the reduced cost and the cost of that route.
@@ -63,15 +65,12 @@ class StopSearch(NamedTuple):
 
 
 @inlined
-def _rank(problem: StopProblem, beam: Beam, labels: StopLabels, label: int) -> float:
+def _rank(problem: StopProblem, beam: Beam, search: StopSearch, label: int) -> float:
     """The key, with a guess at what the riders on board will still cost and earn."""
-    graph, rank = problem.graph, labels.key[label]
+    labels, rank = search.labels, search.labels.key[label]
     for rider in range(labels.first[label], labels.first[label + 1]):
-        group = labels.group[rider]
-        rank -= beam.prospects[group]
-        if rider == labels.first[label] or group != labels.group[rider - 1]:
-            rank += beam.per_minute * graph.to_dropoff[labels.node[label], group]
-    return rank
+        rank -= beam.prospects[labels.group[rider]]
+    return rank + beam.per_minute * spanning_tree(problem.graph, labels, search.ahead, label)
 
 
 @inlined
@@ -91,6 +90,16 @@ def _cell(problem: StopProblem, beam: Beam, labels: StopLabels, label: int) -> t
         aboard,
         2 * level + labels.hungry[label] if problem.lunch.minutes else level,
         bucket,
+    )
+
+
+@inlined
+def _is_far(problem: StopProblem, beam: Beam, here: int, stop: int) -> bool:
+    tables, group = problem.graph.tables, problem.graph.hubs.group
+    return bool(
+        tables.requests <= stop < 2 * tables.requests
+        and tables.drives.travel_times[here, stop] > beam.reach[here]
+        and group[here] == group[stop]
     )
 
 
@@ -124,18 +133,24 @@ def _expand(problem: StopProblem, beam: Beam, search: StopSearch, label: int) ->
     for stop in search.stops[: next_stops(problem, labels, label, search.stops)]:
         if not pickups:
             break
+        if len(beam.reach) and _is_far(problem, beam, labels.node[label], stop):
+            continue
         counts[WORK] += EXTENSION_WORK
         if not extend(problem, labels, label, stop, trial):
             continue
         pickups -= stop % len(problem.graph.costs) < problem.graph.tables.requests
         if len(beam.ranks):
             ranks = beam.ranks[_cell(problem, beam, labels, trial)]
-            rank = _rank(problem, beam, labels, trial)
+            rank = _rank(problem, beam, search, trial)
             if rank >= ranks[-1]:
                 continue
         dominated, work = is_dominated(problem, labels, search.trie, trial, beam.exact)
         counts[WORK] += work
-        if dominated or not deliverable(problem.graph, labels, trial):
+        if dominated:
+            continue
+        promising, work = deliverable(problem, labels, search.ahead, trial)
+        counts[WORK] += work
+        if not promising:
             continue
         if len(beam.ranks):
             _enter(ranks, rank)
@@ -166,6 +181,9 @@ def run(problem: StopProblem, beam: Beam, search: StopSearch, until_work: int) -
             search.depot[counts[EXPANDED]], search.ending[counts[EXPANDED], 0] = -1, np.inf
             if not riders(labels, counts[EXPANDED]):
                 _end_route(problem, search, counts[EXPANDED])
+                served = labels.node[counts[EXPANDED]] < 2 * problem.graph.tables.requests
+                if served and len(problem.gains):
+                    note_empty(problem, labels, search.ahead, counts[EXPANDED], beam.exact)
             _expand(problem, beam, search, counts[EXPANDED])
             counts[EXPANDED] += 1
             continue
@@ -176,7 +194,7 @@ def run(problem: StopProblem, beam: Beam, search: StopSearch, until_work: int) -
         extend(problem, labels, entry >> 32, entry & 0xFFFFFFFF, new)
         if len(beam.ranks):
             ranks = beam.ranks[_cell(problem, beam, labels, new)]
-            if _rank(problem, beam, labels, new) > ranks[-1]:
+            if _rank(problem, beam, search, new) > ranks[-1]:
                 continue
         dominated, work = is_dominated(problem, labels, search.trie, new, beam.exact)
         counts[WORK] += work

@@ -1,4 +1,4 @@
-"""Labels that end at any stop, with riders on board: their extension and dominance rules.
+"""Labels that end at any stop, with riders on board: their rule of extension.
 
 Each rider has the least `ride` so far, and the latest time at which they can have `boarded`. A wait
 first uses up the slack between the two, and the rest is ride time. That treats each rider apart
@@ -11,12 +11,12 @@ import numpy as np
 
 from bnp.pricing.labels.cuts import Penalties, total
 from bnp.pricing.routes.duration import is_limited
-from bnp.pricing.routes.profile import READY, SPARE, Step, advance, covers, empty_drive, set_out
-from bnp.pricing.stops.graph import CLOSES, MAX_RIDE, OPENS, SHORTCUT, StopGraph
+from bnp.pricing.routes.profile import READY, SPARE, Step, advance, empty_drive, set_out
+from bnp.pricing.stops.graph import CLOSES, MAX_RIDE, OPENS, StopGraph
 from bnp.pricing.stops.shifts import Lunch, back_by, lunch_at_station, with_lunch
 from bnp.pricing.tables import VehicleData, energy, is_private, is_station, may_serve
 from bnp.runtime.bits import trailing_zeros
-from bnp.runtime.compiled import TIE, TOLERANCE, Bits, Floats, Ints, helper, inlined
+from bnp.runtime.compiled import TOLERANCE, Bits, Floats, Ints, helper, inlined
 
 
 class StopProblem(NamedTuple):
@@ -31,6 +31,7 @@ class StopProblem(NamedTuple):
     penalties: Penalties  # Its rows go by node.
     recalls: Bits  # By request: those that a label still remembers after naming it.
     lunch: Lunch
+    gains: Floats  # By period and number: the most that so many pickups earn. See `delivery`.
 
 
 class StopLabels(NamedTuple):
@@ -94,7 +95,7 @@ def riders(labels: StopLabels, label: int) -> int:
 
 
 @inlined
-def _least_ride(graph: StopGraph, labels: StopLabels, node: int, rider: int) -> float:
+def least_ride(graph: StopGraph, labels: StopLabels, node: int, rider: int) -> float:
     """What a ride comes to if its drop-off is the next stop."""
     group = labels.group[rider]
     return max(
@@ -104,7 +105,7 @@ def _least_ride(graph: StopGraph, labels: StopLabels, node: int, rider: int) -> 
 
 
 @inlined
-def _deadline(graph: StopGraph, labels: StopLabels, rider: int) -> float:
+def deadline_of(graph: StopGraph, labels: StopLabels, rider: int) -> float:
     limits = graph.dropoff[labels.group[rider]]
     return min(limits[CLOSES], labels.boarded[rider] + limits[MAX_RIDE])
 
@@ -168,13 +169,13 @@ def _keep_deadlines(problem: StopProblem, labels: StopLabels, new: int) -> bool:
         way = graph.to_dropoff[node, labels.group[rider]]
         if labels.ride[rider] + way > graph.dropoff[labels.group[rider], MAX_RIDE] + 2 * TOLERANCE:
             return False
-        latest = min(latest, _deadline(graph, labels, rider) - way)
+        latest = min(latest, deadline_of(graph, labels, rider) - way)
     if labels.profile[new, READY] > latest + 2 * TOLERANCE:
         return False
     latest, rides = max(latest, labels.profile[new, READY]), 0.0
     for rider in range(labels.first[new], labels.first[new + 1]):
         labels.boarded[rider] = min(labels.boarded[rider], latest - labels.ride[rider])
-        rides += _least_ride(graph, labels, node, rider)
+        rides += least_ride(graph, labels, node, rider)
     labels.key[new] = graph.tables.weights.ride * rides
     return True
 
@@ -278,107 +279,6 @@ def extend(problem: StopProblem, labels: StopLabels, old: int, stop: int, new: i
 
 
 @inlined
-def _in_turn(graph: StopGraph, labels: StopLabels, label: int, one: int, two: int) -> bool:
-    """Whether rider `two` can arrive in time if rider `one` alights first."""
-    tables, hubs, group = graph.tables, graph.hubs, labels.group[one]
-    via = tables.requests + hubs.members[hubs.first_member[group]]
-    there = graph.to_dropoff[labels.node[label], group]
-    onward = tables.service[via] + graph.to_dropoff[via, labels.group[two]]
-    arrives = max(labels.profile[label, READY] + there, tables.earliest[via]) + onward
-    return (
-        arrives <= _deadline(graph, labels, two) + 2 * TOLERANCE
-        and labels.ride[two] + there + onward
-        <= graph.dropoff[labels.group[two], MAX_RIDE] + 2 * TOLERANCE
-    )
-
-
-@inlined
-def deliverable(graph: StopGraph, labels: StopLabels, label: int) -> bool:
-    """False if two of the riders cannot both arrive in time, in either order."""
-    last = labels.first[label + 1]
-    for one in range(labels.first[label], last):
-        for two in range(one + 1, last if labels.group[one] >= graph.hubs.outbound else 0):
-            if not (
-                _in_turn(graph, labels, label, one, two) or _in_turn(graph, labels, label, two, one)
-            ):
-                return False
-    return True
-
-
-@inlined
-def _too_late(graph: StopGraph, labels: StopLabels, label: int, request: int) -> bool:
-    """Whether the label can no longer name a request, at any of its alternative stops."""
-    tables, other = graph.tables, request
-    while other < tables.requests and tables.first_alike[other] == request:
-        stop = other if graph.hubs.named[other] >= 0 else other + tables.requests
-        arrives = (
-            labels.profile[label, READY] + tables.drives.travel_times[labels.node[label], stop]
-        )
-        if arrives <= tables.latest[stop] + 2 * TOLERANCE:
-            return False
-        other += 1
-    return True
-
-
-@inlined
-def _riders_lead(problem: StopProblem, labels: StopLabels, a: int, b: int) -> float:
-    """What the keys overstate the lead of `a` by; infinity if it cannot follow `b`.
-
-    Each of its riders needs a match in `b`. It skips the drop-offs of the others, which is no
-    longer, and costs at most their shortcuts. Outbound riders may still earn duals, so none is
-    skipped.
-    """
-    graph, node, mine, amount = problem.graph, labels.node[a], labels.first[a], 0.0
-    for theirs in range(labels.first[b], labels.first[b + 1]):
-        group = labels.group[theirs]
-        if mine == labels.first[a + 1] or labels.group[mine] > group:
-            if group < graph.hubs.outbound:
-                return np.inf
-            amount += graph.dropoff[group, SHORTCUT]
-            continue
-        if labels.group[mine] < group:
-            return np.inf
-        # Whatever follows, the ride in `a` ends at least this much shorter.
-        shorter = min(
-            labels.ride[theirs] - labels.ride[mine], labels.boarded[mine] - labels.boarded[theirs]
-        )
-        longest = labels.ride[mine] + graph.dropoff[group, CLOSES] - labels.profile[a, READY]
-        if shorter < -TIE and longest > graph.dropoff[group, MAX_RIDE]:
-            return np.inf
-        counted = _least_ride(graph, labels, node, theirs) - _least_ride(graph, labels, node, mine)
-        amount, mine = amount + graph.tables.weights.ride * (counted - shorter), mine + 1
-    return problem.weight * amount if mine == labels.first[a + 1] else np.inf
-
-
-@inlined
-def lead(problem: StopProblem, labels: StopLabels, a: int, b: int, exact: bool) -> float:
-    """An amount by which row `a` can undercut every route that row `b` completes.
-
-    Minus infinity if it cannot follow them all; `a` dominates `b` if the amount is not negative.
-    Unless `exact`, it is blind to the memory and the cuts.
-    """
-    graph = problem.graph
-    if (
-        labels.node[a] != labels.node[b]
-        or labels.idle[a] != labels.idle[b]
-        or labels.back_by[a] < labels.back_by[b]
-        or labels.hungry[a] > labels.hungry[b]
-        or not covers(labels.profile[a], labels.profile[b], graph.tables.charging.rates)
-    ):
-        return -np.inf
-    amount = labels.key[b] - labels.key[a]
-    for word in range(labels.memory.shape[1] if exact else 0):
-        bits = labels.memory[a, word] & ~labels.memory[b, word]
-        while bits:
-            if not _too_late(graph, labels, b, 64 * word + trailing_zeros(bits)):
-                return -np.inf
-            bits &= bits - np.uint64(1)
-    for word in range(labels.odd.shape[1] if exact else 0):
-        amount -= total(problem.penalties, word, labels.odd[a, word] & ~labels.odd[b, word])
-    return amount - _riders_lead(problem, labels, a, b)
-
-
-@inlined
 def _fits_in(graph: StopGraph, labels: StopLabels, label: int, pickup: int) -> bool:
     """A quick test of whether there is time for a pickup, before the work of extending to it."""
     tables, minutes = graph.tables, graph.tables.drives.travel_times[labels.node[label], pickup]
@@ -387,7 +287,7 @@ def _fits_in(graph: StopGraph, labels: StopLabels, label: int, pickup: int) -> b
         group = labels.group[rider]
         onward = tables.service[pickup] + graph.to_dropoff[pickup, group] - 4 * TOLERANCE
         if (
-            begins + onward > _deadline(graph, labels, rider)
+            begins + onward > deadline_of(graph, labels, rider)
             or labels.ride[rider] + minutes + onward > graph.dropoff[group, MAX_RIDE]
         ):
             return False
@@ -401,7 +301,7 @@ def next_stops(problem: StopProblem, labels: StopLabels, label: int, stops: Ints
     here, ready, count = labels.node[label], labels.profile[label, READY], 0
     deadline = np.inf
     for rider in range(labels.first[label], labels.first[label + 1]):
-        group, deadline = labels.group[rider], min(deadline, _deadline(graph, labels, rider))
+        group, deadline = labels.group[rider], min(deadline, deadline_of(graph, labels, rider))
         if rider == labels.first[label] or group != labels.group[rider - 1]:
             first = hubs.first_member[group]
             for k in range(

@@ -16,10 +16,11 @@ from bnp.pricing.listing.enumeration import with_room, write_fragment, written
 from bnp.pricing.listing.fragment_set import REDUCED_COST, Fragments, no_fragments, undominated
 from bnp.pricing.network import Preprocessed
 from bnp.pricing.routes.schedule import Scratch, scratch
+from bnp.pricing.stops.delivery import deliverable
 from bnp.pricing.stops.hubs import Hubs, name_stops
 from bnp.pricing.stops.index import best_bound
 from bnp.pricing.stops.labeling import EXTENSION_WORK, LABELS, WORK, StopSearch
-from bnp.pricing.stops.labels import StopProblem, deliverable, extend, next_stops, riders
+from bnp.pricing.stops.labels import StopProblem, extend, next_stops, riders
 from bnp.pricing.stops.search import SLICE, Labeling
 from bnp.pricing.tables import Tables
 from bnp.runtime.compiled import Floats, Ints, inlined, kernel
@@ -49,7 +50,11 @@ def _bound_after(
     """A bound on the routes that go on from a label to a stop. Only the `span` is of interest."""
     search.counts[WORK] += EXTENSION_WORK
     labels = search.labels
-    if not (extend(problem, labels, label, stop, new) and deliverable(problem.graph, labels, new)):
+    if not extend(problem, labels, label, stop, new):
+        return np.inf
+    feasible, work = deliverable(problem, labels, search.ahead, new)
+    search.counts[WORK] += work
+    if not feasible:
         return np.inf
     bound, _, work = best_bound(problem, labels, search.trie, new, span[0], span[1], True)
     search.counts[WORK] += work
@@ -221,6 +226,7 @@ def list_fragments(
     grow about exponentially with it, so it is widened step by step.
     """
     for labeling in labelings:
+        assert not len(labeling.problem.gains), "only a label at the same stop passes its bound on"
         _bound_completions(labeling, least + gap)
     fragments, margin, trial, cost = (
         no_fragments(work.tables.requests),

@@ -7,6 +7,8 @@ import numpy as np
 from attrs import define, frozen
 
 from bnp.pricing.routes.duration import is_limited
+from bnp.pricing.stops.delivery import new_lookahead
+from bnp.pricing.stops.graph import StopGraph, nearest_alighting
 from bnp.pricing.stops.hubs import name_stops
 from bnp.pricing.stops.index import new_index
 from bnp.pricing.stops.labeling import (
@@ -38,7 +40,8 @@ from bnp.runtime.compiled import Floats, grown, kernel
 SLICE = 2_000_000
 _MOST_RIDERS_IN_A_CELL = 12
 _LEVELS_OF_CHARGE = 4
-_BUCKETS = 16
+_BUCKETS, _FINER = 16, 3
+_NEIGHBOURS = 10
 
 
 @frozen
@@ -62,25 +65,40 @@ def beam_cells(problem: StopProblem) -> tuple[int, int, int, int]:
     return len(problem.graph.costs), riders, levels, _BUCKETS
 
 
+def _reach(graph: StopGraph, neighbours: int) -> Floats:
+    """By drop-off of those who board unnamed: the time to so many nearest of their group."""
+    count, times = graph.tables.requests, graph.tables.drives.travel_times
+    reach = np.full(len(times), np.inf)
+    for request, near in nearest_alighting(graph, neighbours):
+        reach[count + request] = times[count + request, count + near[-1]]
+    return reach
+
+
 def beam(problem: StopProblem, width: int, exact: bool, rng: np.random.Generator) -> Beam:
     """Each beam ranks labels a little differently, or the duals would settle in its blind spots."""
     graph, tables, hubs = problem.graph, problem.graph.tables, problem.graph.hubs
-    of_dual, of_way, per_window = rng.uniform((0.0, 0.2, 2.0), (0.8, 0.8, 4.0)).tolist()
+    of_dual, of_way, per_window = rng.uniform((0.0, 0.3, 2.0), (0.6, 0.9, 4.0)).tolist()
     spans = np.maximum(tables.latest - tables.earliest, 0.0)[: 2 * tables.requests]
     # Where windows never close, what counts is how long the work takes.
     drives = tables.drives.travel_times[: len(spans), : len(spans)].mean()
     spans = np.minimum(spans, np.ptp(tables.earliest[: len(spans)]) + len(spans) * drives)
     minutes = max(spans.mean() / per_window, spans.max() / _BUCKETS, 1e-6)
+    # From a hub, much turns on being back in time. A wide beam gains more by telling times apart.
+    finer = _FINER if hubs.outbound and width >= 2 * _FINER else 1
+    minutes /= finer
     # A rider who boards unnamed has all to earn. For the others, a high dual tells of a dear trip.
     gains = (problem.duals + problem.weight * problem.credits)[tables.requests + hubs.members]
     named = hubs.first_member[hubs.outbound]
     gains[named:] = -of_dual * problem.duals[hubs.members[named:]]
     return Beam(
-        ranks=np.full((*beam_cells(problem)[:3], int(spans.max() / minutes) + 1, width), np.inf),
+        ranks=np.full(
+            (*beam_cells(problem)[:3], int(spans.max() / minutes) + 1, width // finer), np.inf
+        ),
         pickups=40 + 4 * width,
         buckets_per_minute=float(1 / minutes),
         prospects=np.add.reduceat(gains, hubs.first_member[:-1]) / np.diff(hubs.first_member),
         per_minute=of_way * problem.weight * graph.tables.weights.driving,
+        reach=_reach(graph, int((_NEIGHBOURS + width) * 2 ** rng.uniform(0.0, 1.5))),
         exact=exact,
         charges=_charges(problem.shuttle),
         day_begins=float(tables.earliest[problem.shuttle.origin]),
@@ -107,6 +125,7 @@ class Labeling:
         search = StopSearch(
             labels=stop_labels(problem, rows, 4 * (rows + most)),
             trie=new_index(rows, most),
+            ahead=new_lookahead(problem.graph),
             parent=np.full(rows, -1),
             depot=np.zeros(rows, np.int64),
             ending=np.zeros((rows, 2)),

@@ -14,8 +14,9 @@ from bnp import testing
 from bnp.instances.generators import days
 from bnp.master import roots
 from bnp.master.core import soplex
-from bnp.master.stops import ladder, shortlists
+from bnp.master.stops import ladder, shortlists, subsets
 from bnp.master.stops.pricing import stop_pricer
+from bnp.methods.companion import Companion
 from bnp.pricing.network import prepare
 from bnp.pricing.stops.listing import list_fragments
 from bnp.runtime.budget import Budget
@@ -77,6 +78,31 @@ def test_the_root_bound_is_valid_and_near_that_over_all_fragments(instance, few_
     with by_stops(5000, few_first, unaided=True):
         bound = bnp.bound(instance, method="root").lower_bound
     assert expected - 1e-4 <= bound <= optimum + 1e-6
+
+
+@pytest.mark.parametrize("fits", [True, False])
+def test_where_a_proof_seems_hopeless_the_clock_picks_the_subset(monkeypatch, fits):
+    """If no larger one fits, the LNS is offered the rest of the run; here it declines."""
+    instance, taken = day("clinic", 3, 8), []
+    optimum = bnp.solve(instance, explain=False).objective
+    monkeypatch.setattr(subsets, "_HOPELESS", 0)
+    monkeypatch.setattr(subsets, "_CACHE_MISSES", 1 if fits else math.inf)
+    monkeypatch.setattr(Companion, "take_over", lambda _, share: taken.append(share))
+    with by_stops(5000, few_requests_first=True, unaided=False):
+        result = bnp.solve(instance, time_limit=600, threads=1)
+    assert (1.0 in taken) != fits
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, abs=1e-4))
+
+
+def test_a_run_that_the_lns_takes_over_ends_with_a_valid_bound(monkeypatch):
+    instance = day("clinic", 3, 8)
+    optimum = bnp.solve(instance, explain=False).objective
+    monkeypatch.setattr(subsets, "_HOPELESS", 0)
+    monkeypatch.setattr(subsets, "_CACHE_MISSES", math.inf)
+    with by_stops(5000, few_requests_first=True, unaided=False):
+        result = bnp.solve(instance, time_limit=1, threads=1)
+    assert result.statistics.stopped_by == "time"
+    assert result.lower_bound <= optimum + 1e-6
 
 
 def test_a_school_run_is_proven_although_its_fragments_cannot_be_listed():

@@ -3,6 +3,7 @@
 import math
 import random
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -11,9 +12,10 @@ import bnp
 from bnp import testing
 from bnp.instances.features import OF_FLEETS, OF_SHIFTS
 from bnp.instances.parts import Node, Request, Vehicle
+from bnp.master.stops.pricing import stop_pricer
 from bnp.pricing.network import prepare
 from bnp.pricing.quick_bounds import fewest_vehicles
-from bnp.pricing.stops import labels
+from bnp.pricing.stops import dominance
 from bnp.runtime.budget import Budget
 
 SEEDS = st.integers(0, 2**16)
@@ -54,9 +56,61 @@ def test_the_law_of_dominance_catches_a_rule_that_ignores_the_riders(monkeypatch
     def law(instance, seed):
         testing.check_stop_dominance(instance, seed)
 
-    monkeypatch.setattr(labels, "_riders_lead", lambda *_: 0.0)
+    monkeypatch.setattr(dominance, "_riders_lead", lambda *_: 0.0)
     with pytest.raises(AssertionError, match="leads"):
         law()
+
+
+def slow_stops(seed, count):
+    """Long stops and short rides, with waiting, shared drop-offs and at times a cost of riding."""
+    rng = random.Random(seed)
+    service, ride, ends = rng.choice([6, 10]), rng.choice([25, 35, 45]), []
+    for _ in range(count):
+        opens = rng.randint(10, 10 * count)
+        window = {"earliest": opens, "latest": opens + rng.choice([0, 15, 40])}
+        places = [{"x": rng.randint(0, 6), "y": rng.randint(0, 6), "latest": 280} for _ in "pd"]
+        rng.choice(places).update(window)
+        ends.append([places[0], ends[-1][1] if ends and rng.random() < 0.2 else places[1]])
+    stops = [pair[side] for side in (0, 1) for pair in ends]
+    return bnp.Instance(
+        nodes=[Node(id=id, service=service, **stop) for id, stop in enumerate(stops)]
+        + [Node(id=id, x=3, y=3, latest=300) for id in (98, 99)],
+        requests=[Request(pickup=r, dropoff=r + count, max_ride=ride) for r in range(count)],
+        vehicles=[Vehicle(origin=98, seats=4, battery=None)],
+        depots=[99],
+        discharge=0,
+        ride_weight=rng.choice([0, 0, 0.1]),
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_laws_hold_where_stops_are_long(seed):
+    testing.check_stop_bound(slow_stops(seed, 3), seed, max_stations=0)
+    for more in range(4):
+        testing.check_stop_dominance(slow_stops(4 * seed + more, 4), seed)
+
+
+def least_and_labels(seed, looks_ahead):
+    """The least of the elementary routes, that of the ng-routes, and the labels."""
+    instance, budget, rng = slow_stops(seed, 16), Budget(), np.random.default_rng(seed)
+    pricer = stop_pricer(instance, prepare(instance, budget), budget)
+    duals, pricer.looks_ahead = np.zeros(len(pricer.pool.rows.lower)), looks_ahead
+    duals[pricer.requests] = rng.uniform(1, rng.choice([4, 6, 9]), len(pricer.requests))
+    [search] = pricer.searches((), duals, 1.0, 0, learning=False)
+    assert search.advance()
+    certificate, _ = pricer.certify((), duals, 1.0, math.inf, ())
+    return search.least(idle=False), certificate.least, search.size
+
+
+def test_looking_ahead_spares_labels_and_loses_no_best_route(monkeypatch):
+    seeds = range(settings.default.max_examples // 2)
+    plain, ahead = (np.array([least_and_labels(s, flag) for s in seeds]) for flag in (False, True))
+    assert ahead[:, 0] == pytest.approx(plain[:, 0])
+    assert (ahead[:, 1] <= plain[:, 0] + 1e-9).all()
+    assert ahead[:, 2].sum() < 0.95 * plain[:, 2].sum()
+    # It would notice if no pickup on the way were reckoned with.
+    monkeypatch.setattr("bnp.master.stops.pricing.pickup_gains", lambda *_: np.zeros((64, 10)))
+    assert any(least_and_labels(s, True)[0] > plain[s, 0] + 1e-6 for s in seeds)
 
 
 def errands(seed):

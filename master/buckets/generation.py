@@ -23,7 +23,7 @@ _ROUGH, _CLOSE = (2, 1.0, 3e-3), (6, 0.5, 5e-4)  # The beam, the box, and the ga
 _ROUNDS_PER_BEAM, _MOST_BEAMS = 3, 25
 _FINE_BOX, _FINE_ROUNDS, _FINE_WIDTH = 0.25, 9, 10
 _NEAR, _MOST_PASSES = 3e-4, 6
-_WIDENING, _WORK_PER_FRAGMENT = 1.3, 10_000
+_WIDENING, _WORK_PER_FRAGMENT = 1.3, 3_000
 _FIRST_SHARE, _SHARES = 0.6, (0.3, 0.45, 0.6, 0.7, 0.8, 0.87, 0.93)
 _EFFORTS = (1.0, 6.0)
 _PATIENCE, _LEAST_PATIENCE = 40, 2_000_000  # In beams, and in work.
@@ -132,7 +132,7 @@ class BucketGeneration:
         That is the cutoff, unless it takes over `most` of them, or much work. Both grow about
         exponentially with the margin, so it is widened step by step.
         """
-        lp, paths, ceiling = self.lp, list[Ints](), -math.inf
+        lp, best, ceiling = self.lp, None, -math.inf
         assert self._best is not None
         links, margin = lp.links(self._best), 0.0
         while ceiling < cutoff:
@@ -141,14 +141,18 @@ class BucketGeneration:
             )
             prices = self._best._replace(margin=margin)
             found = lp.pricer.price(prices, links, 0, 0.0, _WORK_PER_FRAGMENT * most)
-            if not found.exact or len(found.fragments.keys) > most:
+            if not found.exact:
                 break
+            pool, reach = found.fragments, margin
+            if len(pool.keys) > most:
+                reduced, _ = lp.pricer.link(prices, links, pool)
+                reach = min(reach, float(np.partition(reduced, most)[most]))
+                pool = pool.take(np.flatnonzero(reduced < reach))
             # With less dominance it may meet cycles that the bound did not.
-            bound = lp.bound(prices, found.least)
-            paths, ceiling = self._paths(found.fragments), bound + margin
-            if margin > cutoff - self.bound:
+            best, ceiling = pool, lp.bound(prices, found.least) + reach
+            if pool is not found.fragments or margin > cutoff - self.bound:
                 break
-        return paths, ceiling
+        return [] if best is None else self._paths(best), ceiling
 
 
 def bucket_bound(run: Run) -> None:

@@ -33,7 +33,7 @@ _MARGIN = 3.0  # In tenths of a usual trip's cost.
 _ROUNDS_PER_REQUEST, _WORK_PER_REQUEST = 4, 4_000_000
 _RETRIES, _FEW_NODES = 2, 6
 _FULL_BOX_REQUESTS, _LEAST_BOX = 60, 0.15
-_FIRST_LIST, _GROWTH = 60, 3  # Fragments per request.
+_FIRST_LIST, _GROWTH = 300, 4  # Fragments per request.
 _LEAST_SHARE = 0.3  # Of the gap, which a list must cover to be worth a tree.
 
 

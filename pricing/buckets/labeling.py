@@ -62,6 +62,7 @@ class Search(NamedTuple):
     stops: Ints  # Room for those that can come next.
     state: Ints
     most_served: int
+    files: bool = True  # Whether its new labels dominate others.
 
 
 @inlined
@@ -211,9 +212,8 @@ def advance(graph: BucketGraph, prices: Prices, links: Links, search: Search, wo
         old = pop(search.times, search.queue, state[QUEUED])
         state[QUEUED] -= 1
         # First labels dominate in other searches too, so they must all be extended.
-        if old >= graph.trips and not (
-            _in_beam(search, old) and _undominated(graph, prices, search, old)
-        ):
+        again = search.files and old >= graph.trips
+        if again and not (_in_beam(search, old) and _undominated(graph, prices, search, old)):
             continue
         for node in search.stops[: _next_stops(graph, prices, search, old)]:
             new = state[SIZE]
@@ -228,7 +228,8 @@ def advance(graph: BucketGraph, prices: Prices, links: Links, search: Search, wo
             if not _undominated(graph, prices, search, new):
                 continue
             state[SIZE] += 1
-            _file(graph, search, new)
+            if search.files:
+                _file(graph, search, new)
             if not labels.marks[new, COUNT]:
                 _finish(graph, prices, links, search, new)
                 continue

@@ -93,8 +93,10 @@ class BucketPricer:
         """
 
         def search(budget: Budget, trips: Ints) -> Priced:
-            start = self._start(prices, trips, width, below)
-            return self._search(budget, prices, links, start, patience)
+            own = self._start(prices, trips, width, below)
+            if prices.margin and not width:
+                own = self._after_front(budget, prices, links, own, patience)
+            return self._found(prices, self._advance(budget, prices, links, own, patience))
 
         patience = work / len(self.slices)
         parts = share_out(self.budget, search, self.slices)
@@ -128,9 +130,23 @@ class BucketPricer:
             most_served=min(2 * count, _MOST_SERVED),
         )
 
-    def _search(
+    def _after_front(
         self, budget: Budget, prices: Prices, links: Links, search: Search, work: float
-    ) -> Priced:
+    ) -> Search:
+        """Search with no margin, and begin again with only those labels to dominate.
+
+        The many within the margin would drop hardly more, at a cost that grows with their square.
+        """
+        count = int(search.state[QUEUED])
+        queue, times = search.queue[:count].copy(), search.times[:count].copy()
+        search = self._advance(budget, prices._replace(margin=0.0), links, search, work)
+        search.state[LOST] += search.state[QUEUED]
+        search.queue[:count], search.times[:count], search.state[QUEUED] = queue, times, count
+        return search._replace(files=False)
+
+    def _advance(
+        self, budget: Budget, prices: Prices, links: Links, search: Search, work: float
+    ) -> Search:
         state = search.state
         while state[QUEUED] and state[WORK] < work:
             budget.check()
@@ -144,6 +160,10 @@ class BucketPricer:
                     queue=grown(search.queue, rows),
                 )
             advance(self.graph, prices, links, search, int(min(_WORK_PER_CALL, work)) + 1)
+        return search
+
+    def _found(self, prices: Prices, search: Search) -> Priced:
+        state = search.state
         chosen = np.unique(search.finishers[search.finishers >= 0])
         if prices.margin:
             values, marks = (array[: state[SIZE]] for array in search.labels)

@@ -12,6 +12,7 @@ from bnp.runtime.threads import spread
 
 _TRIALS, _TRIALS_PER_THREAD = 16, 4
 _PREFERENCE = 3.0
+_LEAST_PIVOTS, _PIVOTS_TIMES_ROWS = 60, 25_000  # Of a trial, where pivots cost more than pricing.
 
 
 class StrongBranching:
@@ -45,11 +46,12 @@ class StrongBranching:
         lp.set_box(part.duals, self.problem.trial_box)
         lp.solve(budget)
         basis, trials = lp.basis(), []
+        pivots = max(_PIVOTS_TIMES_ROWS // (len(part.lower) + 1), _LEAST_PIVOTS)
         for decision in decisions:
             halves = decision.halves(part)
             for half in halves:
                 lp.turn_to(half, basis)
-                half.estimate, _ = lp.solve(budget)
+                half.estimate, _ = lp.solve(budget, pivots)
             gains = [max(min(half.estimate, cutoff) - part.bound, 1e-4) for half in halves]
             trials.append((math.sqrt(math.prod(gains)), decision, halves))
         return trials

@@ -32,11 +32,11 @@ _QUICK_WORK = 2_000_000
 _ROOT_FIXING_WORK, _NODE_FIXING_WORK = 50_000_000, 3_000_000
 _WIDEST_GAP = 15.0  # In tenths of a usual trip's cost. A wider one fixes too few arcs to pay.
 _NARROWER, _LEAST_FUTILE_GAP = 0.8, 2.0
-_ROOT_CUT_ROUNDS, _NODE_CUT_ROUNDS = 5, 1
+_ROOT_CUT_ROUNDS, _NODE_CUT_ROUNDS = 10, 1
 _MOST_CUTS = 150
 _SLACK_SHARE, _MOST_SLACK = 0.05, 0.1  # Of the gap, and in all: what a node's bound may leave.
 _CLEARLY = 1e-3
-_WORTHWHILE = 0.05  # The share of the gap that a round of cuts must close to earn another.
+_WORTHWHILE = 0.02  # The share of the gap that a round of cuts must close to earn another.
 _MOST_SEPARATIONS = 50
 
 

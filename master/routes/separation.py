@@ -1,17 +1,17 @@
 """Finds subset-row cuts that an LP solution violates."""
 
 from collections import Counter
-from itertools import pairwise
 
 import numpy as np
 
 from bnp.master.core.subproblem import INTEGRALITY, Subproblem
+from bnp.master.routes.odd_sets import odd_sets
 from bnp.pricing.graph import Arcs
 from bnp.pricing.labels.cuts import Cut
 from bnp.pricing.tables import Tables
-from bnp.runtime.compiled import Floats, Mask, kernel
+from bnp.runtime.compiled import Floats, Ints, Mask, kernel
 
-_LEAST_VIOLATION = 0.2
+_LEAST_VIOLATION = 0.1
 _EXAMINED = 3000
 _ROOM = 20_000
 _CUTS_PER_ROUND = 40
@@ -69,28 +69,39 @@ def violated_cuts(part: Subproblem, tables: Tables, arcs: Arcs) -> list[Cut]:
     found = np.zeros((_ROOM, 4))
     while (size := _violated(serves, values, together, found)) > len(found):
         found = np.zeros((size, 4))
-    if not size:
-        return []
-    triples, violation = found[:size, :3].astype(int), found[:size, 3]
-    spread = np.ptp(opens[triples], axis=1) / max(np.ptp(opens), 1e-9)
-    # Requests that are close in time need little memory.
-    order = np.argsort(-violation / (0.3 + spread), kind="stable")[:_EXAMINED]
+    day = max(np.ptp(opens), 1e-9)
+
+    def merit(members: Ints, violation: Floats | float) -> Floats:
+        """Few requests, and close in time, need little memory."""
+        spread = np.ptp(opens[members], axis=-1) / day
+        return violation / (0.3 + spread) / np.sqrt(members.shape[-1])
+
+    triples = found[:size, :3].astype(int)
+    merits = merit(triples, found[:size, 3])
+    best = np.argsort(-merits, kind="stable")[:_EXAMINED]
+    sets = dict(zip(map(tuple, triples[best].tolist()), merits[best].tolist(), strict=True))
+    for members, violation in odd_sets(serves, values, opens, _LEAST_VIOLATION).items():
+        sets[members] = merit(np.array(members), violation)
     cuts: list[Cut] = []
     uses: Counter[int] = Counter()
-    for a, b, c in triples[order].tolist():
-        if max(uses[a], uses[b], uses[c]) >= _CUTS_PER_REQUEST:
-            continue
-        uses.update((a, b, c))
-        # On each route with two of the three, remember the fragments between the closest two.
-        memory = {a, b, c}
-        for row in place[(place[:, [a, b, c]] >= 0).sum(axis=1) >= 2]:
-            at = sorted(p for p in row[[a, b, c]].tolist() if p >= 0)
-            start, end = min(pairwise(at), key=lambda pair: pair[1] - pair[0])
+    for members in sorted(sets, key=lambda members: -sets[members]):
+        if len(cuts) < _CUTS_PER_ROUND and _CUTS_PER_REQUEST not in map(uses.get, members):
+            uses.update(members)
+            cuts.append(Cut(members, _memory(members, place)))
+    return cuts
+
+
+def _memory(members: tuple[int, ...], place: Ints) -> frozenset[int]:
+    """Enough for each route to keep all its pairs: the fragments between the closest ones."""
+    memory, places = set(members), place[:, members]
+    for route in np.flatnonzero((places >= 0).sum(axis=1) >= 2).tolist():
+        at = sorted(p for p in places[route].tolist() if p >= 0)
+        if len(at) % 2:
+            rests = [at[:k] + at[k + 1 :] for k in range(0, len(at), 2)]
+            at = min(rests, key=lambda rest: sum(rest[1::2]) - sum(rest[::2]))
+        for start, end in zip(at[::2], at[1::2], strict=True):
             for between in range(start + 1, end):
-                inside = np.flatnonzero(row == between).tolist()
+                inside = np.flatnonzero(place[route] == between).tolist()
                 if memory.isdisjoint(inside):
                     memory.add(inside[0])
-        cuts.append(Cut((a, b, c), frozenset(memory)))
-        if len(cuts) == _CUTS_PER_ROUND:
-            break
-    return cuts
+    return frozenset(memory)

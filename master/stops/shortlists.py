@@ -89,7 +89,7 @@ class Shortlist:
         vehicle_groups = [
             group_of_vehicle[vehicle_group[0]] for vehicle_group in network.origins.values()
         ]
-        given, cuts = certificate.duals, len(certificate.cuts)
+        given, cuts = certificate.duals, certificate.cuts
         duals[: rows.origins.start] = given[: rows.origins.start]
         duals[rows.origins] = given[stops.rows.origins][vehicle_groups]
         duals[rows.depots], duals[rows.stations] = (
@@ -99,11 +99,11 @@ class Shortlist:
         duals[rows.idle] = given[stops.idle_row]
         root = Subproblem(
             allowed=np.ones(len(network.arcs.id), bool),
-            lower=np.append(lower, [-np.inf] * cuts),
-            upper=np.append(upper, [1.0] * cuts),
+            lower=np.append(lower, [cut.lower for cut in cuts]),
+            upper=np.append(upper, [cut.upper for cut in cuts]),
             duals=np.append(duals, given[len(stops.rows.lower) :]),
             bound=ladder.bound,
-            cuts=certificate.cuts,
+            cuts=cuts,
         )
         return Pool(network, attrs.evolve(rows, lower=lower, upper=upper)), root
 

@@ -1,7 +1,7 @@
 """Subset-row cuts with limited memory, and what they do to labels.
 
-Of any three requests, at most one route of a plan can serve two or more. To keep dominance strong,
-a route forgets an unpaired request of the three when it drives a fragment that has no request in
+Of any 2k + 1 requests, the routes of a plan can serve at most k pairs. To keep dominance strong,
+a route forgets an unpaired request of the set when it drives a fragment that has no request in
 the cut's memory. That only lowers coefficients, so the cut stays valid.
 """
 
@@ -18,20 +18,24 @@ from bnp.runtime.compiled import Bits, Floats, Ints, inlined, kernel
 
 @frozen
 class Cut:
-    requests: tuple[int, int, int]
-    memory: frozenset[int]  # It includes the three.
-    lower, upper, permanent = -np.inf, 1.0, False  # As a row of the master.
+    requests: tuple[int, ...]  # An odd number.
+    memory: frozenset[int]  # It includes those.
+    lower, permanent = -np.inf, False  # As a row of the master.
+
+    @property
+    def upper(self) -> float:
+        return float(len(self.requests) // 2)
 
 
 class CutTable(NamedTuple):
     """Cuts as rows."""
 
-    requests: Ints
+    requests: Ints  # Filled up with -1.
     memory: Bits
 
 
 class Penalties(NamedTuple):
-    """Cuts as bits of a label, set while it has served an odd number of the three."""
+    """Cuts as bits of a label, set while it has served an odd number of their requests."""
 
     amount: Floats  # By cut: what completing a pair costs.
     flips: Bits  # By arc.
@@ -43,17 +47,16 @@ NO_PENALTIES = Penalties(np.zeros(0), np.zeros((0, 0), np.uint64), np.zeros((0, 
 
 def cut_table(cuts: Sequence[Cut], arcs: Arcs) -> CutTable:
     memory = np.zeros((len(cuts), 64 * arcs.requests.shape[1]), bool)
+    requests = np.full((len(cuts), max((len(cut.requests) for cut in cuts), default=3)), -1)
     for row, cut in enumerate(cuts):
         memory[row, list(cut.memory)] = True
-    return CutTable(
-        np.array([cut.requests for cut in cuts], np.int64).reshape(-1, 3),
-        np.packbits(memory, axis=1, bitorder="little").view(np.uint64),
-    )
+        requests[row, : len(cut.requests)] = cut.requests
+    return CutTable(requests, np.packbits(memory, axis=1, bitorder="little").view(np.uint64))
 
 
 @inlined
 def _served(table: CutTable, cut: int, requests: Bits) -> int:
-    """How many of the cut's three a fragment serves; -1 if it makes the route forget."""
+    """How many of the cut's requests a fragment serves; -1 if it makes the route forget."""
     remembered = False
     for word in range(len(requests)):
         remembered |= requests[word] & table.memory[cut, word] != 0
@@ -61,6 +64,8 @@ def _served(table: CutTable, cut: int, requests: Bits) -> int:
         return -1
     count = 0
     for request in table.requests[cut]:
+        if request < 0:
+            break
         count += requests[request >> 6] >> np.uint64(request & 63) & np.uint64(1) != 0
     return count
 
@@ -92,8 +97,8 @@ def _fill(table: CutTable, arcs: Arcs, costs: Floats, penalties: Penalties) -> N
             if served < 0:
                 penalties.keeps[arc, cut >> 6] &= ~bit
             if served >= 2:
-                costs[arc] += penalties.amount[cut]
-            if served == 1 or served == 3:
+                costs[arc] += served // 2 * penalties.amount[cut]
+            if served > 0 and served % 2:
                 penalties.flips[arc, cut >> 6] |= bit
 
 

@@ -56,10 +56,11 @@ def complete_paths(network, costs, label, path=()):
 
 
 def random_cuts(rng, count):
-    triples = list(itertools.combinations(range(count), 3))
+    """Labels count pairs in a set of any size, so four requests can show two in one cut."""
+    sets = [members for size in (3, 4) for members in itertools.combinations(range(count), size)]
     return [
-        Cut(triple, frozenset({*triple, *(r for r in range(count) if rng.random() < 0.5)}))
-        for triple in rng.choices(triples, k=rng.choice([1, 3, 70]) if triples else 0)
+        Cut(members, frozenset({*members, *(r for r in range(count) if rng.random() < 0.5)}))
+        for members in rng.choices(sets, k=rng.choice([1, 3, 70]) if sets else 0)
     ]
 
 

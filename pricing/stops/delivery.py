@@ -51,10 +51,11 @@ def pickup_gains(graph: StopGraph, weight: float, credits: Floats, duals: Floats
     rides = tables.weights.ride * graph.to_dropoff[pickups, graph.hubs.group[pickups]]
     earned = np.maximum(duals[pickups] + weight * (credits[pickups] - rides), 0.0)
     begins = graph.day_begins + graph.day_length / _PERIODS * np.arange(_PERIODS)[:, None]
-    reach = graph.day_length / _PERIODS + graph.dropoff[:, MAX_RIDE].max() + _MARGIN
-    near = (tables.latest[pickups] + _MARGIN >= begins) & (
-        tables.earliest[pickups] <= begins + reach
-    )
+    # A label may put off its riders' boarding, so only their windows limit when they are on board.
+    opens, closes = tables.earliest[pickups], graph.dropoff[graph.hubs.group[pickups], CLOSES]
+    boarded = opens <= begins + graph.day_length / _PERIODS + _MARGIN
+    until = np.where(boarded, closes, -math.inf).max(axis=1, keepdims=True) + _MARGIN
+    near = (tables.latest[pickups] + _MARGIN >= begins) & (opens <= until)
     dearest = -np.sort(np.pad(-earned * near, ((0, 0), (0, _MOST_PICKUPS))))[:, :_MOST_PICKUPS]
     return np.column_stack([np.zeros(_PERIODS), dearest.cumsum(axis=1), [math.inf] * _PERIODS])
 

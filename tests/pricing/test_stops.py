@@ -113,6 +113,30 @@ def test_looking_ahead_spares_labels_and_loses_no_best_route(monkeypatch):
     assert any(least_and_labels(s, True)[0] > plain[s, 0] + 1e-6 for s in seeds)
 
 
+@pytest.mark.parametrize("looks_ahead", [False, True])
+def test_a_rider_with_a_wide_window_may_board_late_to_share_the_ride(looks_ahead):
+    """The second request pays only beside the third, which opens long after a ride would end."""
+    stops = [(0, 0, 0), (10, 0, 149), (10, 150, 150), *[(0, 0, 300)] * 5]
+    instance = bnp.Instance(
+        nodes=[
+            Node(id=id, x=x, earliest=opens, latest=closes, service=float(id < 6))
+            for id, (x, opens, closes) in enumerate(stops)
+        ],
+        requests=[Request(pickup=r, dropoff=r + 3, max_ride=15 + r) for r in range(3)],
+        vehicles=[Vehicle(origin=6, seats=2, battery=None)],
+        depots=[7],
+        discharge=0,
+        driving_weight=1,
+        ride_weight=0,
+    )
+    budget = Budget()
+    pricer = stop_pricer(instance, prepare(instance, budget), budget)
+    duals, pricer.looks_ahead = np.zeros(len(pricer.pool.rows.lower)), looks_ahead
+    duals[:3] = 10, 5, 100
+    certificate, _ = pricer.certify((), duals, 1.0, math.inf, ())
+    assert certificate.least == pytest.approx(testing.brute_force(instance, 0) - duals.sum())
+
+
 def errands(seed):
     """Four requests whose stops take so long that a shift holds only some of them."""
     rng = random.Random(seed)

@@ -53,7 +53,8 @@ def _violated(serves: Mask, values: Floats, together: Floats, found: Floats) -> 
 def violated_cuts(part: Subproblem, tables: Tables, arcs: Arcs) -> list[Cut]:
     """Cuts that are violated much, need little memory and overlap little."""
     assert part.solution is not None
-    count = tables.requests
+    if (count := tables.requests) < 3:
+        return []
     routes = [(c, v) for c, v in part.solution.items() if v < 1 - INTEGRALITY]
     values = np.array([value for _, value in routes], float)
     # Where on each route each request is served, counted in fragments; -1 if it is not.

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import bnp
+from bnp import testing
 from bnp.instances.record import Record
 from bnp.master.roots import root_of
 from bnp.master.routes.generation import RouteProblem
@@ -41,3 +42,29 @@ def test_cuts_are_violated_and_keep_the_optimum_that_a_tree_without_them_proves(
             patch.setattr("bnp.master.routes.generation.violated_cuts", lambda *_: [])
             assert root.bound / record.scale <= bnp.solve(day, threads=1).objective + 1e-6
     assert sizes >= {3, 5}
+
+
+def test_a_fractional_day_without_requests_is_branched_on():
+    """Each van passes two of three stations, which allow one visit, or goes a long way round."""
+    times = np.where(np.eye(12), 0.0, 50.0)
+    for van in range(3):
+        way = [van, 6 + van, 6 + (van + 1) % 3, 3 + van]
+        times[way[:-1], way[1:]] = 4
+        times[van, 9 + van] = times[9 + van, 3 + van] = 9
+    day = bnp.Instance(
+        nodes=[bnp.Node(id=id, latest=500) for id in range(12)],
+        requests=[],
+        vehicles=[
+            bnp.Vehicle(origin=van, end=3 + van, seats=1, battery=10, initial_charge=10)
+            for van in range(3)
+        ],
+        depots=[],
+        stations=[bnp.Station(node=id, rate=1) for id in range(6, 12)],
+        discharge=1,
+        travel_times=times,
+        station_visits=1,
+    )
+    result = bnp.solve(day, threads=1)
+    assert result.status == "optimal"
+    assert result.statistics.root_bound < result.objective
+    assert result.objective == pytest.approx(testing.brute_force(day, 2))

@@ -138,6 +138,32 @@ def test_pricing_bounds_every_fragment_and_lists_those_in_the_margin(
 
 
 @pytest.mark.parametrize("seed", range(3))
+def test_a_list_that_is_cut_short_has_every_fragment_below_its_ceiling(seed, monkeypatch):
+    monkeypatch.setattr(generation, "_WORK_PER_FRAGMENT", 10**7)
+    instance = bnp.generate(requests=10, vehicles=5, seed=seed, horizon=170, station_visits=None)
+    record = Record(instance)
+    record.scale = 1.0
+    rough = generation.BucketGeneration(record, Budget())
+    rough.begin()
+    assert rough.probe()
+    rough.certify(passes=seed)
+    lp, prices = rough.lp, rough._best
+    least = lp.pricer.price(prices, lp.links(prices), 0, 0.0).least
+    # A plan with a fragment costs the bound, and what that adds to the least of its requests.
+    floors = {
+        tuple(lp.relaxation.nodes[list(path)].tolist()): lp.bound(prices, least)
+        + reduced
+        - np.minimum(least[served], 0.0).sum()
+        for path, served, reduced in true_columns(instance, lp, prices)
+    }
+    for most in (3, 12, 20, 30):
+        paths, ceiling = rough.listing(math.inf, most)
+        listed = {tuple(path.tolist()) for path in paths}
+        assert most // 2 <= len(listed) <= most
+        assert ceiling <= min(cost for path, cost in floors.items() if path not in listed) + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(3))
 def test_the_bound_is_close_to_a_proven_optimum(seed):
     instance = bnp.generate(
         requests=40, vehicles=5, seed=seed, station_visits=None, final_ratio=0.1

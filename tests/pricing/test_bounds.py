@@ -11,10 +11,12 @@ from hypothesis import strategies as st
 
 import bnp
 from bnp import pricing, testing
+from bnp.instances.features import OF_FLEETS, OF_ROUTES, OF_SHIFTS
 from bnp.pricing.labels.charge_bounds import charge_bound
 from bnp.pricing.labels.cuts import Cut, coefficients, cut_table, penalise
 from bnp.pricing.network import connect, prepare
 from bnp.pricing.routes.duration import START
+from bnp.pricing.rows import master_rows
 from bnp.pricing.search import Pricing
 from bnp.runtime.budget import Budget
 
@@ -102,6 +104,28 @@ def test_charge_bounds_lose_no_arc_of_any_route(case):
     many = plain.cheapest(least + 20, 200)
     for route, cost in zip(many.routes, many.costs, strict=True):
         assert through[list(route)].max() <= cost + 1e-8
+
+
+@given(
+    testing.richer_instances(
+        testing.instances(max_requests=5, max_vehicles=3),
+        sometimes=(*OF_ROUTES, *OF_FLEETS, *OF_SHIFTS),
+    ),
+    SEEDS,
+    st.sampled_from([0.0, 1.0, 1.0]),
+)
+def test_charge_bounds_just_above_the_best_route_keep_it_under_every_rule(instance, seed, weight):
+    """Weight zero is Farkas pricing."""
+    budget, rng = Budget(), np.random.default_rng(seed)
+    network = connect(prepare(instance, budget).listing(budget), budget)
+    rows = master_rows(network, None)
+    duals = rng.uniform(-5, 0, len(rows.lower))
+    duals[: rows.origins.stop] += rng.uniform(0, 30, rows.origins.stop)
+    costs = rows.arc_costs(network, duals, weight)
+    plain, sharp = (Pricing(network, costs, budget) for _ in range(2))
+    least = plain.cheapest(1000.0).least
+    sharp.sharpen(least + 1e-6)
+    assert min(sharp.cheapest(least + 1e-6).least, 1000.0) == pytest.approx(least, abs=1e-8)
 
 
 @given(

@@ -8,7 +8,7 @@ from attrs import frozen
 
 from bnp.pricing.network import Network
 from bnp.pricing.tables import sites
-from bnp.runtime.compiled import Floats, Ints, Mask, kernel
+from bnp.runtime.compiled import Floats, Ints, Mask, brief, kernel
 
 
 @frozen(eq=False)
@@ -59,7 +59,7 @@ def _subtract_duals(starts: Ints, rows: Ints, ids: Ints, duals: Floats, costs: F
             costs[arc] -= duals[rows[entry]]
 
 
-@kernel
+@brief
 def _count(starts: Ints, rows: Ints, ids: Ints, counts: Floats) -> None:
     for arc in ids:
         for entry in range(starts[arc], starts[arc + 1]):

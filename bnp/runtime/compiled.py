@@ -31,10 +31,19 @@ def kernel(function: _Function) -> _Function:
     To other kernels it is a `helper`. Read the fields of a named tuple of arrays by name: a kernel
     that unpacks or indexes one, however deep in its calls, compiles and runs more slowly.
     """
+    return _compiled(function, release_gil=True)
+
+
+def brief(function: _Function) -> _Function:
+    """A `kernel` of microseconds. It keeps Python's lock, which would take longer to get back."""
+    return _compiled(function, release_gil=False)
+
+
+def _compiled(function: _Function, release_gil: bool) -> _Function:
     if numba.config.DISABLE_JIT:
         return function
     note_compiled(function)
-    return cast(_Function, Kernel(function, KernelFiles(function)))
+    return cast(_Function, Kernel(function, KernelFiles(function), release_gil))
 
 
 def helper(function: _Function) -> _Function:

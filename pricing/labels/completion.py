@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from bnp.pricing.graph import BUCKETS, Arcs, Vertices, state_at, state_time, step_of
 from bnp.runtime.budget import Budget
-from bnp.runtime.compiled import TIE, TOLERANCE, Floats, Ints, Mask, inlined, kernel
+from bnp.runtime.compiled import TIE, TOLERANCE, Floats, Ints, Mask, brief, inlined, kernel
 
 WAIT = -1
 """The arc of an edge to the next bucket. Cost arrays end with a zero for it."""
@@ -144,7 +144,7 @@ def _settle_cycle(edges: Edges, start: int, costs: Floats, floor: float, bounds:
     return end
 
 
-@kernel
+@brief
 def cheapest_tour(arcs: Arcs, costs: Floats) -> float:
     """A cost below every path: only drives between stations can leave a vertex twice."""
     total = least = 0.0

@@ -17,7 +17,7 @@ from bnp.pricing.routes.duration import START, is_limited
 from bnp.pricing.routes.profile import CHARGE, READY, most_charge
 from bnp.pricing.routes.rests import choices, most_choices
 from bnp.pricing.tables import is_station
-from bnp.runtime.compiled import TOLERANCE, Floats, Ints, inlined, kernel
+from bnp.runtime.compiled import TOLERANCE, Floats, Ints, brief, inlined, kernel
 from bnp.runtime.heap import pop, push
 
 LABELS, QUEUED, FOUND, MOVES, WORK = range(5)
@@ -87,7 +87,7 @@ def _deadline_bound(by_deadline: DeadlineBounds, state: int, over_by: float) -> 
     return -np.inf
 
 
-@kernel
+@brief
 def expand(priced: PricedNetwork, order: SearchOrder, search: Search, label: int) -> None:
     """Queue the extensions of a stored label that could still end below the threshold."""
     labels, trial = search.labels, search.counts[LABELS]
@@ -259,7 +259,7 @@ def weigh_arcs(priced: PricedNetwork, bounds: Floats, promise: Floats) -> None:
         promise[arc] = priced.costs[arc] + bounds[state]
 
 
-@kernel
+@brief
 def trace_path(parent: Ints, arc: Ints, label: int, path: Ints) -> int:
     """Write a label's arcs into the end of `path`, and return where they begin."""
     first = len(path)

@@ -22,7 +22,7 @@ from bnp.pricing.routes.resources import (
 )
 from bnp.pricing.routes.rests import begin_day, follow_choice, is_resting, no_more_breaks
 from bnp.pricing.tables import Tables, VehicleData
-from bnp.runtime.compiled import TIE, Bits, Floats, Ints, inlined, kernel
+from bnp.runtime.compiled import TIE, Bits, Floats, Ints, brief, inlined
 
 
 class Labels(NamedTuple):
@@ -62,7 +62,7 @@ def label_table(tables: Tables, arcs: Arcs, rows: int, cut_words: int = 0) -> La
     )
 
 
-@kernel
+@brief
 def start_label(priced: PricedNetwork, origin: int, opening: int, labels: Labels, new: int) -> bool:
     """Write the label of a vehicle that begins its day in this way, if that is feasible."""
     tables, shuttle, profile = priced.tables, priced.shuttle, labels.profile[new]

@@ -83,7 +83,10 @@ class Kernel(CPUDispatcher):
     cache_path = None
     _stand_in: Callable[["Kernel"], Callable[..., Any]] | None = None
 
-    def __init__(self, function: Callable[..., Any], store: Store) -> None:
+    def __init__(
+        self, function: Callable[..., Any], store: Store, release_gil: bool = True
+    ) -> None:
+        self.release_gil = release_gil
         self.callee, self.store = _Callee(function, inline=False), store
         super().__init__(function, targetoptions=dict(_OPTIONS))
         self._cache = self
@@ -110,7 +113,7 @@ class Kernel(CPUDispatcher):
                 self.callee.compile(inner := tuple(map(by_reference, signature)))
             except errors.TypingError:  # It may unpack or index a tuple.
                 self.callee.compile(inner := tuple(signature))
-            result = linked(self.callee.overloads[inner])
+            result = linked(self.callee.overloads[inner], self.release_gil)
             result = result._replace(signature=result.signature.replace(args=tuple(signature)))
             # Such code holds addresses that are good in this process only.
             if not (result.lifted or result.library.has_dynamic_globals):

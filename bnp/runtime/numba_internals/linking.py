@@ -108,15 +108,15 @@ class UnlinkedCompiler(compiler.CompilerBase):
         return result._replace(entry_point=result.library)
 
 
-def linked(result: Any) -> Any:
-    """A result of `UnlinkedCompiler` as a function that Python can call, without the GIL."""
+def linked(result: Any, release_gil: bool) -> Any:
+    """A result of `UnlinkedCompiler` as a function that Python can call."""
     context, description = result.target_context, result.fndesc
     program = _Program(context.codegen(), result.library.name)
     program.enable_object_caching()
     program.take(result.library, description.llvm_func_name)
     with context.push_code_library(program):
         context.create_cpython_wrapper(
-            program, description, result.environment, result.call_helper, release_gil=True
+            program, description, result.environment, result.call_helper, release_gil=release_gil
         )
     entry = context.get_executable(program, description, result.environment)
     result = result._replace(

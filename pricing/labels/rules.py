@@ -12,7 +12,7 @@ from bnp.pricing.routes.duration import (
     is_limited,
     no_longer,
 )
-from bnp.pricing.routes.profile import READY, SPARE, advance, covers
+from bnp.pricing.routes.profile import READY, SPARE, advance, covers, most_charge
 from bnp.pricing.routes.resources import (
     copy_values,
     follow_leg,
@@ -155,7 +155,12 @@ def lead(priced: PricedNetwork, labels: Labels, a: int, b: int) -> float:
 @inlined
 def label_dominates(priced: PricedNetwork, labels: Labels, a: int, b: int) -> bool:
     """Whether row `a` can complete every route that row `b`, at its vertex, can at no more cost."""
-    if labels.cost[a] > labels.cost[b] + TIE:
+    # Few pass all three, so as one branch the processor predicts them well.
+    if (
+        (labels.cost[a] > labels.cost[b] + TIE)
+        | (labels.profile[a, READY] > labels.profile[b, READY] + TIE)
+        | (most_charge(labels.profile[a]) < most_charge(labels.profile[b]) - 2 * TIE)
+    ):
         return False
     for word in range(labels.closed.shape[1]):
         if labels.closed[a, word] & ~labels.closed[b, word]:

@@ -13,6 +13,7 @@ import numpy as np
 from bnp.instances.model import Instance
 from bnp.master.stops.pool import StopPool
 from bnp.master.stops.pricing import StopPricer, stop_pricer
+from bnp.master.stops.shedding import may_be_shed, price_and_shed
 from bnp.pricing.labels.cuts import Cut, coefficients, cut_table
 from bnp.pricing.listing.fragment_set import COST
 from bnp.pricing.network import prepare
@@ -76,12 +77,22 @@ def _reduced_cost(
     return cost - float(pool.rewards[nodes].sum() + counts @ duals)
 
 
+def _shedding(
+    pricer: StopPricer, duals: Floats, rng: random.Random
+) -> tuple[Floats, list[int]] | None:
+    free = may_be_shed(pricer)
+    priced = price_and_shed(
+        pricer, duals, lambda _: free[np.array([rng.random() for _ in free]) < 0.2], 20
+    )
+    return None if priced is None else (priced[0], priced[1].tolist())
+
+
 def check_stop_bound(instance: Instance, seed: int = 0, *, max_stations: int = 1) -> None:
     """At the duals that exact pricing certifies, no route found by brute force is negative.
 
     That holds for each relaxation: with or without batteries, and for only some of the requests,
     where a route is taken without the others and without its fixed cost. It also holds for a search
-    that looks ahead to the drop-offs.
+    that looks ahead to the drop-offs, and for one that gives requests up as it goes.
     """
     if not instance.requests:
         return
@@ -92,22 +103,23 @@ def check_stop_bound(instance: Instance, seed: int = 0, *, max_stations: int = 1
     some = np.array(
         sorted(rng.sample(whole.requests.tolist(), rng.randint(1, len(whole.requests))))
     )
-    for turn, pricer in enumerate([whole, whole, whole, whole.only(some, 0.0)]):
+    for turn, pricer in enumerate([whole, whole, whole, *(whole.only(some, 0.0) for _ in "ab")]):
         if turn == 2:
             whole.looks_ahead, whole.batteries, whole.shifts = True, False, False
         cuts, duals = _prices(pricer, rng, not pricer.looks_ahead)
         certificate, _ = pricer.certify(cuts, duals, 1.0, math.inf, ())
         assert certificate is not None
+        shed = _shedding(pricer, duals, rng) if turn == 4 else None
+        certified, gone = shed or (certificate.duals, [])
+        serves = np.setdiff1d(pricer.requests, gone)
         for nodes, cost in routes:
-            others = [
-                n for n in nodes if n < count and tables.first_alike[n] not in pricer.requests
-            ]
+            others = [n for n in nodes if n < count and tables.first_alike[n] not in serves]
             kept = [n for n in nodes if n not in others and n - count not in others]
             if not pricer.complete:
                 cost -= fleet[nodes[0] - tables.first_origin].fixed_cost * (min(nodes) < count)
                 cost += shortcut_gains(whole.pool.work, np.array(others, np.int64))
                 cost -= pricer.offset / len(fleet)
-            reduced = _reduced_cost(pricer.pool, kept, cost, cuts, certificate.duals)
+            reduced = _reduced_cost(pricer.pool, kept, cost, cuts, certified)
             require(reduced > -MARGIN, f"{tables.ids[nodes]} is at {reduced} after exact pricing")
 
 

@@ -23,7 +23,7 @@ from bnp.runtime.events import Observer
 _SLACK = 0.1  # The share of the gap that column generation may leave,
 _LEAST_SLACK, _MOST_SLACK = 1e-3, 2e-3  # within these shares of the cost.
 _ROUGH_SLACK = 0.02
-_WIDER_BEAMS = 100  # What it takes to follow a wider beam, in beams of this width.
+_WIDER_BEAMS = 120  # What it takes to follow a wider beam, in beams of this width.
 _PROBE, _CAUTION = 9, 0.995  # The widening of a beam that estimates what exact pricing will find.
 _WIDENING = 3
 _CHEAP = 1_000_000
@@ -188,12 +188,14 @@ class Ladder:
         near = part.solution is not None and bound >= part.estimate - 2 * slack
         return near or bound >= self.record.cutoff
 
-    def _farley_share(self) -> float:
-        """The share of the duals that gives the best bound, by the routes of a far wider beam.
+    def cautious_duals(self) -> Floats:
+        """The duals, scaled down as far as suits the routes of a far wider beam, after Farley.
 
         Scaling loses less than a negative route does, which counts for the idle vehicles too.
         """
         part, width = self.part, _PROBE * self.generation.width
+        if self.fixed or not width:
+            return part.duals
         while not self.pricer.fits(width) and width > 1:
             width //= 2
         found = self.pricer.guess(part.cuts, part.duals, 1.0, width, True)
@@ -202,7 +204,7 @@ class Ladder:
             earned = part.duals[column.entries[:, 0].astype(np.int64)] @ column.entries[:, 1]
             least = np.minimum(least, column.cost - shares * earned)
         bounds = shares * part.worth(part.duals) + len(self.pool.work.fleet) * least
-        return _CAUTION * float(shares[bounds.argmax()])
+        return _CAUTION * float(shares[bounds.argmax()]) * part.duals
 
     def _certify(self) -> None:
         part = self.part
@@ -211,8 +213,8 @@ class Ladder:
         hopeless = self.idle[0] and self.record.cutoff <= min(part.bound, 2.5 * self.fixed)
         if weight and hopeless and self.generation.width:
             duals = _FAR_ALONG_A_RAY * duals  # Where what the beam missed counts for less.
-        elif weight and self.generation.width and not (self.pricer.complete or self.fixed):
-            duals = self._farley_share() * duals
+        elif weight and not self.pricer.complete:
+            duals = self.cautious_duals()
         # If it is slower than it seemed, it had better wait for a wider beam.
         first = self.generation.width == FIRST_WIDTH
         in_use = [] if first else list(part.solution or ())
@@ -236,12 +238,22 @@ class Ladder:
         part.columns = [column for column in part.columns if not pricer.overworks(column)]
         return True
 
-    def raise_bound(self, attempts: float = math.inf) -> None:
-        """Beams get about as much work as exact pricing, which they make worth more.
+    def settle_duals(self) -> None:
+        """Widen the beams as far as that pays for a single exact pricing."""
+        self._solve()
+        while (width := self.generation.width) and self.pricer.fits(_WIDENING * width):
+            if width > FIRST_WIDTH and _WIDER_BEAMS * self.pricer.last_work > self.exact_work:
+                return
+            self.generation.width *= _WIDENING
+            self._solve()
 
-        With one of `attempts` at it, beams get what they are worth for that one.
-        """
-        began, once = self.budget.work, attempts == 1
+    def bound_once(self) -> None:
+        self.settle_duals()
+        self._certify()
+
+    def raise_bound(self, attempts: float = math.inf) -> None:
+        """Beams get about as much work as exact pricing, which they make worth more."""
+        began = self.budget.work
         while attempts:
             self._solve()
             if self._is_near():
@@ -250,9 +262,6 @@ class Ladder:
                 return
             beam_work, width = self.pricer.last_work, _WIDENING * self.generation.width
             early = max(self.budget.work - began, _SLOW * beam_work) < 2 * self.exact_work
-            if once:
-                first = self.generation.width == FIRST_WIDTH
-                early = first or _WIDER_BEAMS * beam_work < self.exact_work
             if not (early and width and self.pricer.fits(width)):
                 self._certify()
                 if self._bring_in_shifts(self._wide_gap):

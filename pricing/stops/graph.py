@@ -151,10 +151,14 @@ def without_requests(graph: StopGraph, dropped: Ints) -> StopGraph:
     costs = np.where(least < ENDLESS, tables.weights.driving * least, np.inf)
     closed = np.flatnonzero(np.isin(hubs.named, dropped))
     costs[:, closed] = np.inf
+    return without_pickups(graph, closed)._replace(
+        costs=costs, dropoff=graph.dropoff * (np.arange(graph.dropoff.shape[1]) != SHORTCUT)
+    )
+
+
+def without_pickups(graph: StopGraph, closed: Ints) -> StopGraph:
     kept = ~np.isin(graph.pickups, closed)
     return graph._replace(
-        costs=costs,
-        dropoff=graph.dropoff * (np.arange(graph.dropoff.shape[1]) != SHORTCUT),
         first_pickup=np.append(0, np.cumsum(kept))[graph.first_pickup],
         pickups=graph.pickups[kept],
         soonest=graph.soonest[kept],

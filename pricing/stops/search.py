@@ -7,6 +7,7 @@ import numpy as np
 from attrs import define, frozen
 
 from bnp.pricing.routes.duration import is_limited
+from bnp.pricing.routes.profile import READY
 from bnp.pricing.stops.delivery import new_lookahead
 from bnp.pricing.stops.graph import StopGraph, nearest_alighting
 from bnp.pricing.stops.hubs import name_stops
@@ -145,6 +146,11 @@ class Labeling:
     @property
     def size(self) -> int:
         return int(self.search.counts[LABELS])
+
+    @property
+    def time_of_day(self) -> float:
+        """How far it has come."""
+        return float(self.search.labels.profile[self.size - 1, READY])
 
     def advance(self, work: float = math.inf) -> bool:
         """Search until it has done this much work in all, and return whether it is finished."""

@@ -12,10 +12,12 @@ from hypothesis import strategies as st
 import bnp
 from bnp import testing
 from bnp.instances.generators import days
+from bnp.instances.record import Record
 from bnp.master import roots
 from bnp.master.core import soplex
 from bnp.master.stops import ladder, shortlists, subsets
 from bnp.master.stops.pricing import stop_pricer
+from bnp.master.stops.shedding import may_be_shed, price_and_shed
 from bnp.methods.companion import Companion
 from bnp.pricing.network import prepare
 from bnp.pricing.stops.listing import list_fragments
@@ -86,7 +88,7 @@ def test_where_a_proof_seems_hopeless_the_clock_picks_the_subset(monkeypatch, fi
     instance, taken = day("clinic", 3, 8), []
     optimum = bnp.solve(instance, explain=False).objective
     monkeypatch.setattr(subsets, "_HOPELESS", 0)
-    monkeypatch.setattr(subsets, "_CACHE_MISSES", 1 if fits else math.inf)
+    monkeypatch.setattr(subsets, "_SHARE", 0.6 * fits)
     monkeypatch.setattr(Companion, "take_over", lambda _, share: taken.append(share))
     with by_stops(5000, few_requests_first=True, unaided=False):
         result = bnp.solve(instance, time_limit=600, threads=1)
@@ -94,11 +96,29 @@ def test_where_a_proof_seems_hopeless_the_clock_picks_the_subset(monkeypatch, fi
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, abs=1e-4))
 
 
+@settings(max_examples=settings.default.max_examples // 6)
+@given(testing.richer_instances(HUBS) | DAYS, st.integers(0, 99))
+def test_a_search_that_gives_up_requests_leaves_a_valid_bound(instance, seed):
+    optimum, rng = bnp.solve(instance, explain=False).objective, np.random.default_rng(seed)
+    if optimum is None or not instance.requests:
+        return
+    record, budget = Record(instance, 0.0), Budget()
+    pricer = stop_pricer(instance, prepare(instance, budget, record.scale), budget)
+    whole = ladder.Ladder(pricer, (0, len(instance.vehicles)), record, budget)
+    some = whole.with_only(pricer.requests)
+    some.settle_duals()
+    free = may_be_shed(some.pricer)
+    priced = price_and_shed(
+        some.pricer, some.part.duals, lambda _: free[rng.random(len(free)) < 0.1], 50
+    )
+    assert not priced or some.part.worth(priced[0]) - priced[2] <= optimum * record.scale + 1e-6
+
+
 def test_a_run_that_the_lns_takes_over_ends_with_a_valid_bound(monkeypatch):
     instance = day("clinic", 3, 8)
     optimum = bnp.solve(instance, explain=False).objective
     monkeypatch.setattr(subsets, "_HOPELESS", 0)
-    monkeypatch.setattr(subsets, "_CACHE_MISSES", math.inf)
+    monkeypatch.setattr(subsets, "_SHARE", 0)
     with by_stops(5000, few_requests_first=True, unaided=False):
         result = bnp.solve(instance, time_limit=1, threads=1)
     assert result.statistics.stopped_by == "time"

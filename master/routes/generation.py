@@ -33,7 +33,7 @@ _ROOT_FIXING_WORK, _NODE_FIXING_WORK = 50_000_000, 3_000_000
 _WIDEST_GAP = 15.0  # In tenths of a usual trip's cost. A wider one fixes too few arcs to pay.
 _NARROWER, _LEAST_FUTILE_GAP = 0.8, 2.0
 _ROOT_CUT_ROUNDS, _NODE_CUT_ROUNDS = 10, 1
-_MOST_CUTS = 150
+_MOST_CUTS, _CUTS_AT_A_NODE = 150, 15
 _SLACK_SHARE, _MOST_SLACK = 0.05, 0.1  # Of the gap, and in all: what a node's bound may leave.
 _CLEARLY = 1e-3
 _WORTHWHILE = 0.02  # The share of the gap that a round of cuts must close to earn another.
@@ -193,7 +193,7 @@ class RouteProblem(Problem):
             cuts, before = violated_cuts(part, self.network.tables, self.pool.arcs), part.bound
             if not cuts:
                 break
-            part.renew_cuts(cuts)
+            part.renew_cuts(cuts[:_CUTS_AT_A_NODE] if part.depth else cuts)
             self.solve(part)
             if part.bound >= record.cutoff:
                 break

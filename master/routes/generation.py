@@ -203,7 +203,7 @@ class RouteProblem(Problem):
 
     def _fix_arcs_in_tree(self, part: Subproblem) -> None:
         self._root = self._root or part  # No node is tightened before the root.
-        self._fix_arcs_of_root(anew=part is self._root)
+        self._fix_arcs_of_root()
         if part is not self._root:
             part.allowed = part.allowed & self._root.allowed
             gap, arcs = self.record.cutoff - part.bound, np.count_nonzero(part.allowed)
@@ -212,12 +212,12 @@ class RouteProblem(Problem):
                 if np.count_nonzero(part.allowed) == arcs:  # A search cut short fixes none.
                     self.futile_gap = max(gap, _LEAST_FUTILE_GAP)
 
-    def _fix_arcs_of_root(self, anew: bool = False) -> None:
-        """A much better plan lets the root's duals fix more arcs for the whole tree."""
+    def _fix_arcs_of_root(self) -> None:
+        """A much narrower gap lets the root's duals fix more arcs for the whole tree."""
         root = self._root
         assert root is not None
         gap = self.record.cutoff - root.bound
-        if anew or gap < _NARROWER * self._root_gap:
+        if gap < _NARROWER * self._root_gap:
             self._root_gap = gap
             self.fix_arcs(root, _ROOT_FIXING_WORK)
             self.network = self.network_of(root)

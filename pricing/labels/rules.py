@@ -172,8 +172,8 @@ def label_dominates(priced: PricedNetwork, labels: Labels, a: int, b: int) -> bo
     ):
         return False
     return (
-        covers(labels.profile[a], labels.profile[b], priced.tables.charging.rates)
-        and lead(priced, labels, a, b) >= -TIE
+        lead(priced, labels, a, b) >= -TIE
+        and covers(labels.profile[a], labels.profile[b], priced.tables.charging.rates)
         and (
             not priced.tables.resources.width
             or no_worse(priced.tables, labels.values[a], labels.values[b])

@@ -20,6 +20,7 @@ _NEARLY_ALL = 0.92
 _DIRECT_WEIGHT, _THRIFT = 0.6, 1.3
 _HOPELESS = 1_200_000  # The work of one exact pricing, per second of the limit.
 _FIRST_SHARE, _SHARE, _SHARE_UNAIDED, _LONGEST_REST = 0.03, 0.58, 0.8, 0.75  # Of the time limit.
+_WORK_PER_BYTE = 0.045  # Of the memory limit: what exact pricing may be forecast to take.
 _POWER_OF_BEAMS = 3.3  # Of the number of requests, with which their time grows.
 _POWER_OF_TIME = 1.1  # Of the work of exact pricing: its labels outgrow the caches.
 
@@ -113,6 +114,8 @@ class Subsets:
                 heuristic.take_over(_FIRST_SHARE)  # For a run that is interrupted.
             size, seconds = len(below.pricer.requests), ends - budget.elapsed
             size = _affordable(selection, size, below.exact_seconds, below.beam_seconds, seconds)
+            room = _WORK_PER_BYTE * budget.memory / max(below.exact_work, 1.0)
+            size = min(size, selection.grown(len(below.pricer.requests), room))
             if size > len(below.pricer.requests):
                 above = _next_ladder(ladder, selection, below, size)
                 expected = below.exact_seconds * above.exact_work / max(below.exact_work, 1.0)

@@ -34,6 +34,7 @@ _WIDEST_GAP = 15.0  # In tenths of a usual trip's cost. A wider one fixes too fe
 _NARROWER, _LEAST_FUTILE_GAP = 0.8, 2.0
 _ROOT_CUT_ROUNDS, _NODE_CUT_ROUNDS = 10, 1
 _MOST_CUTS, _CUTS_AT_A_NODE = 150, 15
+_HEAVY_WORK = 3_000_000  # Of one search. Beyond this, more cuts cost more than branching does.
 _SLACK_SHARE, _MOST_SLACK = 0.05, 0.1  # Of the gap, and in all: what a node's bound may leave.
 _CLEARLY = 1e-3
 _WORTHWHILE = 0.02  # The share of the gap that a round of cuts must close to earn another.
@@ -57,7 +58,7 @@ class RouteProblem(Problem):
         self._watched = steering != Steering()  # A user's code is promised optimal solutions.
         self.network = pool.network  # Shrinks as arcs are fixed for the whole tree.
         self._allowed = pool.network  # That of the subproblem being solved.
-        self.plain_failures = 0
+        self.plain_failures = self._labeling_work = 0
         self.root_box, self.node_box = (
             pool.box_scale * self.root_box,
             pool.box_scale * self.node_box,
@@ -138,6 +139,7 @@ class RouteProblem(Problem):
         return priced
 
     def _counted(self, priced: Priced) -> Priced:
+        self._labeling_work = priced.work
         self.budget.spend(priced.work)
         return priced
 
@@ -188,7 +190,7 @@ class RouteProblem(Problem):
             return
         self._fix_arcs_in_tree(part)
         for _ in range(_NODE_CUT_ROUNDS if part.depth else _ROOT_CUT_ROUNDS):
-            if len(part.cuts) > _MOST_CUTS:
+            if len(part.cuts) > _MOST_CUTS or (part.cuts and self._labeling_work > _HEAVY_WORK):
                 break
             cuts, before = violated_cuts(part, self.network.tables, self.pool.arcs), part.bound
             if not cuts:

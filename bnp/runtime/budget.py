@@ -33,8 +33,8 @@ class Budget:
     """A clock with a limit, a memory allowance and a way to be interrupted.
 
     `poll` is called at each check, and returns true to interrupt. The exact methods let the
-    clock stop them, but steer them only once a proof is out of reach, which keeps runs that finish
-    reproducible.
+    clock stop them, but steer them only once a proof seems out of reach, which keeps the other
+    runs that finish reproducible.
     """
 
     def __init__(

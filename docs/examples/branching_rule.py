@@ -18,7 +18,7 @@ def charging_first(day, asked):
 
 
 if __name__ == "__main__":
-    day, asked = bnp.generate(requests=16, vehicles=3, seed=1, final_ratio=0.7), []
+    day, asked = bnp.generate(requests=16, vehicles=3, seed=9, final_ratio=0.7), []
     result = bnp.solve(day, extensions=[charging_first(day, asked)])
     print(result.summary())
     print(f"the rule was asked {len(asked)} times")

@@ -137,6 +137,7 @@ class LinearProgram:
                 if failed:
                     break
                 failed, dual = True, not dual
+                self._call("ClearState")  # The basis may be what it cannot handle.
                 continue
             if self._scip.SCIPlpiIsOptimal(self._lpi):
                 self._call("GetObjval", value)

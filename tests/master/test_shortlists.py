@@ -88,6 +88,7 @@ def test_where_a_proof_seems_hopeless_the_clock_picks_the_subset(monkeypatch, fi
     instance, taken = day("clinic", 3, 8), []
     optimum = bnp.solve(instance, explain=False).objective
     monkeypatch.setattr(subsets, "_HOPELESS", 0)
+    monkeypatch.setattr(subsets, "_CHEAP", 0)
     monkeypatch.setattr(subsets, "_SHARE", 0.6 * fits)
     monkeypatch.setattr(Companion, "take_over", lambda _, share: taken.append(share))
     with by_stops(5000, few_requests_first=True, unaided=False):
@@ -118,6 +119,7 @@ def test_a_run_that_the_lns_takes_over_ends_with_a_valid_bound(monkeypatch):
     instance = day("clinic", 3, 8)
     optimum = bnp.solve(instance, explain=False).objective
     monkeypatch.setattr(subsets, "_HOPELESS", 0)
+    monkeypatch.setattr(subsets, "_CHEAP", 0)
     monkeypatch.setattr(subsets, "_SHARE", 0)
     with by_stops(5000, few_requests_first=True, unaided=False):
         result = bnp.solve(instance, time_limit=1, threads=1)

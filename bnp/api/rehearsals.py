@@ -42,6 +42,8 @@ from bnp.runtime.kernel_cache import compile_unless_taken
 from bnp.runtime.numba_internals.dispatchers import Kernel, Signature, instead_of_compiling
 
 _ITERATIONS = 3
+# Even easy runs need these, and they share few callees with what the run compiles meanwhile.
+_EARLY = "bnp.master.core.", "bnp.pricing.routes.", "bnp.pricing.labels.charge_bounds"
 
 
 def _tiny() -> Instance:
@@ -101,9 +103,13 @@ def calls_of(stage: Stage) -> list[tuple[Kernel, Signature]]:
 
 
 def serve() -> None:
-    """A helper process. It takes its stage from the end, as the run does from the start."""
+    """A helper process. It takes some modules first, and then its stage from the end."""
     stage = become_helper()
-    for kernel, signature in reversed(calls_of(stage)):
+    calls = calls_of(stage)
+    early = [
+        call for name in _EARLY for call in calls if call[0].py_func.__module__.startswith(name)
+    ]
+    for kernel, signature in [*early, *reversed(calls)]:
         compile_unless_taken(kernel, signature)
     _OF_STAGES[stage]()
     os._exit(0)  # Taking the compiler's objects apart would take a second.

@@ -103,15 +103,16 @@ class BoxedLP:
 
     def solution(self) -> dict[Column, float] | None:
         """The columns in use, unless a slack is in use too."""
-        values, slacks = self.lp.values(), len(self.slack_rows)
-        return None if values[:slacks].max() > UNUSED else self._used(values[slacks:])
+        slacks = self.lp.values()[: len(self.slack_rows)]
+        return None if slacks.max() > UNUSED else self.used()
 
-    def _used(self, values: Floats) -> dict[Column, float]:
-        columns = list(self.columns)
+    def used(self) -> dict[Column, float]:
+        """The columns in use, with their values."""
+        columns, values = list(self.columns), self.lp.values()[len(self.slack_rows) :]
         return {columns[k]: float(values[k]) for k in np.flatnonzero(values > UNUSED).tolist()}
 
     def in_use(self) -> list[Column]:
-        return list(self._used(self.lp.values()[len(self.slack_rows) :]))
+        return list(self.used())
 
     def promising(self) -> list[Column]:
         """The columns worth handing on: those in use, then those of least reduced cost."""

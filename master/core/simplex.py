@@ -39,7 +39,7 @@ class DenseProgram:
 
     def __init__(self, lower: Floats, upper: Floats) -> None:
         size = len(lower)
-        self.rows, self.columns, self.pivots = size, 0, 0
+        self.rows, self.columns = size, 0
         self._first, zeros = 2 * size, np.zeros(size)
         self._tableau = Tableau(
             starts=np.arange(2 * size + 1, dtype=np.uint32),
@@ -118,7 +118,6 @@ class DenseProgram:
             state = optimise(lp, most_pivots or _PIVOTS_PER_SLICE, progress)
             if state == FAILED or progress[0] > _MOST_PIVOTS_PER_ROW * (self.rows + 20):
                 raise Stalled
-        self.pivots += int(progress[0])
         return float(lp.cost[self.rows :] @ lp.value[self.rows :])
 
     def in_soplex(self) -> LinearProgram:

@@ -32,7 +32,7 @@ class Subproblem:
     cuts: tuple[Cut, ...] = ()  # Their rows come last.
     depth: int = 0
     estimate: float = -math.inf  # The last LP value; no bound.
-    solution: dict[Column, float] | None = None  # An optimal LP solution, once it is solved.
+    solution: dict[Column, float] | None = None  # Once solved: optimal, unless `is_done` cut in.
     ray: Floats | None = None  # Farkas duals, if they are why the bound is infinite.
     decisions: Any = None  # What else restricts its columns; only their pool reads it.
     fixed: tuple[Column, ...] = ()  # Those that a dive has taken, and taken off the limits.

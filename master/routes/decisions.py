@@ -129,8 +129,9 @@ def _successions(part: Subproblem, network: Network) -> Iterator[tuple[Decision,
             yield Succession(before, after, network), min(flow, rivals)
 
 
-def _forks(part: Subproblem, network: Network, single: bool) -> Iterator[tuple[Decision, float]]:
-    flows = arc_flows(part)
+def _forks(
+    flows: dict[int, float], network: Network, single: bool
+) -> Iterator[tuple[Decision, float]]:
     used: Ints = np.array(list(flows))
     values, arcs = np.array(list(flows.values())), network.arcs
     for outwards, near, far in ((True, arcs.tail, arcs.head), (False, arcs.head, arcs.tail)):
@@ -148,8 +149,10 @@ def _forks(part: Subproblem, network: Network, single: bool) -> Iterator[tuple[D
                 yield Fork(vertex, outwards, arc, network), min(flow, totals[vertex] - flow)
 
 
-def _slots(part: Subproblem, pool: Pool) -> Iterator[tuple[Decision, float]]:
-    network, flows = pool.network, arc_flows(part)
+def _slots(
+    part: Subproblem, flows: dict[int, float], pool: Pool
+) -> Iterator[tuple[Decision, float]]:
+    network = pool.network
     heads, values = network.arcs.head[list(flows)], np.array(list(flows.values()))
     reached, limits = network.tables.first_alike[network.vertices.node[heads]], part.upper
     for station, limit in zip(sites(network.tables), limits[pool.rows.stations], strict=True):
@@ -163,15 +166,15 @@ def _slots(part: Subproblem, pool: Pool) -> Iterator[tuple[Decision, float]]:
 
 def candidates(part: Subproblem, pool: Pool) -> Candidates:
     """If every vertex is passed once, there is one for each fractional solution."""
-    network = pool.network
+    network, flows = pool.network, arc_flows(part)
     found = [
         *tallies(part, np.flatnonzero(pool.rows.branchable).tolist()),
-        *_slots(part, pool),
+        *_slots(part, flows, pool),
         *_successions(part, network),
-        *_forks(part, network, False),
+        *_forks(flows, network, False),
     ]
     found = [entry for entry in found if entry[1] > INTEGRALITY]
-    return found or [entry for entry in _forks(part, network, True) if entry[1] > INTEGRALITY / 10]
+    return found or [entry for entry in _forks(flows, network, True) if entry[1] > INTEGRALITY / 10]
 
 
 def dive_steps(part: Subproblem, pool: Pool) -> list[Subproblem]:

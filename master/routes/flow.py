@@ -7,6 +7,7 @@ import numpy as np
 
 from bnp.master.core.columns import Matrix, unit_columns
 from bnp.master.core.soplex import LinearProgram
+from bnp.pricing.buckets.fragments import spans
 from bnp.pricing.listing.fragment_set import COST, Fragments
 from bnp.pricing.network import Network
 from bnp.pricing.rows import Rows
@@ -95,13 +96,16 @@ class FlowLP:
         rank = np.arange(len(tails)) - np.searchsorted(tails, tails)
         new = candidates[rank < _ENTERING_PER_VERTEX]
         self.outside[new] = False
-        starts = np.append(0, np.cumsum(self.starts[new + 1] - self.starts[new] + 2))
-        rows, coefficients = np.zeros(starts[-1], np.int64), np.ones(starts[-1])
-        matrix, leaves, enters = Matrix(starts, rows, coefficients), starts[1:] - 2, starts[1:] - 1
-        among_served = np.arange(len(rows)) + (self.starts[new] - starts[:-1])[matrix.owners]
-        rows[:] = np.append(self.served, [0, 0])[among_served]
-        rows[leaves], rows[enters] = self._row(self.tail[new]), self._row(self.head[new])
-        coefficients[enters] = self._sign(self.head[new])
+        # Each column has the rows of its requests, then those of its tail and its head.
+        places, starts = spans(self.starts, new)
+        after, tails, heads = np.repeat(starts[1:], 2), self.tail[new], self.head[new]
+        ends = np.column_stack([self._row(tails), self._row(heads)]).ravel()
+        signs = np.column_stack([np.ones(len(new)), self._sign(heads)]).ravel()
+        matrix = Matrix(
+            starts + 2 * np.arange(len(starts)),
+            np.insert(self.served[places], after, ends),
+            np.insert(np.ones(len(places)), after, signs),
+        )
         self.lp.add_columns(matrix, self.cost[new])
 
     def solve(self, budget: Budget) -> float:

@@ -19,7 +19,7 @@ from bnp.master.routes import decisions
 from bnp.master.routes.columns import Pool
 from bnp.master.routes.cuts import CutRows
 from bnp.master.routes.extensions import Extensions
-from bnp.master.routes.separation import violated_cuts
+from bnp.master.routes.separation import CUTS_PER_ROUND, violated_cuts
 from bnp.pricing.network import Network
 from bnp.pricing.search import Priced, Pricing
 from bnp.runtime.budget import Budget
@@ -146,7 +146,7 @@ class RouteProblem(Problem):
     def fix_arcs(self, part: Subproblem, work: int, limit: float | None = None) -> None:
         """Forbid the arcs that no plan below `limit` can use; by default, no better plan."""
         room = (self.record.cutoff if limit is None else limit) - part.worth(part.duals)
-        if room > (_WIDEST_GAP if limit is None else math.inf) or room == math.inf:
+        if room == math.inf or (limit is None and room > _WIDEST_GAP):
             return
         network = self.network_of(part)
         pricing = self.pricing(network, self.pool.cut_rows(part.cuts), part.duals)
@@ -189,13 +189,15 @@ class RouteProblem(Problem):
         if part.bound >= record.cutoff:
             return
         self._fix_arcs_in_tree(part)
+        most = _CUTS_AT_A_NODE if part.depth else CUTS_PER_ROUND
         for _ in range(_NODE_CUT_ROUNDS if part.depth else _ROOT_CUT_ROUNDS):
             if len(part.cuts) > _MOST_CUTS or (part.cuts and self._labeling_work > _HEAVY_WORK):
                 break
-            cuts, before = violated_cuts(part, self.network.tables, self.pool.arcs), part.bound
+            cuts = violated_cuts(part, self.network.tables, self.pool.arcs, most)
             if not cuts:
                 break
-            part.renew_cuts(cuts[:_CUTS_AT_A_NODE] if part.depth else cuts)
+            before = part.bound
+            part.renew_cuts(cuts)
             self.solve(part)
             if part.bound >= record.cutoff:
                 break

@@ -14,7 +14,7 @@ from bnp.runtime.compiled import Floats, Ints, Mask, kernel
 _LEAST_VIOLATION = 0.1
 _EXAMINED = 3000
 _ROOM = 20_000
-_CUTS_PER_ROUND = 40
+CUTS_PER_ROUND = 40
 _CUTS_PER_REQUEST = 8
 
 
@@ -50,7 +50,9 @@ def _violated(serves: Mask, values: Floats, together: Floats, found: Floats) -> 
     return size
 
 
-def violated_cuts(part: Subproblem, tables: Tables, arcs: Arcs) -> list[Cut]:
+def violated_cuts(
+    part: Subproblem, tables: Tables, arcs: Arcs, most: int = CUTS_PER_ROUND
+) -> list[Cut]:
     """Cuts that are violated much, need little memory and overlap little."""
     assert part.solution is not None
     if (count := tables.requests) < 3:
@@ -86,7 +88,7 @@ def violated_cuts(part: Subproblem, tables: Tables, arcs: Arcs) -> list[Cut]:
     cuts: list[Cut] = []
     uses: Counter[int] = Counter()
     for members in sorted(sets, key=lambda members: -sets[members]):
-        if len(cuts) < _CUTS_PER_ROUND and _CUTS_PER_REQUEST not in map(uses.get, members):
+        if len(cuts) < most and all(uses[request] < _CUTS_PER_REQUEST for request in members):
             uses.update(members)
             cuts.append(Cut(members, _memory(members, place)))
     return cuts

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from bnp.instances.record import Record
-from bnp.master.core.columns import Column
+from bnp.master.core.columns import Column, matrix_of
 from bnp.master.core.subproblem import Subproblem
 from bnp.master.routes.separation import violated_cuts
 from bnp.master.stops.generation import FIRST_WIDTH, StopGeneration
@@ -200,8 +200,8 @@ class Ladder:
             width //= 2
         found = self.pricer.guess(part.cuts, part.duals, 1.0, width, True)
         shares, least = np.linspace(0.9, 1.0, 41), np.zeros(41)
-        for column in found:
-            earned = part.duals[column.entries[:, 0].astype(np.int64)] @ column.entries[:, 1]
+        earnings = matrix_of([column.entries for column in found]).column_sums(part.duals)
+        for column, earned in zip(found, earnings, strict=True):
             least = np.minimum(least, column.cost - shares * earned)
         bounds = shares * part.worth(part.duals) + len(self.pool.work.fleet) * least
         return _CAUTION * float(shares[bounds.argmax()]) * part.duals

@@ -7,7 +7,7 @@ import numpy as np
 
 from bnp.instances.solution import Route
 from bnp.master.core.columns import Column
-from bnp.master.core.restricted import UNUSED, BoxedLP
+from bnp.master.core.restricted import BoxedLP
 from bnp.master.core.subproblem import Subproblem
 from bnp.master.timed.generation import TimedGeneration
 from bnp.pricing.timed.heuristic import PROHIBITIVE
@@ -74,8 +74,7 @@ class Dive:
                 break
         lp.solve(generation.budget)
         self.columns = list(lp.columns)[1:]
-        values = zip(lp.columns, lp.lp.values()[len(lp.slack_rows) :].tolist(), strict=True)
-        return {c: value for c, value in values if value > UNUSED and len(c.arcs) and self._fits(c)}
+        return {c: value for c, value in lp.used().items() if len(c.arcs) and self._fits(c)}
 
     def finish(self) -> dict[int, list[int]]:
         """By vehicle: its path. Some may get none, and some requests may be left out."""

@@ -31,8 +31,8 @@ class Edges(NamedTuple):
     def restricted(self, keep: Mask) -> "Edges":
         """The edges of the kept arcs, with the arcs renumbered."""
         number = np.append(np.cumsum(keep) - 1, WAIT)
-        kept = np.flatnonzero(np.append(keep, True)[self.arc])
-        return Edges(self.tail[kept], self.head[kept], number[self.arc[kept]], self.cycle[kept])
+        edges = self.take(np.flatnonzero(np.append(keep, True)[self.arc]))
+        return edges._replace(arc=number[edges.arc])
 
     def take(self, indices: Ints) -> "Edges":
         return Edges._make(column[indices] for column in self)

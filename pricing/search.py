@@ -43,11 +43,14 @@ from bnp.runtime.compiled import Floats, grown
 ArcPath = tuple[int, ...]
 """A route as arc ids."""
 
+_Running = tuple[PricedNetwork, SearchOrder, Search]
+
 _SLICE = 2_000_000
 _ENDLESS = 2**62
 _DEADLINES = 24
 _ROUNDING = 1e-4
 _MOST_CHARGE_STATES = 100_000
+_MOST_PAUSED_LABELS = 200_000
 _UNDECIDED = (
     "a route may just be feasible with a break across the opening of a station, or with a rest "
     "across a bend of a charging curve, which we cannot decide"
@@ -158,6 +161,8 @@ class Pricing:
                 self.guides[key] = _guide(network, self.priced_network._replace(shuttle=shuttle))
         self.charge_bounds = dict.fromkeys(self.kinds, NO_CHARGE_BOUNDS)
         self.states = BUCKETS * len(network.vertices.node)
+        # Searches that ran out of work, by what was asked of them.
+        self._paused: dict[tuple[float, int, float], list[_Running]] = {}
 
     def _guide_of(self, shuttle: VehicleData) -> _Guide:
         return self.guides[shuttle.ending, shuttle.permit]
@@ -167,6 +172,7 @@ class Pricing:
 
         From then on, no search may ask for routes above the threshold.
         """
+        self._paused.clear()
         for guide in self.guides.values() if self.limited else ():
             self.budget.check()
             guide.by_deadline = deadline_bounds(self.network, guide.costs)
@@ -206,7 +212,10 @@ class Pricing:
         coarseness: float = 0.0,
         work: int = _ENDLESS,
     ) -> Priced:
-        """Up to `wanted` routes per kind of vehicle. The search is exact at coarseness zero."""
+        """Up to `wanted` routes per kind of vehicle. The search is exact at coarseness zero.
+
+        One that found none within `work` goes on from there if it is asked for again.
+        """
         spent = 0
         while True:
             priced = self._search(threshold, wanted, coarseness, work)
@@ -235,10 +244,10 @@ class Pricing:
 
     def _search(self, threshold: float, wanted: int, coarseness: float, work: int) -> Priced:
         found: list[tuple[float, ArcPath]] = []
-        least, complete, spent = threshold, True, 0
-        for priced_network, order, search in self._starts(
-            threshold, wanted, coarseness, record=False
-        ):
+        least, complete, asked = threshold, True, (threshold, wanted, coarseness)
+        resumed, paused, paused_labels = self._paused.pop(asked, []), [], 0
+        spent = -sum(int(search.counts[WORK]) for _, _, search in resumed)
+        for priced_network, order, search in resumed or self._starts(*asked, record=False):
             search = self._advance(priced_network, order._replace(wanted=1), search, work)
             if search.counts[FOUND]:  # Further routes are a bonus, worth only so much more work.
                 search = self._advance(
@@ -246,9 +255,13 @@ class Pricing:
                 )
             elif search.counts[QUEUED]:
                 least, complete = min(least, search.keys[0]), False
+                if (paused_labels := paused_labels + len(search.parent)) <= _MOST_PAUSED_LABELS:
+                    paused.append((priced_network, order, search))
             for label in search.found[: search.counts[FOUND]].tolist():
                 found.append((float(search.labels.cost[label]), self._path(search, label)))
             spent += int(search.counts[WORK])
+        if not found and paused_labels <= _MOST_PAUSED_LABELS:
+            self._paused[asked] = paused
         found = sorted(set(found))  # Choices of breaks may give one route twice.
         costs = [cost for cost, _ in found]
         least = -math.inf if coarseness else float(min([least, *costs]))
@@ -266,7 +279,7 @@ class Pricing:
 
     def _starts(
         self, threshold: float, wanted: int, coarseness: float, record: bool
-    ) -> Iterator[tuple[PricedNetwork, SearchOrder, Search]]:
+    ) -> Iterator[_Running]:
         network = self.network
         for kind, origins in self.kinds.items():
             priced_network = self.priced_network._replace(shuttle=network.shuttle(origins[0]))

@@ -118,7 +118,11 @@ class ColumnGeneration(ABC):
         return False
 
     def set_box(self, lp: BoxedLP) -> None:
-        lp.set_box(lp.part.duals, self.radius)
+        lp.set_box(lp.part.duals, self.radius * self.box_shape(lp.part))
+
+    def box_shape(self, part: Subproblem) -> Floats:
+        """By row, how far its dual may move, in radii."""
+        return np.ones(len(part.lower))
 
     def follow(self, lp: BoxedLP) -> None:  # noqa: B027
         """A chance to move the box after each round. From good duals it is best left in place."""

@@ -43,7 +43,7 @@ class StrongBranching:
         self, part: Subproblem, budget: Budget, decisions: list[Decision]
     ) -> list[tuple[float, Decision, Halves]]:
         lp, cutoff = BoxedLP(part, self.problem.pool), self.problem.record.cutoff
-        lp.set_box(part.duals, self.problem.trial_box)
+        lp.set_box(part.duals, self.problem.trial_box * self.problem.box_shape(part))
         lp.solve(budget)
         basis, trials = lp.basis(), []
         pivots = max(_PIVOTS_TIMES_ROWS // (len(part.lower) + 1), _LEAST_PIVOTS)

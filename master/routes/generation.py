@@ -39,6 +39,7 @@ _SLACK_SHARE, _MOST_SLACK = 0.05, 0.1  # Of the gap, and in all: what a node's b
 _CLEARLY = 1e-3
 _WORTHWHILE = 0.02  # The share of the gap that a round of cuts must close to earn another.
 _MOST_SEPARATIONS = 50
+_FLEET_BOX = 8.0
 
 
 class RouteProblem(Problem):
@@ -82,6 +83,12 @@ class RouteProblem(Problem):
         super().solve(part, on_bound)
         if not part.depth:
             self.extensions.require_slack(part)
+
+    def box_shape(self, part: Subproblem) -> Floats:
+        """The dual of a vehicle, a station or a tally makes up for those of many requests."""
+        rows, shape = self.pool.rows, super().box_shape(part)
+        shape[rows.origins.start : len(rows.lower)] = _FLEET_BOX
+        return shape
 
     def is_done(self, lp: BoxedLP) -> bool:
         """Below the root, an LP that will stay under the cutoff need not be solved to the end."""

@@ -90,11 +90,11 @@ class StopGeneration(ColumnGeneration):
     def _least_radius(self) -> float:
         return _RADIUS * max(float(np.abs(self.part.duals[self.pricer.requests]).mean()), 1.0)
 
-    def set_box(self, lp: BoxedLP) -> None:
+    def box_shape(self, part: Subproblem) -> Floats:
         """A dual of the fleet makes up for the moves of all requests on a route."""
-        rows, radii = self.pool.rows, np.full(len(lp.part.duals), self.radius)
-        radii[rows.origins.start : len(rows.lower)] *= rows.origins.start
-        lp.set_box(lp.part.duals, radii)
+        rows, shape = self.pool.rows, super().box_shape(part)
+        shape[rows.origins.start : len(rows.lower)] = rows.origins.start
+        return shape
 
     def follow(self, lp: BoxedLP) -> None:
         """A trust region: the first duals are a guess, and have far to go."""

@@ -75,6 +75,19 @@ def charge_bound(
 
 
 @inlined
+def arc_bound(
+    priced: PricedNetwork, bounds: ChargeBounds, arc: int, ready: float, most: float
+) -> float:
+    """A quick bound on completing a label by an arc to a customer, if it takes no rests."""
+    step = step_of(priced.arcs, arc)
+    arrives = max(ready, step.earliest) + step.duration
+    row = len(bounds.plain) - BUCKETS * len(priced.vertices.node)  # That of no deadline.
+    row += state_at(priced.vertices, priced.arcs.head[arc], arrives)
+    cells = bounds.plain[row, _level(bounds, most - step.energy)]
+    return priced.costs[arc] + bounds.cost_unit * cells
+
+
+@inlined
 def _lower(cells: Cells, through: Cells, cost: int, gain: int, used: int) -> bool:
     """Relax each level by: charge `gain` levels up to the top, use `used`, go on from there."""
     if used >= LEVELS:

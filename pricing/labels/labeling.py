@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bnp.pricing.graph import state_at, step_of
-from bnp.pricing.labels.charge_bounds import ChargeBounds, charge_bound
+from bnp.pricing.labels.charge_bounds import ChargeBounds, arc_bound, charge_bound
 from bnp.pricing.labels.rejected import NO_PREFIXES, OUTSIDE, Prefixes, follow
 from bnp.pricing.labels.rules import Labels, PricedNetwork, extend_label, label_dominates, lead
 from bnp.pricing.routes.duration import START, is_limited
 from bnp.pricing.routes.profile import CHARGE, READY, most_charge
-from bnp.pricing.routes.rests import choices, most_choices
+from bnp.pricing.routes.rests import choices, is_resting, most_choices
 from bnp.pricing.tables import is_station
 from bnp.runtime.compiled import TOLERANCE, Floats, Ints, brief, inlined, kernel
 from bnp.runtime.heap import pop, push
@@ -93,9 +93,18 @@ def expand(priced: PricedNetwork, order: SearchOrder, search: Search, label: int
     labels, trial = search.labels, search.counts[LABELS]
     vertex, ready = labels.vertex[label], labels.profile[label, READY]
     allowance = order.threshold - labels.cost[label]
-    search.counts[WORK] += (order.first_out[vertex + 1] - order.first_out[vertex]) >> 2
+    most, customers = most_charge(labels.profile[label]), 2 * priced.tables.requests
+    screens = len(order.charge_bounds.plain) > 0 and not is_resting(priced.tables, priced.shuttle)
+    arcs = order.first_out[vertex + 1] - order.first_out[vertex]
+    search.counts[WORK] += arcs >> (1 if screens else 2)
     for arc in range(order.first_out[vertex], order.first_out[vertex + 1]):
         if order.promise[arc] >= allowance or ready > step_of(priced.arcs, arc).latest + TOLERANCE:
+            continue
+        if (
+            screens
+            and priced.arcs.head[arc] < customers
+            and arc_bound(priced, order.charge_bounds, arc, ready, most) >= allowance
+        ):
             continue
         node, pending = priced.vertices.node[priced.arcs.head[arc]], labels.pending[label]
         for choice in range(choices(priced.tables, pending, node) if pending else 1):

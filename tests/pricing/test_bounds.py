@@ -168,6 +168,19 @@ def test_a_search_with_cuts_bounds_every_route_and_arc_even_if_cut_short(case, s
         assert priced.least == pytest.approx(best, abs=1e-9)
 
 
+@given(testing.priced_networks(LARGER | GENERATED), st.sampled_from([0, 60, 300]), st.booleans())
+def test_a_search_that_goes_on_after_a_pause_ends_like_one_that_never_paused(case, work, sharp):
+    costs = pricing.reduced_costs(case.network, case.duals)
+    paused, straight = (Pricing(case.network, costs, Budget()) for _ in range(2))
+    for search in (paused, straight) if sharp else ():
+        search.sharpen()
+    whole, first = straight.cheapest(1000.0), paused.cheapest(1000.0, work=work)
+    if not (first.routes or first.complete):
+        rest = paused.cheapest(1000.0)
+        assert rest.complete and (rest.routes, rest.least) == (whole.routes, whole.least)
+        assert first.work + rest.work == whole.work
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_charge_bounds_lose_no_route_with_a_break(seed):
     day = bnp.generate(

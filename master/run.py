@@ -24,6 +24,9 @@ class Heuristic(Protocol):
     def take_over(self, share: float) -> None:
         """Use a share of the time that is left."""
 
+    def improve(self, record: Record) -> None:
+        """Search briefly from the plan of another record, which may be worse than the best."""
+
 
 @define(eq=False)
 class Run:

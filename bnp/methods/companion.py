@@ -159,6 +159,12 @@ class Companion:
         self.lns.run(math.inf, share * self.budget.remaining)
         self.record.phase = phase
 
+    def improve(self, record: Record) -> None:
+        from bnp.heuristics.lns.search import Lns
+
+        lns = Lns(record, self.budget, self.seed)
+        lns.run(lns.cycle)
+
 
 def search_on(lns: "Lns", settings: Settings, share: float = 1.0) -> None:
     """Run the LNS to the iteration limit, or else for a share of the time that is left.

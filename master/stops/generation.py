@@ -69,6 +69,7 @@ class StopGeneration(ColumnGeneration):
         self.width = FIRST_WIDTH  # Of the beam; zero for exact pricing.
         self.certificate: Certificate | None = None  # The best so far.
         self.bound = -math.inf  # Valid.
+        self.last_work = math.inf  # Of the budget. From there on, an LP counts as done.
         self._slack = 0.0
         self._crowded = False
         self._known = _Known(self.pool.idle)
@@ -108,6 +109,8 @@ class StopGeneration(ColumnGeneration):
     def is_done(self, lp: BoxedLP) -> bool:
         """A crowded LP is slow, and starts afresh from its best columns."""
         part = lp.part
+        if self.budget.work > self.last_work:
+            return True
         if part.estimate - part.bound < self._slack and lp.solution() is not None:
             return True
         self._crowded = len(lp.columns) > _COLUMNS_PER_ROW * len(part.lower) + 1000

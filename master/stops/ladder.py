@@ -60,6 +60,7 @@ class Ladder:
         self._least_slack = _LEAST_SLACK if pricer.complete else _ROUGH_SLACK
         self.exact_work = 0.0  # Of exact pricing, as last seen or foreseen.
         self.exact_seconds = self.beam_seconds = 0.0  # Of the last exact pricing, and of all beams.
+        self.on_solved: Callable[[Ladder], None] = lambda _: None  # After all but the first beams.
         self._wide_gap = _WIDE_GAP
         self._shifts = False  # Whether its columns were priced with them.
 
@@ -150,7 +151,7 @@ class Ladder:
             certificate, _ = generation.certify(duals, 1.0, math.inf)
             self.exact_work = certificate.work if certificate else self.exact_work
 
-    def _slack(self, width: int = 0) -> float:
+    def slack(self, width: int = 0) -> float:
         """How far from the LP's value is near enough. A narrow beam errs by more than the least."""
         part, record = self.part, self.record
         cost = record.objective * record.scale if record.routes else part.worth(part.duals)
@@ -162,11 +163,11 @@ class Ladder:
 
     def _solve(self) -> None:
         generation, part = self.generation, self.part
-        slack = self._slack(generation.width)
+        slack = self.slack(generation.width)
         if generation.width > FIRST_WIDTH and not part.cuts and not self.idle[0]:
             # Nor is it worth following far, while exact pricing still takes much off its estimate.
             loss = min(part.bound, self.record.cutoff) - generation.bound
-            slack = min(max(slack, _SLACK * loss), self._slack(FIRST_WIDTH))
+            slack = min(max(slack, _SLACK * loss), self.slack(FIRST_WIDTH))
         began = self.budget.elapsed
         generation.solve(slack, self._plan())
         self.beam_seconds += self.budget.elapsed - began
@@ -184,7 +185,7 @@ class Ladder:
         self.generation.width = 0 if exact or not self.pricer.fits(width) else width
 
     def _is_near(self) -> bool:
-        part, bound, slack = self.part, self.generation.bound, self._slack()
+        part, bound, slack = self.part, self.generation.bound, self.slack()
         near = part.solution is not None and bound >= part.estimate - 2 * slack
         return near or bound >= self.record.cutoff
 
@@ -256,6 +257,8 @@ class Ladder:
         began = self.budget.work
         while attempts:
             self._solve()
+            if self.generation.width != FIRST_WIDTH:
+                self.on_solved(self)
             if self._is_near():
                 if self._bring_in_shifts(self._wide_gap):
                     continue

@@ -1,5 +1,6 @@
 """From the duals of the master to columns, by labeling over single stops."""
 
+import copy
 import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -103,6 +104,12 @@ class StopPricer:
         pricer = StopPricer(pool, without_requests(self._graphs[True], dropped), self.budget)
         pricer.requests, pricer.complete, pricer.offset = requests, False, offset
         pricer.recalls, pricer.looks_ahead = self.recalls, True
+        return pricer
+
+    def without(self, served: Ints) -> "StopPricer":
+        """One for the same pool, whose routes leave out these requests."""
+        pricer, (plain, full) = copy.copy(self), self._graphs
+        pricer._graphs = without_requests(plain, served), without_requests(full, served)
         return pricer
 
     def fits(self, width: int) -> bool:

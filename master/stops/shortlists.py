@@ -17,12 +17,14 @@ from attrs import frozen
 from bnp.master.core.subproblem import Subproblem
 from bnp.master.routes.columns import Pool
 from bnp.master.run import Run
+from bnp.master.stops.diving import Diver
 from bnp.master.stops.ladder import Ladder
 from bnp.master.stops.pricing import Certificate, StopPricer, stop_pricer
 from bnp.master.stops.subsets import Subsets
 from bnp.pricing.network import Network, Preprocessed
 from bnp.pricing.quick_bounds import fewest_vehicles
 from bnp.pricing.rows import master_rows
+from bnp.pricing.stops.hubs import are_common
 from bnp.pricing.stops.listing import list_fragments
 from bnp.runtime.budget import Budget, Stopped
 
@@ -133,6 +135,8 @@ class _Fleets:
             for least, most in ranges
             if least <= most
         ]
+        if run.heuristic is not None and are_common(pricer.pool.hubs):
+            self.ladders[-1].on_solved = Diver(run.heuristic)
         self.proven = dict.fromkeys(self.ladders, -math.inf)  # By searches over their lists.
         self.subsets = Subsets(budget, run.heuristic, alone=len(self.ladders) == 1)
 

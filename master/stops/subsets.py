@@ -12,13 +12,15 @@ from bnp.master.run import Heuristic
 from bnp.master.stops.ladder import Ladder
 from bnp.master.stops.selection import Selection, select
 from bnp.master.stops.shedding import Pace, price_and_shed
+from bnp.pricing.stops.hubs import are_common
 from bnp.runtime.budget import Budget
 
 _SHRINKAGE, _GROWTH = 8, 5  # Factors of the work of exact pricing.
 _LEAST_WORK = 30_000_000  # No later subset is to take less.
 _NEARLY_ALL = 0.92
 _DIRECT_WEIGHT, _THRIFT = 0.6, 1.3
-_CHEAP, _HOPELESS = 900_000, 9_000_000  # The work of one exact pricing, per second of the limit.
+# The work of one exact pricing, per second of the limit.
+_HOPELESS, _HOPELESS_WITH_HUBS, _CHEAP = 1_200_000, 9_000_000, 900_000
 _FIRST_SHARE, _SHARE, _SHARE_UNAIDED, _LONGEST_REST = 0.03, 0.58, 0.8, 0.75  # Of the time limit.
 _WORK_PER_BYTE = 0.045  # Of the memory limit: what exact pricing may be forecast to take.
 _POWER_OF_BEAMS = 3.3  # Of the number of requests, with which their time grows.
@@ -92,17 +94,20 @@ class Subsets:
         while size < count and ladder.bound < ladder.record.cutoff:
             work = max(below.exact_work, 1.0)
             ladder.exact_work = work * selection.growth(size, count)
-            if not ladder.idle[0] and self._is_hopeless(work, ladder.exact_work):
+            if not ladder.idle[0] and self._is_hopeless(ladder, work):
                 return self._by_the_clock(ladder, selection, below)
             size = max(selection.grown(size, max(_GROWTH, _LEAST_WORK / work)), size + 1)
             if size > _NEARLY_ALL * count:
                 return
             _bound(below := _next_ladder(ladder, selection, below, size))
 
-    def _is_hopeless(self, work: float, forecast: float) -> bool:
-        """A forecast from a small subset can be far too high, so cheap steps are always taken."""
-        seconds = self.budget.seconds
-        return self.alone and forecast > _HOPELESS * seconds and _GROWTH * work > _CHEAP * seconds
+    def _is_hopeless(self, ladder: Ladder, work: float) -> bool:
+        """The forecast counts riders, where labels count groups. So at hubs it is far too high."""
+        forecast, seconds = ladder.exact_work, self.budget.seconds
+        if not are_common(ladder.pool.hubs):
+            return self.alone and forecast > _HOPELESS * seconds
+        dear = _GROWTH * work > _CHEAP * seconds
+        return self.alone and dear and forecast > _HOPELESS_WITH_HUBS * seconds
 
     def _by_the_clock(self, ladder: Ladder, selection: Selection, below: Ladder) -> None:
         budget, heuristic = self.budget, self.heuristic

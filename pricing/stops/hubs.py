@@ -17,6 +17,7 @@ from bnp.pricing.tables import Tables, is_private
 from bnp.runtime.compiled import Ints, inlined
 
 _LEAST_TO_BOARD_UNNAMED = 3
+_GROUPS_PER_REQUEST = 0.8
 
 
 class Hubs(NamedTuple):
@@ -32,6 +33,11 @@ class Hubs(NamedTuple):
     group: Ints  # By customer node.
     named: Ints  # By customer node: the request that is named there, or -1 at a hub.
     trip: Ints  # By request: the first one that shares both its stops.
+
+
+def are_common(hubs: Hubs) -> bool:
+    """Whether more than a few riders share a stop."""
+    return len(hubs.first_member) - 1 < _GROUPS_PER_REQUEST * len(hubs.members)
 
 
 def _stop_keys(instance: Instance, tables: Tables) -> list[Hashable]:

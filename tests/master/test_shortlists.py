@@ -15,7 +15,8 @@ from bnp.instances.generators import days
 from bnp.instances.record import Record
 from bnp.master import roots
 from bnp.master.core import soplex
-from bnp.master.stops import ladder, shortlists, subsets
+from bnp.master.routes.separation import violated_cuts
+from bnp.master.stops import diving, ladder, shortlists, subsets
 from bnp.master.stops.pricing import stop_pricer
 from bnp.master.stops.shedding import may_be_shed, price_and_shed
 from bnp.methods.companion import Companion
@@ -52,6 +53,9 @@ def by_stops(first_list, few_requests_first, unaided):
             patch.setattr(ladder, "_TRIAL_BEAMS", 0)
         if unaided:
             patch.setattr("bnp.methods.companion.Companion.__call__", lambda _: None)
+        else:
+            patch.setattr(diving, "_FIRST_WORK", 0)
+            patch.setattr(diving, "_WORTHWHILE_GAP", -1)
         yield
 
 
@@ -88,6 +92,7 @@ def test_where_a_proof_seems_hopeless_the_clock_picks_the_subset(monkeypatch, fi
     instance, taken = day("clinic", 3, 8), []
     optimum = bnp.solve(instance, explain=False).objective
     monkeypatch.setattr(subsets, "_HOPELESS", 0)
+    monkeypatch.setattr(subsets, "_HOPELESS_WITH_HUBS", 0)
     monkeypatch.setattr(subsets, "_CHEAP", 0)
     monkeypatch.setattr(subsets, "_SHARE", 0.6 * fits)
     monkeypatch.setattr(Companion, "take_over", lambda _, share: taken.append(share))
@@ -115,10 +120,32 @@ def test_a_search_that_gives_up_requests_leaves_a_valid_bound(instance, seed):
     assert not priced or some.part.worth(priced[0]) - priced[2] <= optimum * record.scale + 1e-6
 
 
+@pytest.mark.parametrize(
+    ("setting", "seed", "cuts"), [("clinic", 1, False), ("school", 3, False), ("feeder", 4, True)]
+)
+def test_a_dive_finds_a_plan_near_the_optimum_and_leaves_its_ladder_alone(setting, seed, cuts):
+    instance = day(setting, seed, 20)
+    optimum, record, budget = bnp.solve(instance).objective, Record(instance), Budget()
+    pricer = stop_pricer(instance, prepare(instance, budget, record.scale), budget)
+    whole = ladder.Ladder(pricer, (0, len(instance.vehicles)), record, budget)
+    whole.climb(True, lambda _: None)
+    if cuts:
+        whole.part.renew_cuts(violated_cuts(whole.part, whole.pool.work.tables, whole.pool.arcs, 2))
+        whole.raise_bound()
+    assert whole.part.whole_solution() is None
+    before = whole.bound, whole.part.upper.tolist(), dict(whole.part.solution)
+    found = diving.dive(whole, math.inf)
+    assert bnp.check(instance, found.routes).feasible
+    assert optimum - 1e-4 <= found.objective <= 1.15 * optimum
+    assert (whole.bound, whole.part.upper.tolist(), whole.part.solution) == before
+    assert not diving.dive(whole, 0).routes
+
+
 def test_a_run_that_the_lns_takes_over_ends_with_a_valid_bound(monkeypatch):
     instance = day("clinic", 3, 8)
     optimum = bnp.solve(instance, explain=False).objective
     monkeypatch.setattr(subsets, "_HOPELESS", 0)
+    monkeypatch.setattr(subsets, "_HOPELESS_WITH_HUBS", 0)
     monkeypatch.setattr(subsets, "_CHEAP", 0)
     monkeypatch.setattr(subsets, "_SHARE", 0)
     with by_stops(5000, few_requests_first=True, unaided=False):

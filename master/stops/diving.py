@@ -76,14 +76,15 @@ def dive(ladder: Ladder, work: float) -> Record:
 
 
 class Diver:
-    """Dives at ever longer intervals, while the best plan is well above the LP."""
+    """Dives at ever longer intervals, while the plan is farther from the LP than the bound is."""
 
     def __init__(self, heuristic: Heuristic) -> None:
         self.heuristic, self.due = heuristic, _FIRST_WORK
 
     def __call__(self, ladder: Ladder) -> None:
         record, budget, estimate = ladder.record, ladder.budget, ladder.part.estimate
-        wide = record.cutoff - estimate > _WORTHWHILE_GAP * abs(estimate - ladder.fixed)
+        least = max(_WORTHWHILE_GAP * abs(estimate - ladder.fixed), estimate - ladder.bound)
+        wide = record.cutoff - estimate > least
         if not wide or budget.work < self.due or ladder.idle[0] or record.restrictions:
             return
         found = dive(ladder, _SHARE * budget.work)

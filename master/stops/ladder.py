@@ -60,7 +60,7 @@ class Ladder:
         self._least_slack = _LEAST_SLACK if pricer.complete else _ROUGH_SLACK
         self.exact_work = 0.0  # Of exact pricing, as last seen or foreseen.
         self.exact_seconds = self.beam_seconds = 0.0  # Of the last exact pricing, and of all beams.
-        self.on_solved: Callable[[Ladder], None] = lambda _: None  # After all but the first beams.
+        self.on_solved: Callable[[Ladder], None] = lambda _: None  # With a new LP or bound.
         self._wide_gap = _WIDE_GAP
         self._shifts = False  # Whether its columns were priced with them.
 
@@ -257,8 +257,7 @@ class Ladder:
         began = self.budget.work
         while attempts:
             self._solve()
-            if self.generation.width != FIRST_WIDTH:
-                self.on_solved(self)
+            self.on_solved(self)
             if self._is_near():
                 if self._bring_in_shifts(self._wide_gap):
                     continue
@@ -267,6 +266,7 @@ class Ladder:
             early = max(self.budget.work - began, _SLOW * beam_work) < 2 * self.exact_work
             if not (early and width and self.pricer.fits(width)):
                 self._certify()
+                self.on_solved(self)
                 if self._bring_in_shifts(self._wide_gap):
                     continue
                 if self._is_near():

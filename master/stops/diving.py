@@ -70,8 +70,8 @@ def dive(ladder: Ladder, work: float) -> Record:
         part = _after(part, taken, pool)
         pricer = ladder.pricer.without(_served(part, pool))
         generation = StopGeneration(pricer, part, record, budget)
-        generation.width, generation.last_work = _WIDTH, last_work
-        generation.solve(ladder.slack())
+        generation.width = _WIDTH
+        generation.solve(ladder.slack(), last_work=last_work)
     return record
 
 
@@ -84,7 +84,7 @@ class Diver:
     def __call__(self, ladder: Ladder) -> None:
         record, budget, estimate = ladder.record, ladder.budget, ladder.part.estimate
         least = max(_WORTHWHILE_GAP * abs(estimate - ladder.fixed), estimate - ladder.bound)
-        wide = record.cutoff - estimate > least
+        wide = ladder.part.solution and record.cutoff - estimate > least
         if not wide or budget.work < self.due or ladder.idle[0] or record.restrictions:
             return
         found = dive(ladder, _SHARE * budget.work)

@@ -69,15 +69,19 @@ class StopGeneration(ColumnGeneration):
         self.width = FIRST_WIDTH  # Of the beam; zero for exact pricing.
         self.certificate: Certificate | None = None  # The best so far.
         self.bound = -math.inf  # Valid.
-        self.last_work = math.inf  # Of the budget. From there on, an LP counts as done.
-        self._slack = 0.0
+        self._slack, self._last_work = 0.0, math.inf
         self._crowded = False
         self._known = _Known(self.pool.idle)
         self._step = 0.0  # How much of what the LP promised the last round gained.
 
-    def solve(self, slack: float, columns: Sequence[Column] = ()) -> None:
-        """Bring the estimate to the cutoff, or to within `slack` of the LP's value."""
-        part, self._slack, self._crowded = self.part, slack, True
+    def solve(
+        self, slack: float, columns: Sequence[Column] = (), last_work: float = math.inf
+    ) -> None:
+        """Bring the estimate to the cutoff, or to within `slack` of the LP's value.
+
+        It stops short once the budget has counted `last_work`.
+        """
+        part, self._slack, self._last_work, self._crowded = self.part, slack, last_work, True
         self._known = _Known(self.pool.idle)
         part.columns = [*part.columns, *self._guess(part.duals, 1.0, [])]
         while self._crowded:
@@ -109,7 +113,7 @@ class StopGeneration(ColumnGeneration):
     def is_done(self, lp: BoxedLP) -> bool:
         """A crowded LP is slow, and starts afresh from its best columns."""
         part = lp.part
-        if self.budget.work > self.last_work:
+        if self.budget.work > self._last_work:
             return True
         if part.estimate - part.bound < self._slack and lp.solution() is not None:
             return True

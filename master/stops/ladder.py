@@ -161,7 +161,7 @@ class Ladder:
         least = max(self._least_slack, _ROUGH_SLACK / width if width else 0.0)
         return max(slack, least * cost, _TINY)
 
-    def _solve(self) -> None:
+    def _solve(self, last_work: float = math.inf) -> None:
         generation, part = self.generation, self.part
         slack = self.slack(generation.width)
         if generation.width > FIRST_WIDTH and not part.cuts and not self.idle[0]:
@@ -169,7 +169,7 @@ class Ladder:
             loss = min(part.bound, self.record.cutoff) - generation.bound
             slack = min(max(slack, _SLACK * loss), self.slack(FIRST_WIDTH))
         began = self.budget.elapsed
-        generation.solve(slack, self._plan())
+        generation.solve(slack, self._plan(), last_work)
         self.beam_seconds += self.budget.elapsed - began
         whole = part.whole_solution() if part.solution and self.pricer.complete else None
         if whole and (plan := self.pool.schedules(whole)):
@@ -178,6 +178,17 @@ class Ladder:
             self.exact_work = self.certificate.work
             if self.exact_work > _SLOW * self.pricer.last_work + _CHEAP:
                 generation.width = _WIDENING * FIRST_WIDTH
+
+    def _solve_for_a_while(self) -> bool:
+        """Whether a wide beam was still at it after the work of one exact pricing.
+
+        Its routes then raise the bound less than those that exact pricing finds in its blind spots.
+        """
+        generation, last_work = self.generation, math.inf
+        if generation.width > FIRST_WIDTH and self.certificate and not self.idle[0]:
+            last_work = self.budget.work + self.exact_work + 10 * _CHEAP
+        self._solve(last_work)
+        return self.budget.work > last_work and generation.width > _WIDENING * FIRST_WIDTH
 
     def _widen(self, beam_work: int) -> None:
         width = _WIDENING * self.generation.width
@@ -256,7 +267,7 @@ class Ladder:
         """Beams get about as much work as exact pricing, which they make worth more."""
         began = self.budget.work
         while attempts:
-            self._solve()
+            unfinished = self._solve_for_a_while()
             self.on_solved(self)
             if self._is_near():
                 if self._bring_in_shifts(self._wide_gap):
@@ -264,7 +275,7 @@ class Ladder:
                 return
             beam_work, width = self.pricer.last_work, _WIDENING * self.generation.width
             early = max(self.budget.work - began, _SLOW * beam_work) < 2 * self.exact_work
-            if not (early and width and self.pricer.fits(width)):
+            if unfinished or not (early and width and self.pricer.fits(width)):
                 self._certify()
                 self.on_solved(self)
                 if self._bring_in_shifts(self._wide_gap):
@@ -273,7 +284,8 @@ class Ladder:
                     return
                 began = self.budget.work
                 attempts -= self.generation.width != FIRST_WIDTH
-            self._widen(beam_work)
+            if not unfinished:
+                self._widen(beam_work)
 
     def _add_cuts(self) -> None:
         part, pool, generation = self.part, self.pool, self.generation

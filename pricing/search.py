@@ -12,6 +12,7 @@ from bnp.pricing.labels.charge_bounds import LEVELS, NO_CHARGE_BOUNDS, charge_bo
 from bnp.pricing.labels.completion import Edges, sweep
 from bnp.pricing.labels.cuts import NO_PENALTIES, Penalties
 from bnp.pricing.labels.labeling import (
+    BEGIN,
     FINISHED,
     FOUND,
     FULL,
@@ -24,7 +25,6 @@ from bnp.pricing.labels.labeling import (
     Search,
     SearchOrder,
     bound_arcs,
-    expand,
     run,
     trace_path,
     ways_per_arc,
@@ -321,7 +321,7 @@ class Pricing:
                 if start_label(priced_network, origin, opening, search.labels, label):
                     search.parent[label] = -1
                     search.counts[LABELS] += 1
-                    expand(priced_network, order, search, label)
+            run(priced_network, order, search, BEGIN)
             yield priced_network, order, search
 
     def _advance(

@@ -17,13 +17,14 @@ from bnp.pricing.routes.duration import START, is_limited
 from bnp.pricing.routes.profile import CHARGE, READY, most_charge
 from bnp.pricing.routes.rests import choices, is_resting, most_choices
 from bnp.pricing.tables import is_station
-from bnp.runtime.compiled import TOLERANCE, Floats, Ints, brief, inlined, kernel
+from bnp.runtime.compiled import TOLERANCE, Floats, Ints, brief, helper, inlined, kernel
 from bnp.runtime.heap import pop, push
 
 LABELS, QUEUED, FOUND, MOVES, WORK = range(5)
 """The entries of `Search.counts`."""
 
 FINISHED, PAUSED, FULL = range(3)
+BEGIN = -1
 
 
 class DeadlineBounds(NamedTuple):
@@ -87,8 +88,8 @@ def _deadline_bound(by_deadline: DeadlineBounds, state: int, over_by: float) -> 
     return -np.inf
 
 
-@brief
-def expand(priced: PricedNetwork, order: SearchOrder, search: Search, label: int) -> None:
+@helper
+def _expand(priced: PricedNetwork, order: SearchOrder, search: Search, label: int) -> None:
     """Queue the extensions of a stored label that could still end below the threshold."""
     labels, trial = search.labels, search.counts[LABELS]
     vertex, ready = labels.vertex[label], labels.profile[label, READY]
@@ -180,8 +181,13 @@ def _circles(priced: PricedNetwork, search: Search, label: int, node: int) -> bo
 
 @kernel
 def run(priced: PricedNetwork, order: SearchOrder, search: Search, until_work: int) -> int:
-    """Search on until FINISHED, PAUSED at `until_work`, or some array is FULL."""
+    """Search on until FINISHED, PAUSED at `until_work`, or some array is FULL.
+
+    The first call, with `until_work` at BEGIN, only expands the labels at the origins.
+    """
     counts, labels = search.counts, search.labels
+    for origin in range(counts[LABELS] if until_work == BEGIN else 0):
+        _expand(priced, order, search, origin)
     ways = ways_per_arc(priced)
     while counts[QUEUED] and counts[FOUND] < order.wanted:
         if counts[WORK] >= until_work:
@@ -224,7 +230,7 @@ def run(priced: PricedNetwork, order: SearchOrder, search: Search, until_work: i
             search.found[counts[FOUND]] = new
             counts[FOUND] += 1
         else:
-            expand(priced, order, search, new)
+            _expand(priced, order, search, new)
     return FINISHED
 
 

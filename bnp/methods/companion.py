@@ -36,6 +36,16 @@ class _Turns:
         self.futile = 0
         self._effort_of_best = 1.0
 
+    def is_due(self, begun: bool) -> bool:
+        """Its start can wait for longer where there is a plan."""
+        return self.budget.work >= self.due * (3 if self.record.routes and not begun else 1)
+
+    def give_head_start(self, cycle_length: float) -> bool:
+        """Time for an easy proof, if there is a plan. Even on another thread the LNS slows it."""
+        if gives := bool(cycle_length and self.record.routes):
+            self.due = self.budget.work + int(min(_HEAD_START * cycle_length, _LONGEST_HEAD_START))
+        return gives
+
     def pause(self, lns: "Lns", effort: float, objective: float) -> int:
         """The work until the next cycle, after one of this effort that began at this objective."""
         record = self.record
@@ -63,6 +73,8 @@ class _Beside:
         self._task: Task[None] | None = None
         self.budget.on_end.append(self._wind_up)
         self.record.merge(lns.record)
+        if self.record.phase != "stop pricing":  # That needs a good plan at once.
+            turns.give_head_start(self._length)
 
     def __call__(self) -> None:
         """Take the plan of a cycle once it is due, and start the next."""
@@ -130,17 +142,16 @@ class Companion:
         # Pricing stop by stop starts from the duals that a plan suggests.
         wanted = record.phase == "stop pricing" and not self._lns
         if budget.threads > 1 and not wanted:
-            if self._beside is None and budget.work >= turns.due:
+            if self._beside is None and turns.is_due(begun=self._lns is not None):
                 self._beside = _Beside(turns, self.seed + 1)
             if self._beside is not None:
                 self._beside()
             return
-        due = budget.work >= turns.due * (3 if record.routes and not self._lns else 1)
+        due = turns.is_due(begun=self._lns is not None)
         if not (wanted or (due and budget.elapsed >= self._rests_until)):
             return
         first, lns = self._lns is None, self.lns
-        if first and not wanted and (length := _cycle_length(lns)) and record.routes:
-            turns.due = budget.work + int(min(_HEAD_START * length, _LONGEST_HEAD_START))
+        if first and not wanted and turns.give_head_start(_cycle_length(lns)):
             return
         effort, objective = lns.effort, record.objective
         lns.run(lns.cycle)

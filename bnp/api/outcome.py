@@ -78,9 +78,8 @@ def result_of(
         routes = with_fewer_stops(instance, routes, thorough=not unfinished)
     verdict = check(instance, routes)
     assert verdict or not routes, f"the plan was spoilt on its way out: {verdict.violations[0]}"
-    # A stop or a charge that is struck out can save driving, or end a mission sooner.
-    saves = verdict.objective < record.objective - 1e-9 * abs(record.objective)
-    cost = verdict.objective if saves else record.objective
+    # Not the record's: a stop or a charge that is struck out can save driving, or end a mission.
+    cost = verdict.objective
     objective, status = cost if routes else None, record.status
     if record.proven:
         proven, stopped = objective, None

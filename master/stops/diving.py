@@ -16,6 +16,7 @@ from bnp.master.run import Heuristic
 from bnp.master.stops.generation import StopGeneration
 from bnp.master.stops.ladder import Ladder
 from bnp.master.stops.pool import StopPool
+from bnp.runtime.budget import Stopped
 from bnp.runtime.compiled import Ints
 
 _SURE = 0.8
@@ -71,7 +72,12 @@ def dive(ladder: Ladder, work: float) -> Record:
         pricer = ladder.pricer.without(_served(part, pool))
         generation = StopGeneration(pricer, part, record, budget)
         generation.width = _WIDTH
-        generation.solve(ladder.slack(), last_work=last_work)
+        try:
+            generation.solve(ladder.slack(), last_work=last_work)
+        except Stopped as stop:
+            if stop.reason != "numerics":  # That ends only the dive.
+                raise
+            break
     return record
 
 

@@ -14,7 +14,7 @@ from bnp import testing
 from bnp.instances.generators import days
 from bnp.instances.record import Record
 from bnp.master import roots
-from bnp.master.core import soplex
+from bnp.master.core import restricted, soplex
 from bnp.master.routes.separation import violated_cuts
 from bnp.master.stops import diving, ladder, shortlists, subsets
 from bnp.master.stops.pricing import stop_pricer
@@ -123,7 +123,9 @@ def test_a_search_that_gives_up_requests_leaves_a_valid_bound(instance, seed):
 @pytest.mark.parametrize(
     ("setting", "seed", "cuts"), [("clinic", 1, False), ("school", 3, False), ("feeder", 4, True)]
 )
-def test_a_dive_finds_a_plan_near_the_optimum_and_leaves_its_ladder_alone(setting, seed, cuts):
+def test_a_dive_finds_a_plan_near_the_optimum_and_leaves_its_ladder_alone(
+    monkeypatch, setting, seed, cuts
+):
     instance = day(setting, seed, 20)
     optimum, record, budget = bnp.solve(instance).objective, Record(instance), Budget()
     pricer = stop_pricer(instance, prepare(instance, budget, record.scale), budget)
@@ -139,6 +141,9 @@ def test_a_dive_finds_a_plan_near_the_optimum_and_leaves_its_ladder_alone(settin
     assert optimum - 1e-4 <= found.objective <= 1.15 * optimum
     assert (whole.bound, whole.part.upper.tolist(), whole.part.solution) == before
     assert not diving.dive(whole, 0).routes
+    monkeypatch.setattr(restricted, "MOST_DENSE_ROWS", 0)
+    monkeypatch.setattr(soplex.LinearProgram, "_pivot", lambda *_: False)
+    assert not diving.dive(whole, math.inf).routes
 
 
 def test_a_run_that_the_lns_takes_over_ends_with_a_valid_bound(monkeypatch):
